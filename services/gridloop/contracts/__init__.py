@@ -1,0 +1,1 @@
+"""Messages, topics, time and money: all that services know of one another."""

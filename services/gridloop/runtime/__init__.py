@@ -1,0 +1,1 @@
+"""The processor interface and the hosts that run it."""

@@ -1,0 +1,23 @@
+"""Output that appears whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gridloop.contracts.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a draft path to write to, which takes the place of ``path`` if the block succeeds."""
+    draft = path.parent / f".{path.name}.{os.getpid()}.draft"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", file=path) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,1 @@
+"""Offline questions that join the methods of several services."""
