@@ -1,0 +1,134 @@
+"""Feeders and homes. A feeder's record holds every setting that can change a result, so that all hosts
+and workers decide alike."""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct, field
+
+from gridloop.contracts import timegrid, topics
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Celsius, Effective, Kilowatts, Name, Price, Share
+
+Program = Literal["flat", "market", "hedge", "dapp", "priority"]
+PROGRAMS: tuple[Program, ...] = get_args(Program)
+Heating = Literal["heat_pump", "resistance", "gas"]
+Billing = Literal["local_price", "flat_with_credit"]
+RatedKilowatts = Annotated[float, Meta(gt=0, le=1000)]
+ProtectionSeconds = Annotated[int, Meta(ge=0, le=3600)]
+
+
+class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Rates for energy alone; delivery charges are outside the product."""
+
+    flat_rate_usd_mwh: Annotated[float, Meta(gt=0, le=1e7)] = 60.0
+    other_load_rate_usd_mwh: Annotated[
+        Price | None, Meta(description="What a market home pays for load that does not bid. Null: flat.")
+    ] = None
+    congestion_ceiling_usd_mwh: Annotated[
+        float, Meta(ge=0, le=1e7, description="The most that congestion adds to a billed price.")
+    ] = 500.0
+    overload_cost_usd_mwh: Annotated[
+        float, Meta(ge=0, le=1e7, description="What load over the limit costs the utility.")
+    ] = 50.0
+    open_days: Annotated[
+        int, Meta(ge=1, le=400, description="How many ended days still take corrections.")
+    ] = 35
+    post_every_s: Annotated[
+        int,
+        Meta(ge=0, le=86_400, multiple_of=300, description="Also post the running day this often. 0: never."),
+    ] = 0
+
+
+class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    price_cap_usd_mwh: Annotated[float, Meta(gt=0, le=1e7)] = 10_000.0
+    loss_markup: Annotated[Share, Meta(description="Added to the wholesale price, as a share of it.")] = 0.0
+    overload_risk: Annotated[
+        float, Meta(gt=0, le=0.5, description="How often the forecast's margin may prove too small.")
+    ] = 0.01
+    act_within_s: Annotated[
+        int, Meta(ge=1, le=300, description="A price decided later into its interval is not billed.")
+    ] = 150
+
+
+class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Used only where the feeder's writers include the simulator."""
+
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+
+
+class Feeder(Effective, frozen=True, kw_only=True):
+    """A feeder, with its limit, its tariff and its programs' settings."""
+
+    topic = topics.FEEDERS
+
+    writers: Annotated[
+        tuple[Name, ...],
+        Meta(
+            description="The services that run for this feeder, whose marks the others wait for, "
+            "and `gateway` if it has real devices."
+        ),
+    ]
+    timezone: str = timegrid.DEFAULT_TIMEZONE
+    settlement_point: Name = "HB_SOUTH"
+    weather_place: Name = "default"
+    latitude: Annotated[float, Meta(ge=-90, le=90)] = 30.27
+    longitude: Annotated[float, Meta(ge=-180, le=180)] = -97.74
+    limit_kw: Kilowatts | None = None
+    tariff: Tariff = field(default_factory=Tariff)
+    market: MarketSettings = field(default_factory=MarketSettings)
+    simulation: Simulation = field(default_factory=Simulation)
+
+    def fault(self) -> str | None:
+        try:
+            timegrid.zone(self.timezone)
+        except InputError as error:
+            return error.cause
+        return None
+
+
+class Hvac(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A home's heating and cooling. Gas heat draws no power, whatever `heating_kw` says."""
+
+    heating: Heating = "gas"
+    cooling_kw: RatedKilowatts = 4.0
+    heating_kw: RatedKilowatts = 10.0
+    heating_setpoint_c: Celsius = 20.5
+    cooling_setpoint_c: Celsius = 24.0
+    min_temperature_c: Celsius = 16.0
+    max_temperature_c: Celsius = 28.0
+    min_on_s: ProtectionSeconds = 300
+    min_off_s: ProtectionSeconds = 300
+    bids_itself: Annotated[bool, Meta(description="The device sends its own bids.")] = False
+
+
+class Home(Effective, frozen=True, kw_only=True):
+    """A home's enrolment. A change of program or billing waits for the next local midnight."""
+
+    topic = topics.HOMES
+
+    home_id: Name
+    account: Annotated[Name, Meta(description="The pseudonym under which the ledger knows this home.")]
+    program: Program = "flat"
+    billing: Annotated[Billing, Meta(description="How a home on the market is billed.")] = "local_price"
+    active: Annotated[bool, Meta(description="False once the home has left.")] = True
+    protected: Annotated[bool, Meta(description="A critical-care customer: no program curtails it.")] = False
+    retailer: Name = "default"
+    contract_kw: RatedKilowatts = 10.0
+    floor_area_m2: Annotated[float, Meta(ge=10, le=5000)] = 200.0
+    comfort: Annotated[Share, Meta(description="The slider: 0 saves most, 1 keeps most comfort.")] = 0.5
+    hvac: Hvac | None = field(default_factory=Hvac)
+
+    @property
+    def key(self) -> str:
+        return f"{self.feeder_id}/{self.home_id}"
+
+    def fault(self) -> str | None:
+        if (hvac := self.hvac) is None:
+            return None
+        if hvac.cooling_setpoint_c - hvac.heating_setpoint_c < 1 - 1e-9:
+            return "cooling_setpoint_c must be at least 1 °C above heating_setpoint_c"
+        if hvac.min_temperature_c > hvac.heating_setpoint_c:
+            return "min_temperature_c is above heating_setpoint_c"
+        if hvac.max_temperature_c < hvac.cooling_setpoint_c:
+            return "max_temperature_c is below cooling_setpoint_c"
+        return None

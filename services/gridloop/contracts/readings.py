@@ -1,0 +1,95 @@
+"""What meters and devices report. A correction repeats the interval with a later `known_at`."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+from msgspec import Meta
+
+from gridloop.contracts import topics
+from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.message import Batch, IntervalStart, Message, outside
+from gridloop.contracts.timegrid import INTERVAL_S, floor
+
+HEAT, OFF, COOL = 1, 0, -1
+MOST_HOME_KW = 1000.0
+
+
+def _ends_too_late(end: int, known_at: int) -> str | None:
+    return "its interval lies in the future of known_at" if end > known_at + INTERVAL_S else None
+
+
+class FeederReading(Message, frozen=True, kw_only=True):
+    """Mean power at the feeder's head over one interval. Export is negative."""
+
+    topic = topics.METER_READINGS
+
+    interval_start: IntervalStart
+    power_kw: Annotated[float, Meta(ge=-1e9, le=1e9)]
+
+    @property
+    def due(self) -> int:
+        return max(floor(self.known_at), self.interval_start + INTERVAL_S)
+
+    def fault(self) -> str | None:
+        return _ends_too_late(self.interval_start + INTERVAL_S, self.known_at)
+
+
+class MeterReadings(Batch, frozen=True, kw_only=True):
+    """Homes' net energy over `duration_s`. Export is negative."""
+
+    topic = topics.METER_READINGS
+
+    interval_start: IntervalStart
+    duration_s: Annotated[int, Meta(ge=300, le=3600, multiple_of=300)] = INTERVAL_S
+    energy_kwh: Floats
+
+    @property
+    def subject(self) -> str:
+        return f"{self.interval_start}/{self.home_ids[:1]}"
+
+    @property
+    def due(self) -> int:
+        return max(floor(self.known_at), self.interval_start + self.duration_s)
+
+    def fault(self) -> str | None:
+        if 3600 % self.duration_s or self.interval_start % self.duration_s:
+            return "duration_s must divide an hour, and interval_start be a multiple of it"
+        return _ends_too_late(self.interval_start + self.duration_s, self.known_at)
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        most = MOST_HOME_KW * self.duration_s / 3600
+        yield f"energy_kwh is not a number within ±{most:.0f}", outside(self.energy_kwh, -most, most)
+
+
+class DeviceReadings(Batch, frozen=True, kw_only=True):
+    """What every kind of device reports. A home has at most one device of a kind."""
+
+    device: ClassVar[str]
+
+    interval_start: IntervalStart
+    power_kw: Annotated[Floats, Meta(description="Mean electric power over the interval.")]
+
+    @property
+    def due(self) -> int:
+        return max(floor(self.known_at), self.interval_start + INTERVAL_S)
+
+    def fault(self) -> str | None:
+        return _ends_too_late(self.interval_start + INTERVAL_S, self.known_at)
+
+
+class HvacReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What thermostats report at the end of an interval."""
+
+    topic = topics.DEVICE_READINGS
+    device = "hvac"
+
+    indoor_c: Floats
+    mode: Annotated[Ints, Meta(description="1 while heating, -1 while cooling, 0 while off.")]
+    unchanged_s: Annotated[Ints | None, Meta(description="How long it has been on, or off.")] = None
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number from 0 to 1000", outside(self.power_kw, 0, MOST_HOME_KW)
+        yield "indoor_c is not a temperature from -30 to 55 °C", outside(self.indoor_c, -30, 55)
+        yield "mode is not -1, 0 or 1", outside(self.mode, COOL, HEAT)
+        if self.unchanged_s is not None:
+            yield "unchanged_s is not a whole number from 0", self.unchanged_s < 0

@@ -1,0 +1,98 @@
+"""One feeder's enrolments and controls, kept up to date as they take effect."""
+
+import msgspec
+from msgspec import Struct, field
+
+from gridloop.contracts import timegrid
+from gridloop.contracts.controls import Control, HomeControl, OptOut
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.message import Effective
+from gridloop.contracts.registry import AnyMessage
+from gridloop.runtime.roster import Roster
+
+_HOMES_PER_BLOCK = 256
+
+
+class HomeBlock(Struct, frozen=True):
+    homes: tuple[Home, ...]
+
+
+class EnrolmentState(Struct):
+    feeder: Feeder
+    blocks: dict[int, HomeBlock] = field(default_factory=dict)
+    controls: dict[str, AnyMessage] = field(default_factory=dict)
+    at_midnight: dict[str, Home] = field(default_factory=dict)
+
+
+class Enrolments:
+    def __init__(self, state: EnrolmentState) -> None:
+        self.state = state
+        self._homes = [home for block in state.blocks.values() for home in block.homes]
+        self._row_of = {home.home_id: row for row, home in enumerate(self._homes)}
+        self._changed_blocks: set[int] = set()
+        self._roster: Roster | None = None
+        self._stale_at = 0
+
+    def take(self, message: Effective, now: int) -> str | None:
+        """Apply an enrolment or a control that is due. Returns the reason if it is refused."""
+        state = self.state
+        if isinstance(message, Feeder):
+            if message.timezone != state.feeder.timezone:
+                return "a feeder's time zone cannot change, for its ledger's days follow from it"
+            if _replaces(message, state.feeder):
+                state.feeder = message
+        elif isinstance(message, Home):
+            self._take_home(message, now)
+        elif isinstance(message, HomeControl) and message.home_id not in self._row_of:
+            return f"unknown home {message.home_id!r}"
+        else:
+            subject = f"{message.__struct_config__.tag}/{message.subject}"
+            if _replaces(message, state.controls.get(subject)):
+                state.controls[subject] = message
+        self._roster = None
+        return None
+
+    def roster(self, now: int) -> Roster:
+        if self._roster is not None and now < self._stale_at:
+            return self._roster
+        state = self.state
+        for home_id in [h for h, home in state.at_midnight.items() if home.effective_from <= now]:
+            self._place(state.at_midnight.pop(home_id))
+        for number in sorted(self._changed_blocks):
+            first = number * _HOMES_PER_BLOCK
+            state.blocks[number] = HomeBlock(tuple(self._homes[first : first + _HOMES_PER_BLOCK]))
+        self._changed_blocks.clear()
+        controls = [control for control in state.controls.values() if isinstance(control, Control)]
+        changes = [control.until for control in controls if isinstance(control, OptOut)]
+        changes += [home.effective_from for home in state.at_midnight.values()]
+        self._stale_at = min((moment for moment in changes if moment > now), default=2**62)
+        self._roster = Roster(state.feeder, tuple(self._homes), controls, now)
+        return self._roster
+
+    def _take_home(self, home: Home, now: int) -> None:
+        row = self._row_of.get(home.home_id)
+        old = None if row is None else self._homes[row]
+        if not _replaces(home, old):
+            return
+        self.state.at_midnight.pop(home.home_id, None)
+        timezone = self.state.feeder.timezone
+        midnight, next_midnight = timegrid.day_bounds(timegrid.local_date(now, timezone), timezone)
+        if (
+            old
+            and old.active
+            and (old.program, old.billing) != (home.program, home.billing)
+            and now > midnight
+        ):
+            self.state.at_midnight[home.home_id] = msgspec.structs.replace(home, effective_from=next_midnight)
+            home = msgspec.structs.replace(home, program=old.program, billing=old.billing)
+        self._place(home)
+
+    def _place(self, home: Home) -> None:
+        row = self._row_of.setdefault(home.home_id, len(self._homes))
+        self._homes[row : row + 1] = [home]
+        self._changed_blocks.add(row // _HOMES_PER_BLOCK)
+
+
+def _replaces(new: Effective, old: AnyMessage | None) -> bool:
+    """Whether a message is no older than the one that holds, so that a late repeat undoes nothing."""
+    return old is None or (new.due, new.known_at) >= (old.due, old.known_at)

@@ -1,0 +1,230 @@
+"""One service on one partition. Every host drives this class, which is why all hosts decide alike.
+
+A host calls ``receive`` or ``receive_bytes`` for each input, in order within a topic, then ``advance`` until
+it returns nothing, and stores ``save`` together with those outputs and its place in the input.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct, field
+
+from gridloop.contracts import codec, topics
+from gridloop.contracts.clock import Mark, Tick
+from gridloop.contracts.enrolment import Feeder
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Batch, Effective, Header, Message
+from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
+from gridloop.contracts.registry import topic_of
+from gridloop.contracts.rejection import MOST_QUOTED_CHARACTERS
+from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
+from gridloop.runtime.enrolments import Enrolments, EnrolmentState
+from gridloop.runtime.gate import Gate, GateState, Wait
+from gridloop.runtime.processor import Processor, Service, Step, rejection
+from gridloop.runtime.roster import Roster
+from gridloop.runtime.state import Snapshots, rebuild
+
+
+class Latest(Struct):
+    """The last known real-time price at each point, and weather at each place."""
+
+    prices: dict[str, WholesalePrices] = field(default_factory=dict)
+    weather: dict[str, Weather] = field(default_factory=dict)
+
+    def take(self, message: Message) -> None:
+        if isinstance(message, WholesalePrices) and message.market != "day_ahead":
+            if message.recency >= self.prices.setdefault(message.point, message).recency:
+                self.prices[message.point] = message
+        elif (
+            isinstance(message, Weather)
+            and message.recency >= self.weather.setdefault(message.place, message).recency
+        ):
+            self.weather[message.place] = message
+
+
+class Partition:
+    """Its feeders move through time together, so one mark speaks for all of them."""
+
+    def __init__(self, service: Service, saved: Mapping[str, bytes] | None = None) -> None:
+        self.service = service
+        self._snapshots = Snapshots()
+        tree = self._snapshots.load(saved or {})
+        self._gate = Gate(service, rebuild(tree.get("gate", {}), GateState))
+        self._latest = rebuild(tree.get("latest", {}), Latest)
+        self._feeders = {
+            feeder_id: Enrolments(rebuild(state, EnrolmentState))
+            for feeder_id, state in tree.get("feeders", {}).items()
+        }
+        self._processors = {
+            feeder_id: self._start_processors(tree["processors"][feeder_id]) for feeder_id in self._feeders
+        }
+        self._waits: list[Wait] | None = None
+        self._feeder_records_held = True
+
+    @property
+    def done(self) -> int:
+        """The last interval that was decided, or -1."""
+        return self._gate.done
+
+    @property
+    def next_tick(self) -> Tick | None:
+        return self._gate.next_tick
+
+    def backlog(self) -> int:
+        """How many messages are held back, for a host that bounds its buffers."""
+        return self._gate.backlog()
+
+    def receive(self, message: Message) -> list[Message]:
+        """Take a message that is known to be well formed. Returns any rejection."""
+        if reason := self._gate.admit(message):
+            return [rejection(self._header(message.feeder_id), topic_of(message), reason)]
+        if isinstance(message, Feeder):
+            self._feeder_records_held = True
+        return []
+
+    def receive_bytes(self, topic: Topic, key: bytes | None, value: bytes) -> list[Message]:
+        """Take a record from outside the process. Returns any rejections."""
+        try:
+            checked = codec.decode(value, topic, key)
+        except InputError as error:
+            return [self.refuse(topic, error.cause, value)]
+        header = self._header(checked.message.feeder_id)
+        refused: list[Message] = [rejection(header, topic, b.reason, b.home_ids) for b in checked.bad_rows]
+        return refused + self.receive(checked.message)
+
+    def refuse(self, topic: Topic, reason: str, value: bytes) -> Message:
+        """The rejection of a whole record."""
+        excerpt = value[:MOST_QUOTED_CHARACTERS].decode(errors="replace")
+        refusal = rejection(self._header(""), topic, reason[:MOST_QUOTED_CHARACTERS])
+        return msgspec.structs.replace(refusal, excerpt=excerpt)
+
+    def waiting_for(self) -> list[str]:
+        """The marks, as ``topic/writer``, that the next tick lacks."""
+        gate, tick = self._gate, self._gate.next_tick
+        if tick is None:
+            return []
+        if tick.writer == DRIVER and (unmet := gate.unmet(tick, gate.driver_waits)):
+            return unmet
+        if self._waits is None or self._feeder_records_held:
+            self._waits = gate.waits_for(self._writers(tick))
+        return gate.unmet(tick, self._waits)
+
+    def advance(self) -> list[Message]:
+        """Decide the next interval if it is ready. Returns its outputs, which end with marks, or nothing."""
+        gate, tick = self._gate, self._gate.next_tick
+        if tick is None:
+            return []
+        unmet = self.waiting_for()
+        if unmet and not gate.is_forced(tick):
+            return []
+        missing = tuple(key.partition("/")[0] for key in unmet if not key.endswith(GATEWAY))
+        outputs: list[Message] = [
+            rejection(self._header(m.feeder_id), m.topic, "known_at lies far in the future")
+            for m in gate.far_future()
+        ]
+        zone_wide, by_feeder = self._sort_out(gate.release(tick), tick.interval_start, outputs)
+        for feeder_id, enrolments in self._feeders.items():
+            roster = enrolments.roster(tick.interval_start)
+            if self.service.name in roster.feeder.writers:
+                messages = [message for message in zone_wide if _concerns(message, roster.feeder)]
+                self._step(tick, roster, messages, by_feeder.get(feeder_id, []), missing, outputs)
+        name, start = self.service.name, tick.interval_start
+        outputs += [
+            Mark(writer=name, known_at=start, on=t.name, interval_start=start) for t in self.service.writes
+        ]
+        return outputs
+
+    def save(self) -> dict[str, bytes | None]:
+        """The blocks of state that changed since the last call. None stands for one that is gone."""
+        return self._snapshots.save(
+            {
+                "gate": self._gate.snapshot(),
+                "latest": self._latest,
+                "feeders": {feeder_id: enrolments.state for feeder_id, enrolments in self._feeders.items()},
+                "processors": {
+                    feeder_id: {type(processor).__name__: processor.state for processor in processors}
+                    for feeder_id, processors in self._processors.items()
+                },
+            }
+        )
+
+    def _start_processors(self, saved: Mapping[str, Any]) -> list[Processor[Any]]:
+        return [
+            kind(rebuild(saved[kind.__name__], kind.state_type) if kind.__name__ in saved else None)
+            for kind in self.service.processors
+        ]
+
+    def _header(self, feeder_id: str) -> Header:
+        return Header(writer=self.service.name, known_at=max(self._gate.now, 0), feeder_id=feeder_id)
+
+    def _writers(self, tick: Tick) -> set[str]:
+        """Those that the feeders' records list, as the records will stand at the tick."""
+        records = {feeder_id: enrolments.state.feeder for feeder_id, enrolments in self._feeders.items()}
+        held = [record for record in self._gate.held(topics.FEEDERS) if isinstance(record, Feeder)]
+        records.update((record.feeder_id, record) for record in held if record.due <= tick.interval_start)
+        self._feeder_records_held = bool(held)
+        return {writer for record in records.values() for writer in record.writers} - {DRIVER}
+
+    def _sort_out(
+        self, released: list[Message], now: int, outputs: list[Message]
+    ) -> tuple[list[Message], dict[str, list[Message]]]:
+        zone_wide: list[Message] = []
+        by_feeder: dict[str, list[Message]] = {}
+        for message in released:
+            feeder_id, reason = message.feeder_id, None
+            if message.topic.zone_wide:
+                self._latest.take(message)
+                zone_wide.append(message)
+                continue
+            if feeder_id not in self._feeders and isinstance(message, Feeder):
+                self._feeders[feeder_id] = Enrolments(EnrolmentState(message))
+                self._processors[feeder_id] = self._start_processors({})
+            if feeder_id not in self._feeders:
+                reason = f"unknown feeder {feeder_id!r}"
+            elif isinstance(message, Effective):
+                reason = self._feeders[feeder_id].take(message, now)
+            if reason:
+                outputs.append(rejection(self._header(feeder_id), message.topic, reason))
+            else:
+                by_feeder.setdefault(feeder_id, []).append(message)
+        return zone_wide, by_feeder
+
+    def _step(
+        self,
+        tick: Tick,
+        roster: Roster,
+        messages: list[Message],
+        own: list[Message],
+        missing: tuple[str, ...],
+        outputs: list[Message],
+    ) -> None:
+        feeder, start = roster.feeder, tick.interval_start
+        header = Header(writer=self.service.name, known_at=start, feeder_id=feeder.feeder_id)
+        price = self._latest.prices.get(feeder.settlement_point)
+        weather = self._latest.weather.get(feeder.weather_place)
+        now = start if tick.writer == DRIVER else self._gate.now
+        step = Step(tick, start, now, roster, messages, price, weather, missing, header, outputs)
+        messages += [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in own]
+        for processor in self._processors[feeder.feeder_id]:
+            if not processor.programs or not roster.programs.isdisjoint(processor.programs):
+                processor.observe(step)
+                if tick.phase == "run":
+                    processor.decide(step)
+
+
+def _concerns(message: Message, feeder: Feeder) -> bool:
+    if isinstance(message, WholesalePrices):
+        return message.point == feeder.settlement_point
+    return isinstance(message, Weather | WeatherForecast) and message.place == feeder.weather_place
+
+
+def _known_homes_only(batch: Batch, step: Step) -> Batch:
+    try:
+        step.roster.rows(batch.home_ids)
+    except KeyError:
+        known = np.array([home_id in step.roster.row_of for home_id in batch.home_ids])
+        step.reject(batch, "unknown home", batch.only(~known).home_ids)
+        return batch.only(known)
+    return batch

@@ -1,0 +1,116 @@
+"""The processor interface: one feeder's decisions, one interval at a time, with no clock and no I/O."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar
+
+import msgspec
+
+from gridloop.contracts import topics
+from gridloop.contracts.clock import STAGES, Stage, Tick
+from gridloop.contracts.enrolment import Feeder, Program
+from gridloop.contracts.message import Header, Message
+from gridloop.contracts.outside import Weather, WholesalePrices
+from gridloop.contracts.rejection import MOST_NAMED_HOMES, Rejection
+from gridloop.contracts.topics import Topic
+from gridloop.runtime.roster import Roster
+
+M = TypeVar("M", bound=Message)
+S = TypeVar("S", bound=msgspec.Struct)
+
+
+@dataclass(slots=True)
+class Step:
+    """All that a processor may know of one feeder at the start of one interval."""
+
+    tick: Tick
+    interval_start: int
+    now: int
+    """The latest time that the clock has told. It is past the interval while a service catches up."""
+    roster: Roster
+    messages: Sequence[Message]
+    """What became known since the last step, in an order that does not depend on how topics interleaved,
+    without repeats and without rows of unknown homes."""
+    price: WholesalePrices | None
+    """The latest real-time price at the feeder's point, if the service reads that topic."""
+    weather: Weather | None
+    """The latest observation at the feeder's place, if the service reads that topic."""
+    missing: tuple[str, ...]
+    """The topics that a deadline cut short."""
+    header: Header
+    """The fields that every output begins with."""
+    outputs: list[Message]
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.roster.feeder
+
+    def of(self, kind: type[M]) -> list[M]:
+        return [message for message in self.messages if isinstance(message, kind)]
+
+    def emit(self, message: Message) -> None:
+        """Its arrays must not change afterwards: the embedded host passes them on as they are."""
+        self.outputs.append(message)
+
+    def reject(self, message: Message, reason: str, home_ids: Sequence[str] = ()) -> None:
+        self.emit(rejection(self.header, message.topic, reason, home_ids))
+
+
+def rejection(header: Header, topic: Topic, reason: str, home_ids: Sequence[str] = ()) -> Rejection:
+    named = tuple(home_id[:64] for home_id in home_ids[:MOST_NAMED_HOMES])
+    return Rejection(**header, on=topic.name, reason=reason, home_ids=named, rows=len(home_ids))
+
+
+class Processor(Generic[S]):
+    """One instance serves one feeder. Whatever must survive a restart is in ``state``."""
+
+    state_type: ClassVar[type[Any]]
+    """A mutable struct whose fields all have defaults. ``runtime.state`` says what it may hold."""
+    stage: ClassVar[Stage]
+    """The deadline that forces its decision."""
+    reads: ClassVar[tuple[Topic, ...]] = ()
+    """Beside ticks, enrolments and controls, which all processors read."""
+    reads_previous: ClassVar[tuple[Topic, ...]] = ()
+    """Topics that are written after it within an interval, and so reach it an interval later."""
+    writes: ClassVar[tuple[Topic, ...]] = ()
+    programs: ClassVar[tuple[Program, ...]] = ()
+    """If any are named, it runs only while the feeder has a home on one of them."""
+
+    def __init__(self, state: S | None = None) -> None:
+        self.state: S = self.state_type() if state is None else state
+
+    def observe(self, step: Step) -> None:
+        """Take in what became known. Called at every tick."""
+
+    def decide(self, step: Step) -> None:
+        """Decide the interval. Called after ``observe``, except at the ticks that bracket a replay."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """Processors that run together under one name, which is the ``writer`` of their messages."""
+
+    name: str
+    processors: tuple[type[Processor[Any]], ...]
+
+    @cached_property
+    def stage(self) -> Stage:
+        return min((processor.stage for processor in self.processors), key=STAGES.index)
+
+    @cached_property
+    def reads_previous(self) -> frozenset[Topic]:
+        return frozenset(topic for processor in self.processors for topic in processor.reads_previous)
+
+    @cached_property
+    def reads(self) -> tuple[Topic, ...]:
+        """Every topic that a host must deliver, ticks among them."""
+        wanted = {topic for processor in self.processors for topic in processor.reads}
+        wanted |= {topics.TICKS, *topics.ENROLMENT, *self.reads_previous}
+        return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)
+
+    @cached_property
+    def writes(self) -> tuple[Topic, ...]:
+        """The topics that it marks. Any service may also write to ``rejected``."""
+        wanted = {topic for processor in self.processors for topic in processor.writes}
+        return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)

@@ -1,0 +1,173 @@
+"""A feeder and its homes as they stand at one moment, in columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.chance import hash_names
+from gridloop.contracts.controls import ComfortSetting, Control, FeederMode, Mode, OperatorLimit, OptOut
+from gridloop.contracts.enrolment import Feeder, Home, Hvac, Program
+from gridloop.contracts.message import BLOCK_HOMES
+
+T = TypeVar("T")
+C = TypeVar("C", bound=Control)
+A = TypeVar("A", bound=np.ndarray[Any, Any])
+
+Rows = Ints | slice
+"""Where some homes stand in the roster. A slice is used where it can be, as it copies nothing."""
+
+_MOST_REMEMBERED_BATCHES = 256
+
+
+class Roster:
+    """Never changes: an enrolment or a control makes a new one. A home keeps its row for good, and new
+    homes join at the end, so per-home state only ever grows (see ``grown``)."""
+
+    def __init__(
+        self, feeder: Feeder, homes: Sequence[Home], controls: Sequence[Control] = (), since: int = 0
+    ) -> None:
+        self.feeder = feeder
+        self.homes = homes
+        self.size = len(homes)
+        self._controls = controls
+        self._since = since
+        self._derived: dict[Any, Any] = {}
+        self._rows: dict[tuple[str, int], tuple[tuple[str, ...], Rows]] = {}
+
+    def controls(self, kind: type[C]) -> list[C]:
+        """The controls of one kind that hold now, one for each subject."""
+        return [control for control in self._controls if isinstance(control, kind)]
+
+    def derived(self, compute: Callable[["Roster"], T]) -> T:
+        """What a function of the roster alone gives, worked out once."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        result: T = self._derived[compute]
+        return result
+
+    @cached_property
+    def limit_kw(self) -> float | None:
+        orders = [order.limit_kw for order in self.controls(OperatorLimit) if order.limit_kw is not None]
+        return orders[0] if orders else self.feeder.limit_kw
+
+    @cached_property
+    def mode(self) -> Mode:
+        return next((order.mode for order in self.controls(FeederMode)), "active")
+
+    @cached_property
+    def home_ids(self) -> tuple[str, ...]:
+        return tuple(home.home_id for home in self.homes)
+
+    @cached_property
+    def row_of(self) -> Mapping[str, int]:
+        return {home_id: row for row, home_id in enumerate(self.home_ids)}
+
+    @cached_property
+    def hashes(self) -> Ints:
+        return hash_names(self.home_ids)
+
+    @cached_property
+    def active(self) -> Bools:
+        return np.array([home.active for home in self.homes], dtype=bool)
+
+    @cached_property
+    def protected(self) -> Bools:
+        return np.array([home.protected for home in self.homes], dtype=bool)
+
+    @cached_property
+    def opted_out(self) -> Bools:
+        out = np.zeros(self.size, dtype=bool)
+        out[[self.row_of[o.home_id] for o in self.controls(OptOut) if o.until > self._since]] = True
+        return out
+
+    @cached_property
+    def comfort(self) -> Floats:
+        comfort = np.array([home.comfort for home in self.homes], dtype=float)
+        for setting in self.controls(ComfortSetting):
+            comfort[self.row_of[setting.home_id]] = setting.comfort
+        return comfort
+
+    @cached_property
+    def hvac(self) -> "HvacColumns":
+        return HvacColumns([home.hvac for home in self.homes])
+
+    @cached_property
+    def programs(self) -> frozenset[Program]:
+        return frozenset(home.program for home in self.homes if home.active)
+
+    def enrolled(self, program: Program) -> Bools:
+        if program not in self._derived:
+            self._derived[program] = np.array([h.active and h.program == program for h in self.homes], bool)
+        enrolled: Bools = self._derived[program]
+        return enrolled
+
+    @cached_property
+    def exempt(self) -> Bools:
+        """The homes on which no program may act."""
+        return self.protected | self.opted_out | ~self.active | (self.mode == "released")
+
+    def responsive(self, program: Program) -> Bools:
+        """The homes on which a program may act."""
+        return self.enrolled(program) & ~self.exempt
+
+    def rows(self, home_ids: tuple[str, ...]) -> Rows:
+        """Raises ``KeyError`` for a home that is not enrolled. The runtime lets no such row through."""
+        key = (home_ids[0] if home_ids else "", len(home_ids))
+        known = self._rows.get(key)
+        if known is not None and (known[0] is home_ids or known[0] == home_ids):
+            return known[1]
+        rows = _compact(np.array([self.row_of[home_id] for home_id in home_ids], dtype=np.int64))
+        if len(self._rows) >= _MOST_REMEMBERED_BATCHES:
+            self._rows.clear()
+        self._rows[key] = (home_ids, rows)
+        return rows
+
+    def blocks(self, chosen: Bools) -> list[tuple[tuple[str, ...], Rows]]:
+        """The ids and rows of the chosen homes, in blocks that each fit in a message."""
+        rows = np.flatnonzero(chosen)
+        parts = (rows[at : at + BLOCK_HOMES] for at in range(0, len(rows), BLOCK_HOMES))
+        return [(tuple(self.home_ids[row] for row in part.tolist()), _compact(part)) for part in parts]
+
+
+class HvacColumns:
+    """Each field of ``Hvac`` as a column. A home without one is not ``present``, and has the defaults."""
+
+    def __init__(self, units: Sequence[Hvac | None]) -> None:
+        self.present: Bools = np.array([unit is not None for unit in units], dtype=bool)
+        default = Hvac()
+        known = [unit or default for unit in units]
+
+        def column(name: str, dtype: type = float) -> Any:
+            return np.array([getattr(unit, name) for unit in known], dtype=dtype)
+
+        self.gas: Bools = column("heating", str) == "gas"
+        self.heat_pump: Bools = column("heating", str) == "heat_pump"
+        self.cooling_kw: Floats = column("cooling_kw")
+        self.heating_kw: Floats = np.where(self.gas, 0.0, column("heating_kw"))
+        self.heating_setpoint_c: Floats = column("heating_setpoint_c")
+        self.cooling_setpoint_c: Floats = column("cooling_setpoint_c")
+        self.min_temperature_c: Floats = column("min_temperature_c")
+        self.max_temperature_c: Floats = column("max_temperature_c")
+        self.min_on_s: Ints = column("min_on_s", int)
+        self.min_off_s: Ints = column("min_off_s", int)
+        self.longest_lock_s = int(max(self.min_on_s.max(initial=0), self.min_off_s.max(initial=0)))
+        self.bids_itself: Bools = column("bids_itself", bool)
+
+
+def grown(column: A, size: int, fill: Any = 0) -> A:
+    """Per-home state, with homes along its last axis, padded for those that have joined."""
+    if column.shape[-1] >= size:
+        return column
+    longer = np.empty((*column.shape[:-1], size), dtype=column.dtype)
+    longer[...] = fill
+    longer[..., : column.shape[-1]] = column
+    return longer  # type: ignore[return-value]
+
+
+def _compact(rows: Ints) -> Rows:
+    if len(rows) and (np.diff(rows) == 1).all():
+        return slice(int(rows[0]), int(rows[-1]) + 1)
+    return rows
