@@ -6,8 +6,13 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct, field
 
 from gridloop.contracts import timegrid, topics
+from gridloop.contracts.dapp import DappSettings
+from gridloop.contracts.devices import Battery
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Celsius, Effective, Kilowatts, Name, Price, Share
+from gridloop.contracts.network import Connection, NetworkSettings
+from gridloop.contracts.priority import PrioritySettings, Subscription
 
 Program = Literal["flat", "market", "hedge", "dapp", "priority"]
 PROGRAMS: tuple[Program, ...] = get_args(Program)
@@ -76,6 +81,10 @@ class Feeder(Effective, frozen=True, kw_only=True):
     limit_kw: Kilowatts | None = None
     tariff: Tariff = field(default_factory=Tariff)
     market: MarketSettings = field(default_factory=MarketSettings)
+    hedge: HedgeSettings = field(default_factory=HedgeSettings)
+    dapp: DappSettings = field(default_factory=DappSettings)
+    priority: PrioritySettings = field(default_factory=PrioritySettings)
+    network: NetworkSettings | None = None
     simulation: Simulation = field(default_factory=Simulation)
 
     def fault(self) -> str | None:
@@ -117,6 +126,9 @@ class Home(Effective, frozen=True, kw_only=True):
     floor_area_m2: Annotated[float, Meta(ge=10, le=5000)] = 200.0
     comfort: Annotated[Share, Meta(description="The slider: 0 saves most, 1 keeps most comfort.")] = 0.5
     hvac: Hvac | None = field(default_factory=Hvac)
+    battery: Battery | None = None
+    subscription: Subscription | None = None
+    connection: Connection | None = None
 
     @property
     def key(self) -> str:

@@ -15,6 +15,7 @@ from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Batch, Effective, Header, Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.registry import topic_of
@@ -28,10 +29,17 @@ from gridloop.runtime.state import Snapshots, rebuild
 
 
 class Latest(Struct):
-    """The last known real-time price at each point, and weather at each place."""
+    """The last known real-time price at each point, weather at each place, and limits of each feeder."""
 
     prices: dict[str, WholesalePrices] = field(default_factory=dict)
     weather: dict[str, Weather] = field(default_factory=dict)
+    limits: dict[str, list[FeederLimits]] = field(default_factory=dict)
+
+    def take_limits(self, new: FeederLimits, now: int) -> None:
+        kept = [
+            old for old in self.limits.get(new.feeder_id, ()) if old.end > now and old.subject != new.subject
+        ]
+        self.limits[new.feeder_id] = sorted([*kept, new], key=lambda limits: limits.horizon == "now")
 
     def take(self, message: Message) -> None:
         if isinstance(message, WholesalePrices) and message.market != "day_ahead":
@@ -185,6 +193,8 @@ class Partition:
                 reason = f"unknown feeder {feeder_id!r}"
             elif isinstance(message, Effective):
                 reason = self._feeders[feeder_id].take(message, now)
+            elif isinstance(message, FeederLimits):
+                self._latest.take_limits(message, now)
             if reason:
                 outputs.append(rejection(self._header(feeder_id), message.topic, reason))
             else:
@@ -205,7 +215,8 @@ class Partition:
         price = self._latest.prices.get(feeder.settlement_point)
         weather = self._latest.weather.get(feeder.weather_place)
         now = start if tick.writer == DRIVER else self._gate.now
-        step = Step(tick, start, now, roster, messages, price, weather, missing, header, outputs)
+        limits = self._latest.limits.get(feeder.feeder_id, ())
+        step = Step(tick, start, now, roster, messages, price, weather, limits, missing, header, outputs)
         messages += [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in own]
         for processor in self._processors[feeder.feeder_id]:
             if not processor.programs or not roster.programs.isdisjoint(processor.programs):

@@ -10,6 +10,7 @@ import msgspec
 from gridloop.contracts import topics
 from gridloop.contracts.clock import STAGES, Stage, Tick
 from gridloop.contracts.enrolment import Feeder, Program
+from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Header, Message
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.rejection import MOST_NAMED_HOMES, Rejection
@@ -36,6 +37,8 @@ class Step:
     """The latest real-time price at the feeder's point, if the service reads that topic."""
     weather: Weather | None
     """The latest observation at the feeder's place, if the service reads that topic."""
+    network_limits: Sequence[FeederLimits]
+    """Those that have not ended, if the service reads that topic. Of two for one slot, the later holds."""
     missing: tuple[str, ...]
     """The topics that a deadline cut short."""
     header: Header
@@ -45,6 +48,19 @@ class Step:
     @property
     def feeder(self) -> Feeder:
         return self.roster.feeder
+
+    @property
+    def limit_kw(self) -> float | None:
+        """The feeder's limit in this interval: the lower of the operator's and the network's."""
+        return self.limit_at(self.interval_start)
+
+    def limit_at(self, moment: int) -> float | None:
+        own = self.roster.limit_kw
+        for limits in reversed(self.network_limits):
+            if limits.interval_start <= moment < limits.end:
+                network = limits.limit_kw[(moment - limits.interval_start) // limits.step_s]
+                return network if own is None else min(own, network)
+        return own
 
     def of(self, kind: type[M]) -> list[M]:
         return [message for message in self.messages if isinstance(message, kind)]

@@ -1,0 +1,1 @@
+"""Forecasts of the feeder's load, each home's next day, and prices."""

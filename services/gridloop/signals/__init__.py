@@ -1,0 +1,1 @@
+"""What programs decide, as one signal for each home and a command for each device."""
