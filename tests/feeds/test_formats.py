@@ -116,7 +116,9 @@ def test_api_replies_cross_clock_changes(rows, day):
 @both_changes
 def test_the_price_page_crosses_clock_changes(rows, day):
     ending = {n: f"{hour - 1 + (q == 3):02}{(q + 1) % 4 * 15:02}" for n, hour, q, _ in quarters(day)}
-    body = "".join(f"<tr><td>{day}</td><td>{end}</td><td>{n}</td><td>9</td></tr>" for n, end in ending.items())
+    body = "".join(
+        f"<tr><td>{day}</td><td>{end}</td><td>{n}</td><td>9</td></tr>" for n, end in ending.items()
+    )
     page = f"<html><table><tr><th>Oper Day<th>Interval Ending<th>HB_NORTH<th>HB_WEST</tr>{body}</table>"
     assert rows(page, "--point", "hb_north") == counting(day, 15)
 
@@ -124,7 +126,9 @@ def test_the_price_page_crosses_clock_changes(rows, day):
 @both_changes
 def test_dispatch_runs_cross_clock_changes(rows, day):
     lines = [f"{day} {clock(h, q)}:17,{'NY'[again]},HB_NORTH,  {n}" for n, h, q, again in quarters(day)]
-    assert rows("SCEDTimestamp,RepeatedHourFlag,SettlementPoint,LMP\n" + "\n".join(lines)) == counting(day, 15)
+    assert rows("SCEDTimestamp,RepeatedHourFlag,SettlementPoint,LMP\n" + "\n".join(lines)) == counting(
+        day, 15
+    )
 
 
 @both_changes
@@ -201,8 +205,9 @@ def test_a_correction_replaces_the_price(rows):
 def test_two_values_for_one_interval_are_refused_with_both_places(refusal, rows):
     one, other = PRICES + "2021-07-01T05:00:00Z,1\n", PRICES + "\n2021-07-01T00:00:00-05:00,2\n"
     assert rows([one, one]) == ["2021-07-01T05:00:00Z,1.0"]
-    assert "f1, line 3: two conflicting values for 2021-07-01T05:00:00Z: 2 here and 1 in f0, line 2" in refusal(
-        [one, other]
+    assert (
+        "f1, line 3: two conflicting values for 2021-07-01T05:00:00Z: 2 here and 1 in f0, line 2"
+        in refusal([one, other])
     )
 
 
@@ -232,7 +237,11 @@ def smt(revised, kwh, direction="Consumption", start="12:00", meter="'0100"):
 def test_the_latest_revision_wins_and_generation_is_netted_whenever_they_come(rows, run):
     first = SMT + smt("07/02", 0.5) + smt("07/02", 0.7, "Surplus Generation") + smt("07/02", 1, start="12:15")
     weeks_late = SMT + smt("07/29", 0.3) + smt("07/29", 2, start="11:45")
-    expected = ["0100,2021-07-01T16:45:00Z,2.0", "0100,2021-07-01T17:00:00Z,-0.4", "0100,2021-07-01T17:15:00Z,1.0"]
+    expected = [
+        "0100,2021-07-01T16:45:00Z,2.0",
+        "0100,2021-07-01T17:00:00Z,-0.4",
+        "0100,2021-07-01T17:15:00Z,1.0",
+    ]
     assert rows([first, weeks_late]) == rows([weeks_late, first, weeks_late]) == expected
     summary = run([first, weeks_late, weeks_late], "--json").json
     assert (summary["repeats"], summary["revised"]) == (2, 1)
@@ -250,7 +259,9 @@ def test_meters_merged_by_rounding_do_not_pass_for_revisions(refusal):
 def test_a_flat_line_and_then_a_spike_is_kept_and_called_out(run):
     kwh = [1, 0.9] * 24 + [0] * 30 + [29] + [1, 0.9] * 24
     start = MIDNIGHT[SPRING]
-    outcome = run(METERS + "\n".join(f"m,{start + timedelta(hours=n):%FT%TZ},{k}" for n, k in enumerate(kwh)), "--json")
+    outcome = run(
+        METERS + "\n".join(f"m,{start + timedelta(hours=n):%FT%TZ},{k}" for n, k in enumerate(kwh)), "--json"
+    )
     assert (outcome.json["flat_then_spike"], outcome.json["highest"]) == (1, 29)
     assert "line 80: m at 2021-03-17T12:00:00Z is a spike" in outcome.err
 
@@ -280,7 +291,10 @@ def green_button(*channels):
         reading = "<e:cost>99999</e:cost><e:timePeriod><e:duration>3600</e:duration>"
         reading += f"<e:start>1625097600</e:start></e:timePeriod><e:value>{value}</e:value>"
         entries += [
-            entry(base, f"<e:UsagePoint><e:ServiceCategory><e:kind>{service}</e:kind></e:ServiceCategory></e:UsagePoint>"),
+            entry(
+                base,
+                f"<e:UsagePoint><e:ServiceCategory><e:kind>{service}</e:kind></e:ServiceCategory></e:UsagePoint>",
+            ),
             entry(f"{base}/MeterReading/{n}", "<e:MeterReading/>", f"/ReadingType/{n}"),
             entry(f"/ReadingType/{n}", f"<e:ReadingType>{kind}</e:ReadingType>"),
             entry(
@@ -298,7 +312,9 @@ def test_green_button_scales_energy_by_its_multiplier_and_ignores_cost(rows):
 def test_green_button_export_is_taken_from_import(rows):
     feed = green_button(("home", 0, 72, 1, 0, 500), ("home", 0, 72, 19, 3, 2))
     assert rows(feed) == ["home,2021-07-01T00:00:00Z,-1.5"]
-    table = "TYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh)\nElectric usage,2021-07-01,00:00,00:59,0.5,2"
+    table = (
+        "TYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh)\nElectric usage,2021-07-01,00:00,00:59,0.5,2"
+    )
     assert rows(table, "--timezone", "UTC") == ["f0,2021-07-01T00:00:00Z,-1.5"]
 
 
@@ -306,14 +322,18 @@ def test_gas_is_never_read_as_electricity(run, refusal):
     gas = ("stove", 1, 169, 1, 0, 7)
     assert "not electricity" in refusal(green_button(gas))
     assert "not electricity" in refusal(green_button(("stove", 1, 72, 1, 0, 7)))
-    assert "not electricity" in refusal(GREEN + "Natural gas usage,2021-07-01,00:00,23:59,2,therms,$1,", *CHICAGO)
+    assert "not electricity" in refusal(
+        GREEN + "Natural gas usage,2021-07-01,00:00,23:59,2,therms,$1,", *CHICAGO
+    )
     both = run(green_button(gas, ("home", 0, 72, 1, 0, 500)))
     assert both.out.splitlines()[1:] == ["home,2021-07-01T00:00:00Z,0.5"]
     assert "left out gas" in both.err
 
 
 def test_xml_entities_are_not_expanded_and_nesting_is_limited(refusal):
-    assert "entities" in refusal('<!DOCTYPE feed [<!ENTITY n "5">]>' + green_button(("home", 0, 72, 1, 0, "&n;")))
+    assert "entities" in refusal(
+        '<!DOCTYPE feed [<!ENTITY n "5">]>' + green_button(("home", 0, 72, 1, 0, "&n;"))
+    )
     assert "nested deeper" in refusal("<feed>" + "<a>" * 100)
     assert "not JSON of a known form" in refusal('{"data": ' + "[" * 100_000)
 
@@ -342,7 +362,9 @@ def test_a_typical_year_is_laid_onto_the_prices_and_repeats_28_february(tmp_path
         for day in days
         for hour in range(1, 25)
     ]
-    (tmp_path / "w").write_text("LOCATION,X,TX,USA,own,1,30,-97,-6.0,1\nDATA PERIODS,1,1\n" + "\n".join(lines))
+    (tmp_path / "w").write_text(
+        "LOCATION,X,TX,USA,own,1,30,-97,-6.0,1\nDATA PERIODS,1,1\n" + "\n".join(lines)
+    )
     start = int(datetime(2016, 1, 1, 6, tzinfo=UTC).timestamp())
     hours = start + 3600 * np.arange(8784)
     weather = read_weather([tmp_path / "w"], onto=PriceSeries(hours, hours * 0.0, 3600))
@@ -359,10 +381,20 @@ def test_a_folder_joins_and_the_summary_says_what_was_found(cli):
     for name, quarter in zip("abcd", (4, 1, 1, 2), strict=True):
         Path("reports", name).write_text(REAL_TIME + f"07/01/2021,1,{quarter},HB_PAN,HU,{quarter},N")
     text = cli("read", "reports", "--summary").out
-    for fact in ("ERCOT real-time prices (4 files)", "HB_PAN", "15 minutes", "1 from 2021-07-01T05:30:00Z", "1 dropped"):
+    for fact in (
+        "ERCOT real-time prices (4 files)",
+        "HB_PAN",
+        "15 minutes",
+        "1 from 2021-07-01T05:30:00Z",
+        "1 dropped",
+    ):
         assert fact in text
 
 
 def test_a_refusal_leaves_no_output_file(refusal):
     assert "no known format" in refusal("a,b\n1,2\n", "--out", "tidy.csv")
     assert not list(Path().glob("*tidy*"))
+
+
+def test_a_note_in_a_yearly_report_is_not_a_row(rows):
+    assert rows(REAL_TIME + "07/01/2021,1,1,HB_PAN,HU,1,N\nNo data,,,,,,") == ["2021-07-01T05:00:00Z,1.0"]

@@ -52,7 +52,9 @@ def test_ercot_reports_match_their_rows(native):
     rows = [r for r in lines(native("ercot_np6_788_cd/*")) if r[2] == "LZ_HOUSTON"]
     expected = {central(r[0][:10], int(r[0][11:13]) * 60 + int(r[0][14:16])): float(r[3]) for r in rows}
     assert found(native("ercot_np6_788_cd/*"), point="LZ_HOUSTON") == expected
-    rows = [r for r in json.loads(native("ercot_api_json/*").read_text())["data"] if r[3:5] == ["LZ_AEN", "LZ"]]
+    rows = [
+        r for r in json.loads(native("ercot_api_json/*").read_text())["data"] if r[3:5] == ["LZ_AEN", "LZ"]
+    ]
     expected = {central(r[0], r[1] * 60 + r[2] * 15 - 75): r[5] for r in rows}
     assert found(native("ercot_api_json/*"), point="LZ_AEN") == expected
 

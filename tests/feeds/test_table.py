@@ -155,7 +155,9 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(table):
         table("time_utc,x\n2021-12-03 00:00,1\n03/13/2021 00:00,1\n").times("time_utc")
 
 
-@pytest.mark.parametrize("text", ["2021-02-30 00:00", "2021-01-01 25:00", "soon", "9999-01-01T00:00:00Z", "12"])
+@pytest.mark.parametrize(
+    "text", ["2021-02-30 00:00", "2021-01-01 25:00", "soon", "9999-01-01T00:00:00Z", "12"]
+)
 def test_an_impossible_time_is_refused(table, text):
     with pytest.raises(InputError, match="line 2"):
         table(f"time_utc,x\n{text},1\n").times("time_utc")
@@ -217,3 +219,18 @@ def test_written_text_is_never_a_formula_and_reads_back_the_same(tmp_path):
     for name in ("out.csv", "out.csv.gz", "out.parquet"):
         write_table(frame, tmp_path / name)
         assert read_table(tmp_path / name, ("id",)).texts("id") == names
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored(table):
+    content = "id,x\nPeña,1\nPen\u0303a,2\n".encode() + "Peña,3\n".encode("cp1252")
+    assert table(content).texts("id") == ["Peña"] * 3
+
+
+def test_a_stray_cell_in_a_far_corner_is_refused_before_it_fills_the_memory(table):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", "x"])
+        sheet.write("XFD1048576", "oops")
+    with pytest.raises(InputError, match="column XFD and row 1,048,576, over the limit"):
+        table(buffer.getvalue())

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -12,13 +13,17 @@ import polars as pl
 
 from gridloop.contracts.arrays import Ints
 from gridloop.contracts.errors import InputError
-from gridloop.feeds.sources import MAX_DOCUMENT_BYTES, Source
+from gridloop.feeds.sources import MAX_DOCUMENT_BYTES, Source, reading
 
 Cells = list[list[str]]
 Headers = Sequence[Collection[str]]
 """The sets of column names by which a header row is known."""
 
 DELIMITERS = ",;\t|"
+MAX_SHEET_CELLS = 60_000_000
+MAX_PARQUET_ROWS = 500_000_000
+_FAR_COLUMN = re.compile(rb' r="([A-Z]{2,6})\d+"[^>/]*>')  # a cell that is only formatted closes itself
+_FAR_ROW = re.compile(rb'row r="(\d{4,12})"')
 _TITLE_ROWS = 60
 _PACKED_FROM_ROWS = 2000
 _NOT_IN_NAMES = re.compile(r"[\W_º]+")
@@ -181,6 +186,24 @@ def _text_sheet(source: Source, headers: Headers) -> Sheet:
     return delimited_sheet(source, delimiter, header, number + 1, rows[:number])
 
 
+def _check_extent(file: str, workbook: bytes) -> None:
+    """The workbook library holds a sheet as a full grid, so one far-off cell would take all memory."""
+    if not workbook.startswith(b"PK"):
+        return
+    with reading(file), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        for name in archive.namelist():
+            if "worksheets/" not in name or not name.endswith(".xml"):
+                continue
+            sheet = archive.read(name)
+            letters = max(set(_FAR_COLUMN.findall(sheet)), key=lambda c: (len(c), c), default=b"Z")
+            columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+            rows = max(map(int, _FAR_ROW.findall(sheet)), default=999)
+            if rows * columns > MAX_SHEET_CELLS:
+                cause = f"has cells as far out as column {letters.decode()} and row {rows:,}"
+                limit = f"over the limit of {MAX_SHEET_CELLS:,} cells in a sheet"
+                raise InputError(f"{cause}, {limit}; delete the stray cells, or save it as CSV", file=file)
+
+
 def _workbook_sheets(source: Source, headers: Headers) -> Iterator[Sheet]:
     """The sheets with a known header; failing that, the likeliest one."""
     import fastexcel
@@ -188,7 +211,9 @@ def _workbook_sheets(source: Source, headers: Headers) -> Iterator[Sheet]:
     others: list[tuple[tuple[float, int], Sheet]] = []
     known = False
     try:
-        book = fastexcel.read_excel(source.read(MAX_DOCUMENT_BYTES))
+        data = source.read(MAX_DOCUMENT_BYTES)
+        _check_extent(source.name, data)
+        book = fastexcel.read_excel(data)
         for name in book.sheet_names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
             if frame.is_empty():
@@ -215,7 +240,10 @@ def _workbook_sheets(source: Source, headers: Headers) -> Iterator[Sheet]:
 
 def _parquet_sheet(source: Source) -> Sheet:
     try:
-        frame = pl.read_parquet(source.read())
+        data = source.read()
+        if pl.scan_parquet(data).select(pl.len()).collect().item() > MAX_PARQUET_ROWS:
+            raise InputError(f"has more than the limit of {MAX_PARQUET_ROWS:,} rows", file=source.name)
+        frame = pl.read_parquet(data)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"is damaged Parquet: {str(error).splitlines()[0]}", file=source.name) from None
     frame = frame.select(s for s in frame if not s.dtype.is_nested() and s.dtype != pl.Binary)

@@ -34,10 +34,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _Stream = IO[bytes] | gzip.GzipFile
+_WINDOWS_BYTES = "gridloop-cp1252"
+
+
+def _windows_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, so that one edited cell does not change every other name."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_WINDOWS_BYTES, _windows_bytes)
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     try:
         yield
     except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError) as error:
@@ -70,7 +80,7 @@ class Source:
 
     @cached_property
     def start(self) -> bytes:
-        with _reading(self.name), self.open() as stream:
+        with reading(self.name), self.open() as stream:
             return stream.read(_HEAD_BYTES)
 
     @cached_property
@@ -92,7 +102,7 @@ class Source:
 
     def raw_blocks(self, limit: int = MAX_BYTES) -> Iterator[bytes]:
         size = 0
-        with _reading(self.name), self.open() as stream:
+        with reading(self.name), self.open() as stream:
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
                 _check_size(self.name, size, self.stored_bytes, limit)
@@ -145,7 +155,7 @@ class Source:
             data.decode()
         except UnicodeDecodeError:
             warn(f"{self.name} is not UTF-8 and is read as Windows-1252; if not so, {settle('--encoding')}")
-            return data.decode("cp1252", errors="replace").encode()
+            return data.decode(errors=_WINDOWS_BYTES).encode()
         return data
 
 
@@ -174,7 +184,7 @@ def _is_clutter(path: PurePosixPath) -> bool:
 
 def open_sources(path: Path, encoding: str | None = None) -> Iterator[Source]:
     """Each file at ``path``, unpacked. A source can be read until the next one is taken."""
-    with _reading(str(path)):
+    with reading(str(path)):
         files = [path]
         if path.is_dir():
             files = sorted(
@@ -189,7 +199,7 @@ def open_sources(path: Path, encoding: str | None = None) -> Iterator[Source]:
 
 
 def _on_disk(file: Path, encoding: str | None) -> Source:
-    with _reading(str(file)):
+    with reading(str(file)):
         status = file.stat()
     _check_size(str(file), status.st_size, status.st_size)
     source = Source(str(file), lambda: file.open("rb"), status.st_size, encoding)
@@ -241,7 +251,7 @@ def _unpack(source: Source, depth: int, unpacked: _Unpacked) -> Iterator[Source]
         yield from _unpack(inner, depth + 1, unpacked)
         return
     with (
-        _reading(source.name),
+        reading(source.name),
         io.BytesIO(source.read(MAX_DOCUMENT_BYTES)) if depth else source.open() as stream,
         zipfile.ZipFile(stream) as archive,
     ):

@@ -108,7 +108,7 @@ class Table:
         if default is not None and not self.has(column):
             return [default], np.zeros(len(self), dtype=np.int32)
         with self._cells(column) as found:
-            text = cells.trimmed(found.cells)
+            text = cells.trimmed(found.cells).str.normalize("NFC")
             if default is None:
                 cells.refuse(text == "", "")
             merged = _distinct(text.replace("", default or "").cast(pl.Categorical))

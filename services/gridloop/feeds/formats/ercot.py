@@ -87,8 +87,10 @@ def _first_pass(table: Table, column: str) -> Ints:
 
 def read_settlement_report(table: Table) -> Batch:
     """Real-time or day-ahead prices, or corrections of them: a row for each point and interval."""
-    table, names, index, prices = _priced(table, _need(table, *_POINTS), _need(table, *_PRICES))
-    hours = _need(table, "DeliveryHour", "HourEnding")
+    points, hours = _need(table, *_POINTS), _need(table, "DeliveryHour", "HourEnding")
+    # A yearly workbook can hold a row that has neither, such as a note under a month's heading.
+    table = table.where(table.matches(points, bool) | table.matches(hours, bool))
+    table, names, index, prices = _priced(table, points, _need(table, *_PRICES))
     into_day = table.clocks(hours) - HOUR_S
     table.refuse(into_day % HOUR_S != 0, hours, "which is not a whole hour")
     step_s, market = HOUR_S, "day-ahead"
