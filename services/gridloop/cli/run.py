@@ -1,0 +1,92 @@
+"""``gridloop run``: live services."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridloop.cli.live_options import Config, Kafka, TopicPrefix, server_extra
+from gridloop.cli.options import Json
+from gridloop.cli.output import print_json
+from gridloop.contracts.errors import InputError
+
+if TYPE_CHECKING:
+    from gridloop.runtime.live import LiveService
+
+_BUILT_IN = {"clock": "gridloop.runtime.kafka.clock", "demo": "gridloop.replay.live_demo"}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+
+
+def run(
+    services: Annotated[
+        list[str], typer.Argument(metavar="SERVICE...", help="Such as clock, forecast, bidding or market.")
+    ],
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    worker_name: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A lasting name, under which a restart keeps its partitions."),
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="For /healthz, /readyz and /metrics (127.0.0.1).")
+    ] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="Their port (9464, or any if taken).")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Any setting, such as clock.speed=60. Repeatable."),
+    ] = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Run services on Kafka until SIGTERM. In production, run one service in each process.
+
+    Logs go to standard error as JSON. The exit code is 3 if another worker has taken this one's place.
+
+    Example: gridloop run market --kafka 127.0.0.1:9092 --worker-name market-0
+    """
+    with server_extra():
+        from gridloop.runtime.live import run_services
+        from gridloop.runtime.settings import Sources
+
+        found = {name: _service(name) for name in services}
+    options: dict[str, object] = {}
+    for assignment in assignments or ():
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError("--set takes NAME=VALUE, such as clock.speed=60")
+        if (section := name.rpartition(".")[0]) and section not in found:
+            raise InputError(f"--set {name} is for {section}, which this process does not run")
+        options[name] = value
+    named = {
+        "kafka": kafka,
+        "topic_prefix": topic_prefix,
+        "worker_name": worker_name,
+        "host": host,
+        "port": port,
+    }
+    options |= {name: value for name, value in named.items() if value is not None}
+    code = run_services(found, Sources(options, config))
+    if as_json:
+        print_json({"services": list(found), "exit_code": code})
+    raise typer.Exit(code)
+
+
+def _service(name: str) -> "LiveService":
+    from functools import partial
+    from importlib import import_module
+    from pathlib import Path
+
+    import gridloop
+    from gridloop.runtime.kafka import host
+    from gridloop.runtime.plugins import SERVICE_ORDER, load_service
+
+    if name in SERVICE_ORDER:
+        return partial(host.run, load_service(name))
+    packages = sorted(path.parent.name for path in Path(gridloop.__file__).parent.glob("*/service.py"))
+    modules = _BUILT_IN | {package: f"gridloop.{package}.service" for package in packages}
+    if name not in modules:
+        raise InputError(f"there is no service {name!r}; there are {', '.join([*SERVICE_ORDER, *modules])}")
+    service: LiveService = import_module(modules[name]).run
+    return service

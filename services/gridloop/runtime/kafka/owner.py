@@ -1,0 +1,238 @@
+"""One service's work on one partition: fence the last owner, restore, then decide and commit in turns."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from gridloop.contracts import codec
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Message
+from gridloop.contracts.registry import topic_of
+from gridloop.contracts.topics import TICKS, Topic
+from gridloop.runtime.health import Probe
+from gridloop.runtime.kafka.broker import STATE_TOPICS, started
+from gridloop.runtime.kafka.feed import Feed, Partition, Turn
+from gridloop.runtime.kafka.follower import read_from
+from gridloop.runtime.kafka.inbox import Inbox
+from gridloop.runtime.kafka.publisher import Outgoing, send_all
+from gridloop.runtime.live import Context
+from gridloop.runtime.metrics import PartitionMetrics
+from gridloop.runtime.processor import Service
+
+T = TypeVar("T")
+
+BOOKMARK_KEY = b"bookmark"
+BOOKMARK_FORMAT = 1
+_QUIET_S = 5
+"""How often lag is measured, and how long input that led to no output may go uncommitted."""
+_PATIENCE_S = 30
+
+# Processors run off the event loop, which must keep up its heartbeats, and on one thread for all partitions.
+_THREAD = ThreadPoolExecutor(1, "decide")
+
+log = logging.getLogger(__name__)
+
+
+class Worker(Struct, frozen=True):
+    name: str | None
+    process: str
+
+
+class Bookmark(Struct, frozen=True):
+    """Where in its input a partition's state stands. It is kept with that state, for aiokafka cannot ask
+    for a group's offsets in a way that waits for a transaction in progress."""
+
+    format: int
+    owner: Worker
+    partitions: int
+    offsets: dict[str, int]
+    clock_ahead_s: float | None
+
+
+class Owner:
+    def __init__(self, context: Context, service: Service, number: int, worker: Worker, asker: Any) -> None:
+        """``asker`` is a consumer that fetches nothing, so that its questions wait behind no long poll."""
+        self.number = number
+        self.claimed_at: int | None = None
+        """The offset of its last bookmark. Any other worker's after that is a successor's."""
+        self._context, self._broker, self._service = context, context.broker, service
+        self._worker, self._asker = worker, asker
+        self._state_topic = STATE_TOPICS[service.name]
+        self._group = group_of(context, service)
+        self._stopping = False
+        self._inbox: Inbox | None = None
+
+    def stop(self) -> bool:
+        """Ask it to end after this turn. False if it has not begun any, and can just be cancelled."""
+        self._stopping = True
+        if self._inbox:
+            self._inbox.wake()
+        return self._inbox is not None
+
+    async def run(self) -> None:
+        broker, service, settings = self._broker, self._service, self._context.settings
+        async with AsyncExitStack() as stack:
+            probe = stack.enter_context(self._context.health.probe(f"{service.name} partition {self.number}"))
+            probe.waiting("its state")
+            producer = broker.producer(
+                transactional_id=f"{self._group}.{self.number}",
+                transaction_timeout_ms=int(settings.transaction_timeout_s * 1000),
+            )
+            async with asyncio.timeout(_PATIENCE_S):
+                # This fences the last owner and settles its last transaction, so it comes before any reading.
+                self._producer = await stack.enter_async_context(started(producer))
+                consumer = await stack.enter_async_context(started(broker.consumer()))
+            feed, offsets = await self._restore(consumer, probe)
+            await self._commit([self._bookmark(feed, offsets)], {})
+            self._inbox = inbox = Inbox(broker, consumer, self.number, offsets)
+            stack.callback(inbox.close)
+            names = [topic.name for topic in service.reads]
+            metrics = PartitionMetrics(self._context.metrics, service.name, self.number, names)
+            stack.callback(metrics.close)
+            probe.ready()
+            await self._work(feed, inbox, offsets, metrics, probe)
+
+    async def _restore(self, consumer: Any, probe: Probe) -> tuple[Feed, dict[Topic, int]]:
+        broker, service = self._broker, self._service
+        place = broker.place(self._state_topic, self.number)
+        records = await read_latest(consumer, self._asker, place, 0, probe)
+        saved = records.pop(BOOKMARK_KEY, None)
+        bookmark = read_bookmark(saved) if saved else None
+        if bookmark and bookmark.partitions != broker.partitions:
+            raise InputError(
+                f"the topics had {bookmark.partitions} partitions and now have {broker.partitions}, "
+                "which parts feeders from their state; the number cannot be changed"
+            )
+        blocks = {key.decode(): block for key, block in records.items()}
+        partition = await _off_loop(lambda: Partition(service, blocks))
+        offsets = await self._ask(self._asker.beginning_offsets)
+        for topic, first in offsets.items():
+            wanted = bookmark.offsets.get(topic.name, first) if bookmark else first
+            if first > wanted and not topic.compacted:
+                log.error("records expired unread", extra={"topic": topic.name, "records": first - wanted})
+            offsets[topic] = max(first, wanted)
+        log.info("restored", extra={"partition": self.number, "blocks": len(blocks), "done": partition.done})
+        ahead_s = bookmark.clock_ahead_s if bookmark else None
+        return Feed(partition, broker.partitions, self._context.settings.most_held_messages, ahead_s), offsets
+
+    async def _work(
+        self, feed: Feed, inbox: Inbox, stored: dict[Topic, int], metrics: PartitionMetrics, probe: Probe
+    ) -> None:
+        quiet_until, shown, before = 0.0, stored, stored
+        while not self._stopping:
+            if feed.preview(inbox.queues[TICKS]):
+                feed.set_ends(await self._ask(self._asker.end_offsets))
+            fetched = await inbox.fetched()
+            turn = Turn()
+            if any(inbox.queues.values()) or feed.partition.can_advance():
+                # The inbox may append to the queues meanwhile, which a deque allows.
+                turn = await _off_loop(feed.turn, inbox.queues, fetched)
+            offsets = _taken(inbox, await inbox.fetched())
+            quiet = time.monotonic() >= quiet_until
+            if turn.outputs or turn.decide_s or (quiet and offsets != shown):
+                records = await _off_loop(self._records, feed.partition, turn.outputs)
+                began = time.perf_counter()
+                await self._commit([*records, self._bookmark(feed, offsets)], offsets if quiet else {})
+                metrics.commit.observe(time.perf_counter() - began)
+                metrics.committed(turn.outputs)
+                for seconds in turn.decide_s:
+                    metrics.decide.observe(seconds)
+                shown = offsets if quiet else shown
+            if turn.taken or turn.decide_s:
+                probe.beat()
+            if quiet:
+                ends = await self._ask(self._asker.end_offsets)
+                lag = {topic.name: max(ends[topic] - offsets[topic], 0) for topic in ends}
+                metrics.waiting(lag, feed.partition.backlog())
+                # With no tick to act on there is nothing to do, however much other input waits.
+                if offsets != before or not lag[TICKS.name]:
+                    probe.beat()
+                quiet_until, before = (
+                    time.monotonic() + min(_QUIET_S, self._context.settings.stall_s / 3),
+                    offsets,
+                )
+            # A tick may wait for a transaction's marker, whose arrival wakes nobody.
+            pause_s = 0.02 if inbox.queues[TICKS] else max(quiet_until - time.monotonic(), 0)
+            await inbox.wait(0 if turn.cut_short else pause_s)
+
+    async def _ask(self, question: Callable[[list[Any]], Any]) -> dict[Topic, int]:
+        places = {topic: self._broker.place(topic, self.number) for topic in self._service.reads}
+        async with asyncio.timeout(_PATIENCE_S):
+            answers = await question(list(places.values()))
+        return {topic: answers[place] for topic, place in places.items()}
+
+    def _records(self, partition: Partition, outputs: list[Message]) -> list[Outgoing]:
+        records: list[Outgoing] = [
+            (topic_of(m), self.number, m.key.encode(), codec.encode(m)) for m in outputs
+        ]
+        return records + [
+            (self._state_topic, self.number, k.encode(), v) for k, v in partition.save().items()
+        ]
+
+    def _bookmark(self, feed: Feed, offsets: Mapping[Topic, int]) -> Outgoing:
+        named = {topic.name: offset for topic, offset in offsets.items()}
+        bookmark = Bookmark(BOOKMARK_FORMAT, self._worker, self._broker.partitions, named, feed.clock_ahead_s)
+        return self._state_topic, self.number, BOOKMARK_KEY, msgspec.json.encode(bookmark)
+
+    async def _commit(self, records: list[Outgoing], group_offsets: Mapping[Topic, int]) -> None:
+        """After any failure the state in memory is ahead of the topics, so the owner must be thrown away.
+
+        The group's offsets are for tools that watch lag, and are sent only now and then.
+        """
+        producer = self._producer
+        async with asyncio.timeout(self._context.settings.transaction_timeout_s):
+            await producer.begin_transaction()
+            receipts = await send_all(self._broker, producer, records)
+            if group_offsets:
+                places = {self._broker.place(t, self.number): offset for t, offset in group_offsets.items()}
+                await producer.send_offsets_to_transaction(places, self._group)
+            await producer.commit_transaction()
+        self.claimed_at = receipts[-1].offset
+
+
+def group_of(context: Context, service: Service) -> str:
+    return context.settings.topic_prefix + service.name
+
+
+def read_bookmark(value: bytes) -> Bookmark:
+    found = msgspec.json.decode(value).get("format")
+    if found != BOOKMARK_FORMAT:
+        raise InputError(f"a saved bookmark has format {found}; this release reads format {BOOKMARK_FORMAT}")
+    return msgspec.json.decode(value, type=Bookmark)
+
+
+async def read_latest(consumer: Any, asker: Any, place: Any, start: int, probe: Probe) -> dict[bytes, bytes]:
+    """The last value of each key on a compacted partition from an offset on."""
+    latest: dict[bytes, bytes] = {}
+    async with asyncio.timeout(_PATIENCE_S) as patience:
+        end = (await asker.end_offsets([place]))[place]
+        if start < end:
+            read_from(consumer, {place: start})
+        while start < end:
+            for record in (await consumer.getmany(timeout_ms=20)).get(place, ()):
+                if record.value is None:
+                    latest.pop(record.key, None)
+                else:
+                    latest[record.key] = record.value
+            if (position := await consumer.position(place)) != start:
+                start = position
+                probe.beat()
+                patience.reschedule(asyncio.get_running_loop().time() + _PATIENCE_S)
+    return latest
+
+
+def _taken(inbox: Inbox, fetched: Mapping[Topic, int]) -> dict[Topic, int]:
+    return {topic: queue[0].offset if queue else fetched[topic] for topic, queue in inbox.queues.items()}
+
+
+async def _off_loop(function: Callable[..., T], *arguments: Any) -> T:
+    call = copy_context().run
+    return await asyncio.get_running_loop().run_in_executor(_THREAD, lambda: call(function, *arguments))
