@@ -1,0 +1,78 @@
+"""The hedge backtest on real prices: its speed, and what each policy earns on years that it was not set on.
+
+Run as ``python -m benchmarks.hedge``, with GRIDLOOP_TEST_DATA naming the folder of real data.
+"""
+
+import logging
+import os
+import resource
+import time
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gridloop.contracts.hedge import HedgeTerms
+from gridloop.feeds import read_prices, read_weather
+from gridloop.hedge.planning import best_plan, quarter_choices
+from gridloop.studies.hedge import POLICIES, Policy, Summary, align, backtest, summarize
+from gridloop.studies.hedge_history import History
+
+DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
+TERMS = HedgeTerms(strike_usd_mwh=150)
+TARGET_S = {"paper": 5, "hindsight": 5, "strike": 5, "forecast": 30}
+HELD_OUT = [
+    ("LZ_NORTH", "dallas", 2020),
+    ("LZ_NORTH", "dallas", 2021),
+    ("LZ_NORTH", "dallas", 2023),
+    ("HB_SOUTH", "austin", 2016),
+    ("HB_SOUTH", "austin", 2018),
+]
+
+
+def load(point: str, city: str, years: range, last: date | None = None) -> History:
+    prices = read_prices([DATA / f"prices/prices_rtm_{point}_{year}.csv.gz" for year in years])
+    weather = read_weather([file for year in years for file in DATA.glob(f"weather/weather_{city}*{year}*")])
+    return align(prices, weather, last=last)
+
+
+def run(history: History, policy: Policy) -> Summary:
+    return summarize(history, TERMS, policy, backtest(history, TERMS, policy))
+
+
+def ceiling_usd(history: History) -> float:
+    """The total for a policy that may start only where ``forecast`` may, but then knows every price."""
+    highest = np.fmax(history.last_price_usd_mwh, history.forecasts.expected_usd_mwh[:, 0])
+    cooling = history.cooling_degrees_f
+    at = np.flatnonzero(history.counted & (cooling > 0) & (highest >= TERMS.strike_usd_mwh))
+    choices = quarter_choices(TERMS, history.start, at, history.billed_usd_mwh, cooling)
+    return float(choices.value_usd[best_plan(choices, TERMS.limits, history.timezone)].sum())
+
+
+def main() -> None:
+    logging.getLogger("gridloop").setLevel(logging.ERROR)
+    print("HB_HOUSTON, 2011 to 1 September 2020, strike 150; times include reading the files")
+    summaries = []
+    for policy in POLICIES:
+        wall, cpu = time.perf_counter(), time.process_time()
+        history = load("HB_HOUSTON", "houston", range(2011, 2021), date(2020, 9, 1))
+        summaries.append(summary := run(history, policy))
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        hours = np.mean([year.hours for year in summary.years.values()])
+        print(
+            f"{policy:<10}{summary.mean_avoided_usd:6.2f} USD and {hours:3.0f} hours a year   "
+            f"wall {wall:4.1f} s, CPU {cpu:4.1f} s, target {TARGET_S[policy]} s"
+        )
+    print(f"forecast's starts with perfect foresight: {ceiling_usd(history) / len(summary.years):.2f} USD")
+
+    print(f"\n{'USD per home':<16}" + "".join(f"{policy:>10}" for policy in POLICIES))
+    for name in summary.years:
+        print(f"HB_HOUSTON {name} " + "".join(f"{s.years[name].avoided_usd:10.1f}" for s in summaries))
+    for point, city, year in HELD_OUT:
+        history = load(point, city, range(year, year + 1))
+        print(f"{point:<11}{year} " + "".join(f"{run(history, p).mean_avoided_usd:10.1f}" for p in POLICIES))
+    print(f"\npeak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

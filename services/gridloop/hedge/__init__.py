@@ -1,0 +1,1 @@
+"""Thermostat events that hedge a retailer against price spikes."""
