@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Self, TypedDict
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypedDict
 
 import msgspec
 import numpy as np
@@ -108,6 +108,16 @@ class Batch(Message, frozen=True, kw_only=True):
         home_ids = tuple(home for home, kept in zip(self.home_ids, keep.tolist(), strict=True) if kept)
         columns = {name: column[keep] for name, column in self.columns().items()}
         return msgspec.structs.replace(self, home_ids=home_ids, **columns)
+
+
+class Decision(Protocol):
+    """What every message on a topic of decisions has: the time that it covers."""
+
+    @property
+    def interval_start(self) -> int: ...
+
+    @property
+    def expires_at(self) -> int: ...
 
 
 def outside(column: Any, low: float, high: float) -> Bools:

@@ -21,3 +21,12 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be written to, before any long work is done for it."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError("is not a folder", file=nearest)
+    if not os.access(nearest, os.W_OK):
+        raise InputError("cannot be written: permission denied", file=nearest)

@@ -1,0 +1,1 @@
+"""From devices' readings to thermal models, and from those to bids."""

@@ -1,0 +1,93 @@
+"""``gridloop replay``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridloop.cli import options, output
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
+def replay(
+    scenario_file: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Options go before its keys.")
+    ] = None,
+    prices: options.Prices = None,
+    weather: options.Weather = None,
+    day_ahead: options.DayAhead = None,
+    point: options.Point = None,
+    first_day: options.From = None,
+    last_day: options.To = None,
+    timezone: options.Timezone = None,
+    homes: Annotated[int | None, _option("--homes", "N", "Homes on each feeder (default 437).")] = None,
+    feeders: Annotated[int | None, _option("--feeders", "N", "Feeders (default 1).")] = None,
+    seed: Annotated[int | None, _option("--seed", "N", "Chooses the homes (default 0).")] = None,
+    programs: Annotated[
+        str | None,
+        _option("--programs", "LIST", "Any of flat,market,hedge,dapp,priority (default flat,market)."),
+    ] = None,
+    limit_kw: Annotated[float | None, _option("--limit-kw", "KW", "Each feeder's limit.")] = None,
+    limit_share: Annotated[
+        float | None, _option("--limit-share", "SHARE", "The limit as a share of the flat run's peak.")
+    ] = None,
+    price_timing: Annotated[
+        str | None,
+        _option(
+            "--price-timing",
+            "published|hindsight",
+            "A price is seen once its interval has ended (the default), or at its start.",
+        ),
+    ] = None,
+    bidding: Annotated[str | None, _option("--bidding", "myopic|forward|ramp", "How homes bid.")] = None,
+    flat_rate: Annotated[
+        float | None, _option("--flat-rate", "USD_MWH", "The flat rate (default: break-even).")
+    ] = None,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Where the summary, tables and report go (default out/replay).")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Play prices and weather through each program, on the same simulated homes.
+
+    With no files, a synthetic Texas summer week is run.
+
+    \b
+    Example:
+      gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
+    """
+    from gridloop import replay as replays
+    from gridloop.reports.replay import comparison, write_replay
+    from gridloop.runtime.files import check_folder
+
+    files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
+    given: dict[str, Any] = {key: [str(file) for file in named or ()] for key, named in files.items()}
+    given |= {"point": point, "from": first_day, "to": last_day, "timezone": timezone}
+    given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
+    given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
+    if programs is not None:
+        given["programs"] = [name.strip().lower() for name in programs.split(",")]
+    scenario = replays.read_scenario(scenario_file, given)
+    folder = out or Path("out", "replay")
+    check_folder(folder)
+    with output.progress() as progress:
+        result = replays.replay(scenario, progress=progress)
+    write_replay(result, folder)
+    if result.inputs.history.synthetic:
+        output.remark(
+            "These prices and this weather are synthetic. Give --prices and --weather for real ones."
+        )
+    if json:
+        output.print_json(result.summary)
+        output.remark(f"Report: {folder / 'report.html'}")
+    else:
+        table = comparison(result)
+        output.print_table(table.header, table.rows)
+        print(f"\nReport ({result.summary['prices']} prices): {folder / 'report.html'}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)

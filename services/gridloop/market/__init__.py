@@ -1,0 +1,5 @@
+"""The auction."""
+
+from gridloop.market.auction import Clearing, Orders, clear
+
+__all__ = ["Clearing", "Orders", "clear"]

@@ -1,0 +1,72 @@
+"""What a feeder's thermostats reported over a run, kept as sums so that memory does not grow with time."""
+
+import numpy as np
+
+from gridloop.bidding import thermal
+from gridloop.bidding.preferences import Preferences, preferences
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.readings import HvacReadings
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
+from gridloop.runtime.roster import Roster
+
+_CHUNK = 48
+_AROUND_C = 22.0
+"""Squares are summed about this, which keeps their digits."""
+
+
+class ComfortLog:
+    """Takes readings in the order of their intervals."""
+
+    def __init__(self, roster: Roster, interval_start: Ints, outdoor_c: Floats, learns: bool) -> None:
+        self._roster, self._starts, self._outdoor_c, self._learns = roster, interval_start, outdoor_c, learns
+        size = roster.size
+        self._first = 0
+        self._indoor_c = np.full((_CHUNK + 1, size), np.nan)
+        self._mode, self._power_kw = np.zeros((_CHUNK, size), dtype=np.int64), np.zeros((_CHUNK, size))
+        self._moments = np.zeros((thermal.TERMS, thermal.TERMS + 1, size))
+        self._sum, self._sum_of_squares = np.zeros(size), np.zeros(size)
+        self.hvac_kwh = np.zeros(size)
+        self.degree_hours_beyond_limits = np.zeros(size)
+        self.indoor_c = np.full((3, len(interval_start)), np.nan)
+        """The coldest home, the mean and the warmest, in each interval."""
+
+    def take(self, column: int, readings: HvacReadings) -> None:
+        while column >= self._first + _CHUNK:
+            self.flush()
+        row, rows = column - self._first, self._roster.rows(readings.home_ids)
+        self._indoor_c[row + 1, rows], self._power_kw[row, rows] = readings.indoor_c, readings.power_kw
+        if self._learns:
+            self._mode[row, rows] = readings.mode
+
+    def flush(self) -> None:
+        hvac, span = self._roster.hvac, slice(self._first, self._first + _CHUNK)
+        if not (count := len(self._starts[span])):
+            return
+        indoor_c, power_kw = self._indoor_c[1 : count + 1], self._power_kw[:count]
+        if self._learns:
+            before = self._starts[max(self._first - 1, 0) : self._first + count]
+            follows = np.diff(before)[-count:] == INTERVAL_S
+            outdoor_c = self._outdoor_c[span].copy()
+            outdoor_c[count - len(follows) :][~follows] = np.nan
+            history_c = self._indoor_c[: count + 1]
+            self._moments += thermal.moments(history_c, outdoor_c, self._mode[:count], power_kw, hvac)
+        apart_c = indoor_c - _AROUND_C
+        self._sum += apart_c.sum(axis=0)
+        self._sum_of_squares += np.einsum("th,th->h", apart_c, apart_c)
+        self.hvac_kwh += power_kw.sum(axis=0) * INTERVAL_H
+        beyond_c = np.abs(indoor_c - indoor_c.clip(hvac.min_temperature_c, hvac.max_temperature_c))
+        self.degree_hours_beyond_limits += beyond_c.sum(axis=0) * INTERVAL_H
+        self.indoor_c[:, span] = indoor_c.min(axis=1), indoor_c.mean(axis=1), indoor_c.max(axis=1)
+        self._indoor_c[0] = self._indoor_c[-1]
+        self._first += _CHUNK
+
+    def yardstick(self) -> Preferences:
+        """From the flat run, so that no program can move the measure by which it is scored."""
+        roster = self._roster
+        model = thermal.fit(self._moments, roster.hvac)
+        return preferences(model, roster.hvac, roster.feeder.tariff.flat_rate_usd_mwh, roster.comfort)
+
+    def discomfort_usd(self, yardstick: Preferences) -> Floats:
+        ideal_c = yardstick.comfort_c - _AROUND_C
+        squares = self._sum_of_squares - 2 * ideal_c * self._sum + len(self._starts) * ideal_c**2
+        return yardstick.discomfort_usd * squares

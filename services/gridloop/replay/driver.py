@@ -1,0 +1,171 @@
+"""The driver: history as the messages that the services would have had, each at the time it became known."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Literal
+
+import numpy as np
+
+from gridloop.contracts import topics
+from gridloop.contracts.clock import Mark, Tick
+from gridloop.contracts.message import Message
+from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
+from gridloop.contracts.topics import DRIVER
+from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
+from gridloop.runtime.embedded import EmbeddedHost
+from gridloop.runtime.plugins import load_service
+
+PLACE = "replay"
+_MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.writers)
+_ERCOT_ZONE = "America/Chicago"
+_DAY_AHEAD_PUBLISHED = time(13, 30)
+_FORECAST_HOURS = 50
+_TICKS_AT_ONCE = 72
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Messages to publish in this order. They end with the marks that let its last tick be decided."""
+
+    messages: list[Message]
+    last_tick: int
+    done: float
+    """The share of the replay that is over after it."""
+
+
+@dataclass(frozen=True)
+class Script:
+    history: History
+    stretches: Sequence[Span]
+    records: Sequence[Message]
+    """Enrolments and controls, which are sent first."""
+    point: str
+    timezone: str
+    hindsight: bool
+
+    def scenes(self, ticks_at_once: int = _TICKS_AT_ONCE) -> Iterator[Scene]:
+        total = sum((end - start) // INTERVAL_S + 2 for start, end in self.stretches)
+        messages, played, closed = list(self.records), 0, -1
+        for start, end in self.stretches:
+            ticks = range(start - INTERVAL_S, end + INTERVAL_S, INTERVAL_S)
+            news = (message for message in self._news(start, end) if message.known_at > closed)
+            upcoming = next(news, None)
+            for first in range(0, len(ticks), ticks_at_once):
+                part = ticks[first : first + ticks_at_once]
+                while upcoming is not None and upcoming.known_at <= part[-1]:
+                    messages.append(upcoming)
+                    upcoming = next(news, None)
+                messages += [_tick(moment, start, end) for moment in part]
+                last, played = part[-1], played + len(part)
+                messages += [
+                    Mark(writer=DRIVER, known_at=last, on=t.name, interval_start=last) for t in _MARKED
+                ]
+                yield Scene(messages, last, played / total)
+                messages = []
+            closed = end
+
+    def _news(self, start: int, end: int) -> Iterator[Message]:
+        kinds = (self._real_time, self._day_ahead, self._weather, self._forecasts)
+        return heapq.merge(*(kind(start, end) for kind in kinds), key=lambda message: message.known_at)
+
+    def _real_time(self, start: int, end: int) -> Iterator[Message]:
+        prices = self.history.prices
+        first, last = np.searchsorted(prices.interval_start, [start - LONGEST_BRIDGE_S - HOUR_S, end])
+        pairs = zip(
+            prices.interval_start[first:last].tolist(), prices.price_usd_mwh[first:last].tolist(), strict=True
+        )
+        for interval_start, price in pairs:
+            known_at = interval_start + (0 if self.hindsight else prices.step_s)
+            yield self._prices("settlement", known_at, interval_start, prices.step_s, (price,))
+
+    def _day_ahead(self, start: int, end: int) -> Iterator[Message]:
+        if (prices := self.history.day_ahead) is None:
+            return
+        day = local_date(start, _ERCOT_ZONE)
+        while (known_at := _published(day)) <= end:
+            rows = np.arange(*np.searchsorted(prices.interval_start, day_bounds(day, _ERCOT_ZONE)))
+            breaks = np.flatnonzero(np.diff(prices.interval_start[rows]) != prices.step_s) + 1
+            for part in np.split(rows, breaks) if len(rows) else ():
+                first, values = int(prices.interval_start[part[0]]), prices.price_usd_mwh[part].tolist()
+                yield self._prices("day_ahead", known_at, first, prices.step_s, tuple(values))
+            day += timedelta(days=1)
+
+    def _prices(
+        self,
+        market: Literal["settlement", "day_ahead"],
+        known_at: int,
+        start: int,
+        step_s: int,
+        prices: tuple[float, ...],
+    ) -> Message:
+        return WholesalePrices(
+            writer=DRIVER,
+            known_at=known_at,
+            point=self.point,
+            market=market,
+            interval_start=start,
+            step_s=step_s,
+            price_usd_mwh=prices,
+        )
+
+    def _weather(self, start: int, end: int) -> Iterator[Message]:
+        weather = self.history.weather
+        first, last = np.searchsorted(weather.time, [start - INTERVAL_S, end], side="right")
+        for row in range(max(first - 1, 0), last):
+            moment = int(weather.time[row])
+            yield Weather(
+                writer=DRIVER,
+                known_at=ceil(moment),
+                place=PLACE,
+                time=moment,
+                temperature_c=float(weather.temperature_c[row]),
+                relative_humidity_pct=_measured(weather.relative_humidity_pct[row], 110.0),
+                ghi_w_m2=_measured(weather.ghi_w_m2[row], 2000.0),
+            )
+
+    def _forecasts(self, start: int, end: int) -> Iterator[Message]:
+        """Observed weather stands in for its own forecast: the one thing that a replay knows early."""
+        weather, known_at = self.history.weather, start - INTERVAL_S
+        sunny = np.isfinite(weather.ghi_w_m2)
+        while known_at < end:
+            hours = floor(known_at, HOUR_S) + HOUR_S * np.arange(_FORECAST_HOURS)
+            rows = slice(*np.searchsorted(weather.time, [hours[0] - DAY_S, hours[-1] + DAY_S]))
+            times, sun = weather.time[rows], weather.ghi_w_m2[rows].clip(0, 2000)
+            yield WeatherForecast(
+                writer=DRIVER,
+                known_at=known_at,
+                place=PLACE,
+                start=int(hours[0]),
+                temperature_c=tuple(np.interp(hours, times, weather.temperature_c[rows]).round(2).tolist()),
+                ghi_w_m2=tuple(np.interp(hours, times, sun).round().tolist()) if sunny[rows].all() else None,
+            )
+            known_at = day_bounds(local_date(known_at, self.timezone), self.timezone)[1]
+
+
+def play_embedded(
+    script: Script, services: Sequence[str], listen: Callable[[Message], None], done: Callable[[float], None]
+) -> None:
+    host = EmbeddedHost([load_service(name) for name in services], listen)
+    for scene in script.scenes():
+        host.publish(scene.messages)
+        host.run()
+        for partition in host.partitions:
+            if partition.done != scene.last_tick:
+                raise RuntimeError(f"{partition.service.name} waits for {partition.waiting_for()}")
+        done(scene.done)
+
+
+def _tick(moment: int, start: int, end: int) -> Tick:
+    phase: Literal["open", "run", "close"] = "open" if moment < start else "run" if moment < end else "close"
+    return Tick(writer=DRIVER, known_at=moment, interval_start=moment, phase=phase)
+
+
+def _published(day: date) -> int:
+    return int(datetime.combine(day - timedelta(days=1), _DAY_AHEAD_PUBLISHED, zone(_ERCOT_ZONE)).timestamp())
+
+
+def _measured(value: float, most: float) -> float | None:
+    return None if np.isnan(value) else min(max(float(value), 0.0), most)

@@ -1,0 +1,76 @@
+"""A replay's summary and tables, as files."""
+
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from gridloop.contracts.ledger import Postings
+from gridloop.feeds.export import utc_column, write_table
+from gridloop.replay.result import Result, Run
+from gridloop.runtime.files import replacing
+from gridloop.settlement.statements import ledger_table, monthly_bills
+
+
+def tables(result: Result) -> dict[str, pl.DataFrame]:
+    runs = result.runs.values()
+    ledger = pl.concat(_of(run, ledger_table(run.kept(Postings))) for run in runs)
+    found = {
+        "intervals": pl.concat(_of(run, _intervals(result, run)) for run in runs),
+        "homes": pl.concat(_of(run, _homes(result, run)) for run in runs),
+        "ledger": ledger,
+        "bills": pl.concat(_of(run, monthly_bills(ledger.filter(pl.col("run") == run.name))) for run in runs),
+    }
+    for run in result.programs:
+        found |= run.program.tables(result)
+    return found
+
+
+def write_output(result: Result, folder: Path) -> None:
+    for name, table in tables(result).items():
+        write_table(table, folder / f"{name}.parquet")
+    with replacing(folder / "summary.json") as draft:
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
+
+
+def _of(run: Run, table: pl.DataFrame) -> pl.DataFrame:
+    return table.select(pl.lit(run.name).alias("run"), pl.all())
+
+
+def _intervals(result: Result, run: Run) -> pl.DataFrame:
+    inputs = result.inputs
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "feeder_id": log.feeder.feeder_id,
+                "interval_start_utc": utc_column("", inputs.interval_start),
+                "load_kw": log.load_kw,
+                "wholesale_usd_mwh": inputs.wholesale_usd_mwh,
+                "outdoor_c": inputs.outdoor_c,
+                "coldest_indoor_c": log.comfort.indoor_c[0],
+                "mean_indoor_c": log.comfort.indoor_c[1],
+                "warmest_indoor_c": log.comfort.indoor_c[2],
+            }
+        )
+        for log in run.feeders
+    )
+
+
+def _homes(result: Result, run: Run) -> pl.DataFrame:
+    homes = run.homes
+    return pl.DataFrame(
+        {
+            "feeder_id": [home.feeder_id for home in homes],
+            "home_id": [home.home_id for home in homes],
+            "account": [home.account for home in homes],
+            "floor_area_m2": [home.floor_area_m2 for home in homes],
+            "heating": [home.hvac.heating if home.hvac else "none" for home in homes],
+            "comfort": np.array([home.comfort for home in homes]),
+            "energy_kwh": run.energy_kwh,
+            "hvac_kwh": run.hvac_kwh,
+            "bill_usd": run.bill_usd,
+            "discomfort_usd": run.discomfort_usd,
+            "gain_usd": result.gain_usd(run),
+        }
+    )

@@ -1,0 +1,1 @@
+"""How each program joins a replay. A module here defines ``PROGRAM``."""

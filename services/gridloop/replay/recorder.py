@@ -1,0 +1,76 @@
+"""Listens to every topic of a replay, and keeps what its summary and its report need."""
+
+from collections import Counter
+from hashlib import sha256
+from typing import TypeVar
+
+import numpy as np
+
+from gridloop.contracts import topics
+from gridloop.contracts.clock import Mark
+from gridloop.contracts.ledger import Postings
+from gridloop.contracts.message import Message
+from gridloop.contracts.readings import FeederReading, HvacReadings
+from gridloop.contracts.rejection import Rejection
+from gridloop.replay.comfort import ComfortLog
+from gridloop.replay.plan import Plan, PlannedFeeder
+from gridloop.runtime.packing import pack
+from gridloop.runtime.roster import Roster
+
+M = TypeVar("M", bound=Message)
+_IN_DIGEST = frozenset([*topics.DECISIONS, topics.FEEDER_LIMITS, topics.LEDGER])
+
+
+class FeederLog:
+    def __init__(self, planned: PlannedFeeder, plan: Plan) -> None:
+        inputs = plan.inputs
+        self.run, self.feeder = planned.run, planned.feeder
+        self.roster = Roster(planned.feeder, planned.homes)
+        self.load_kw = np.zeros(len(inputs.interval_start))
+        """At the head, in each interval that was run."""
+        self.comfort = ComfortLog(self.roster, inputs.interval_start, inputs.outdoor_c, planned.run == "flat")
+        self.digests = {topic: sha256() for topic in _IN_DIGEST}
+        self.messages: dict[type[Message], list[Message]] = {
+            k: [] for k in (Postings, *planned.program.keeps)
+        }
+
+    def kept(self, kind: type[M]) -> list[M]:
+        """Postings, or messages of a kind that the program ``keeps``, in the order of writing."""
+        return [message for message in self.messages[kind] if isinstance(message, kind)]
+
+
+class Recorder:
+    """Needs each feeder's messages on each topic in the order of writing, and no order beyond that."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.logs = {planned.feeder.feeder_id: FeederLog(planned, plan) for planned in plan.feeders}
+        self.rejections: Counter[str] = Counter()
+        self._column_of = {start: column for column, start in enumerate(plan.inputs.interval_start.tolist())}
+
+    def listen(self, message: Message) -> None:
+        kind = type(message)
+        if kind is Mark:
+            return
+        if isinstance(message, Rejection):
+            self.rejections[f"{message.writer} refused a message on {message.on}: {message.reason}"] += 1
+        if (log := self.logs.get(message.feeder_id)) is None:
+            return
+        if (kept := log.messages.get(kind)) is not None:
+            kept.append(message)
+        if message.topic in _IN_DIGEST:
+            log.digests[message.topic].update(pack(message))
+        elif isinstance(message, FeederReading | HvacReadings):
+            if (column := self._column_of.get(message.interval_start)) is None:
+                return
+            if isinstance(message, FeederReading):
+                log.load_kw[column] = message.power_kw
+            else:
+                log.comfort.take(column, message)
+
+    def digest(self) -> str:
+        """Of every decision and posting: by feeder, then by topic, then in the order of writing."""
+        whole = sha256()
+        for _, log in sorted(self.logs.items()):
+            for topic in sorted(log.digests, key=lambda topic: topic.name):
+                whole.update(log.digests[topic].digest())
+        return whole.hexdigest()

@@ -1,0 +1,36 @@
+"""A replay from start to end."""
+
+from collections.abc import Callable
+
+from gridloop.contracts.errors import warn
+from gridloop.replay.driver import play_embedded
+from gridloop.replay.history import History
+from gridloop.replay.plan import Inputs, Plan, make_plan
+from gridloop.replay.recorder import Recorder
+from gridloop.replay.result import Result
+from gridloop.replay.scenario import Scenario
+from gridloop.replay.sources import Progress, load_history
+
+Host = Callable[[Plan, Recorder, Progress], None]
+"""Plays ``plan.script`` through ``plan.services``, and lets the recorder listen to all that they write."""
+
+
+def embedded(plan: Plan, recorder: Recorder, progress: Progress) -> None:
+    play_embedded(plan.script, plan.services, recorder.listen, lambda done: progress("Replaying", done))
+
+
+def replay(
+    scenario: Scenario,
+    history: History | None = None,
+    *,
+    host: Host = embedded,
+    progress: Progress = lambda task, done: None,
+) -> Result:
+    """Run each of the scenario's programs on the same homes. ``history`` takes the place of its files."""
+    inputs = Inputs(scenario, history or load_history(scenario, progress), progress)
+    for remark in inputs.coverage.remarks():
+        warn(remark)
+    plan = make_plan(inputs)
+    recorder = Recorder(plan)
+    host(plan, recorder, progress)
+    return Result(plan, recorder)

@@ -1,0 +1,113 @@
+"""One local day of one feeder, as tables with a row for each interval and a column for each home."""
+
+from datetime import date
+from functools import cached_property
+from operator import attrgetter
+from typing import TypeVar
+
+import numpy as np
+
+from gridloop.contracts.arrays import Bools, Floats
+from gridloop.contracts.message import Message
+from gridloop.contracts.outside import WholesalePrices
+from gridloop.contracts.readings import FeederReading
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, day_bounds
+from gridloop.runtime.roster import Roster
+from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Page
+
+M = TypeVar("M", bound=Message)
+_KNOWN_AT = attrgetter("known_at")
+
+
+class Day:
+    """Of two values for one home and time, the one that became known last holds."""
+
+    def __init__(self, day: date, roster: Roster, page: Page, price_before_usd_mwh: float | None) -> None:
+        self.date, self.roster, self.feeder = day, roster, roster.feeder
+        self.start, self.end = day_bounds(day, roster.feeder.timezone)
+        self.intervals = (self.end - self.start) // INTERVAL_S
+        self._price_before = price_before_usd_mwh
+        self._messages = sorted(page.messages, key=_KNOWN_AT)
+        self._series: dict[str, list[Column]] = {}
+        for column in sorted(page.columns, key=_KNOWN_AT):
+            self._series.setdefault(column.series, []).append(column)
+
+    def of(self, kind: type[M]) -> list[M]:
+        """The day's decisions, prices and head readings of one kind, oldest first."""
+        return [message for message in self._messages if isinstance(message, kind)]
+
+    def span(self, start: int, end: int) -> slice:
+        """The rows that lie between two moments."""
+        first, last = (min(max((m - self.start) // INTERVAL_S, 0), self.intervals) for m in (start, end))
+        return slice(first, last)
+
+    @cached_property
+    def device_kwh(self) -> dict[str, Floats]:
+        """By kind of device. 0 where it did not report."""
+        devices = sorted(name for name in self._series if name.startswith(DEVICE_KW))
+        return {name.removeprefix(DEVICE_KW): self._table(name, 0.0) * INTERVAL_H for name in devices}
+
+    @cached_property
+    def flexible_kwh(self) -> Floats:
+        """All devices together, where the meter has been read."""
+        total: Floats = sum(self.device_kwh.values(), np.zeros((self.intervals, self.roster.size)))
+        return total * self.metered
+
+    @cached_property
+    def exempt(self) -> Bools:
+        """Where a home was not being told to act: protected, opted out, released or in shadow mode."""
+        return self._table(EXEMPT, 0.0) > 0
+
+    @cached_property
+    def metered(self) -> Bools:
+        return ~np.isnan(self._meter_kwh)
+
+    @cached_property
+    def energy_kwh(self) -> Floats:
+        """Net use by the meter. 0 where it has not been read."""
+        return np.where(self.metered, self._meter_kwh, 0.0)
+
+    @cached_property
+    def head_kwh(self) -> Floats:
+        """At the feeder's head. Where that was not read, the homes' meters stand in."""
+        head_kwh: Floats = self.energy_kwh.sum(axis=1)
+        for reading in self.of(FeederReading):
+            head_kwh[(reading.interval_start - self.start) // INTERVAL_S] = reading.power_kw * INTERVAL_H
+        return head_kwh
+
+    @cached_property
+    def wholesale_usd_mwh(self) -> Floats:
+        """The settlement price, else the dispatch price, else the last one before. 0 if none is known."""
+        prices = np.full(self.intervals + 1, np.nan)
+        prices[0] = self._price_before or 0.0
+        for message in sorted(self.of(WholesalePrices), key=lambda message: message.market == "settlement"):
+            for number, price in enumerate(message.price_usd_mwh):
+                start = message.interval_start + number * message.step_s
+                prices[1:][self.span(start, start + message.step_s)] = price
+        last_known = np.maximum.accumulate(np.arange(len(prices)) * ~np.isnan(prices))
+        filled: Floats = prices[last_known][1:]
+        return filled
+
+    @cached_property
+    def _meter_kwh(self) -> Floats:
+        table = np.full((self.intervals, self.roster.size), np.nan)
+        for column in self._series.get(METER_KWH, ()):
+            if column.duration_s == INTERVAL_S:
+                table[(column.start - self.start) // INTERVAL_S, column.rows] = column.values
+            else:
+                self._spread(column, table)
+        return table
+
+    def _spread(self, column: Column, table: Floats) -> None:
+        """Devices' energy goes to the intervals in which they ran, and the rest is spread evenly."""
+        parts = column.duration_s // INTERVAL_S
+        span = self.span(column.start, column.start + column.duration_s)
+        tables = (device[span, column.rows] for device in self.device_kwh.values())
+        ran_kwh = sum(tables, np.zeros((span.stop - span.start, len(column.values))))
+        table[span, column.rows] = ran_kwh + (column.values - ran_kwh.sum(axis=0)) / parts
+
+    def _table(self, series: str, fill: float) -> Floats:
+        table = np.full((self.intervals, self.roster.size), fill)
+        for column in self._series.get(series, ()):
+            table[(column.start - self.start) // INTERVAL_S, column.rows] = column.values
+        return table

@@ -1,0 +1,77 @@
+"""What is known about each open day, as it arrived. Bills are always worked out afresh from this."""
+
+from msgspec import Struct, field
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.registry import AnyMessage
+from gridloop.runtime.roster import Roster, Rows
+
+METER_KWH = "meter_kwh"
+EXEMPT = "exempt"
+DEVICE_KW = "device_kw/"
+
+
+class Column(Struct, frozen=True, array_like=True):
+    """Values for some homes over one span of time."""
+
+    series: str
+    start: int
+    duration_s: int
+    known_at: int
+    first_row: int
+    listed_rows: Ints | None
+    values: Floats
+
+    @property
+    def rows(self) -> Rows:
+        if self.listed_rows is None:
+            return slice(self.first_row, self.first_row + len(self.values))
+        return self.listed_rows
+
+
+def column(series: str, start: int, duration_s: int, known_at: int, rows: Rows, values: Floats) -> Column:
+    if isinstance(rows, slice):
+        return Column(series, start, duration_s, known_at, rows.start, None, values)
+    return Column(series, start, duration_s, known_at, 0, rows, values)
+
+
+class Page(Struct, frozen=True):
+    """Frozen, so that it is saved once."""
+
+    columns: tuple[Column, ...]
+    messages: tuple[AnyMessage, ...]
+
+
+class Terms(Struct, frozen=True):
+    """The feeder's record as the day began, and each home's last enrolment while it was active that day."""
+
+    feeder: Feeder
+    homes: tuple[Home, ...]
+    price_before_usd_mwh: float | None
+
+    def including(self, roster: Roster) -> "Terms":
+        known = self.homes
+        homes = tuple(
+            home if home.active or row >= len(known) else known[row] for row, home in enumerate(roster.homes)
+        )
+        return self if homes == known else Terms(self.feeder, homes, self.price_before_usd_mwh)
+
+
+class Journal(Struct):
+    terms: Terms | None = None
+    pages: dict[int, Page] = field(default_factory=dict)
+    changed: bool = False
+    """Since it was last posted."""
+
+    def add(self, columns: list[Column], messages: list[AnyMessage]) -> None:
+        self.pages[len(self.pages)] = Page(tuple(columns), tuple(messages))
+        self.changed = True
+
+    def bind(self) -> Page:
+        """Everything on one page, which is cheaper to keep."""
+        if len(self.pages) != 1:
+            pages = self.pages.values()
+            columns = tuple(column for page in pages for column in page.columns)
+            self.pages = {0: Page(columns, tuple(message for page in pages for message in page.messages))}
+        return self.pages[0]

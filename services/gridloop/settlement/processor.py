@@ -1,0 +1,177 @@
+"""The settlement service: keeps a journal of each open day, and posts what changes in it."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, field
+
+from gridloop.contracts import topics
+from gridloop.contracts.arrays import Floats
+from gridloop.contracts.market import Awards
+from gridloop.contracts.message import Batch, Message
+from gridloop.contracts.money import cost_usd
+from gridloop.contracts.outside import WholesalePrices
+from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.runtime.plugins import program_modules
+from gridloop.runtime.processor import Processor, Step
+from gridloop.runtime.roster import Roster
+from gridloop.settlement.books import Books, Charge
+from gridloop.settlement.day import Day
+from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Journal, Terms, column
+
+Arrivals = dict[str, tuple[list[Column], list[Message]]]
+
+
+class SettlementState(Struct):
+    journals: dict[str, Journal] = field(default_factory=dict)
+    """By the day's ISO date."""
+    books: dict[str, Books] = field(default_factory=dict)
+    memory: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What each program's tariff keeps from day to day."""
+    today: str = ""
+    today_start: int = 0
+    today_end: int = 0
+    rehearsed: int = -1
+    """The interval of the readings that open a replay, which is not billed."""
+
+
+class Settlement(Processor[SettlementState]):
+    state_type = SettlementState
+    stage = "delivery"
+    reads = (topics.WHOLESALE_PRICES, topics.METER_READINGS, topics.DEVICE_READINGS, *topics.DECISIONS)
+    writes = (topics.LEDGER,)
+
+    _roster: Roster | None = None
+    _billed: Roster | None = None
+
+    def observe(self, step: Step) -> None:
+        state, start, phase = self.state, step.interval_start, step.tick.phase
+        new_day = start >= state.today_end
+        if new_day or step.roster is not self._roster:
+            self._note_terms(step)
+        if phase == "open":
+            state.rehearsed = start
+        arrivals: Arrivals = {}
+        for message in step.messages:
+            self._file(step, message, arrivals)
+        if (exempt := step.roster.derived(_exempt)) is not None:
+            told_nothing = column(EXEMPT, start, INTERVAL_S, start, slice(0, len(exempt)), exempt)
+            arrivals.setdefault(state.today, ([], []))[0].append(told_nothing)
+        for day, (columns, messages) in arrivals.items():
+            if day not in state.journals:
+                state.journals[day] = Journal()
+            state.journals[day].add(columns, messages)
+        every_s = step.feeder.tariff.post_every_s
+        if phase == "close" or (every_s and start % every_s == 0):
+            self._post(step, until=state.today)
+        elif new_day or start % HOUR_S == 0:
+            self._post(step, until=_shifted(state.today, -1))
+        if new_day:
+            for day in [day for day in state.journals if day < self._oldest_open(step)]:
+                del state.journals[day]
+                state.books.pop(day, None)
+
+    def _note_terms(self, step: Step) -> None:
+        state, timezone = self.state, step.feeder.timezone
+        today = local_date(step.interval_start, timezone)
+        state.today = today.isoformat()
+        state.today_start, state.today_end = day_bounds(today, timezone)
+        journal = state.journals.setdefault(state.today, Journal())
+        if journal.terms is None:
+            price = step.price.price_usd_mwh[-1] if step.price else None
+            journal.terms = Terms(step.feeder, tuple(step.roster.homes), price)
+        else:
+            journal.terms = journal.terms.including(step.roster)
+        self._roster = step.roster
+
+    def _oldest_open(self, step: Step) -> str:
+        return _shifted(self.state.today, -step.feeder.tariff.open_days)
+
+    def _file(self, step: Step, message: Message, arrivals: Arrivals) -> None:
+        state = self.state
+        if not (span := _span(message)) or (span[0] == state.rehearsed and message.topic.trails):
+            return
+        start, end = span
+        if state.today_start <= start and end <= state.today_end:
+            days = [state.today]
+        else:
+            first, last = (
+                local_date(moment, step.feeder.timezone) for moment in (start, max(start, end - 1))
+            )
+            days = [(first + timedelta(days=n)).isoformat() for n in range((last - first).days + 1)]
+            if days[0] < (oldest := self._oldest_open(step)):
+                home_ids = message.home_ids if isinstance(message, Batch) else ()
+                step.reject(message, f"{days[0]} is closed: the oldest open day is {oldest}", home_ids)
+                days = [day for day in days if day >= oldest]
+        for day in days:
+            columns, messages = arrivals.get(day) or arrivals.setdefault(day, ([], []))
+            if isinstance(message, MeterReadings):
+                series, values = METER_KWH, message.energy_kwh
+            elif isinstance(message, DeviceReadings):
+                series, values = DEVICE_KW + message.device, message.power_kw
+            else:
+                messages.append(message)
+                continue
+            rows = step.roster.rows(message.home_ids)
+            columns.append(column(series, start, end - start, message.known_at, rows, values))
+
+    def _post(self, step: Step, until: str) -> None:
+        state = self.state
+        for name in sorted(
+            name for name, journal in state.journals.items() if journal.changed and name <= until
+        ):
+            journal = state.journals[name]
+            journal.changed = False
+            page = journal.bind()
+            if journal.terms is None:
+                if not page.columns:
+                    continue
+                journal.terms = Terms(step.feeder, tuple(step.roster.homes), None)
+            roster = self._roster_of(journal.terms, step.roster)
+            day = Day(date.fromisoformat(name), roster, page, journal.terms.price_before_usd_mwh)
+            books = state.books.setdefault(name, Books())
+            for postings in books.settle(step.header, day.date, roster, self._charges(day)):
+                step.emit(postings)
+
+    def _roster_of(self, terms: Terms, now: Roster) -> Roster:
+        """Homes that joined later are billed for whatever readings they have for the day."""
+        homes = (*terms.homes, *now.homes[len(terms.homes) :])
+        if self._billed is None or (self._billed.feeder, self._billed.homes) != (terms.feeder, homes):
+            self._billed = Roster(terms.feeder, homes)
+        return self._billed
+
+    def _charges(self, day: Day) -> list[Charge]:
+        usd = cost_usd(day.head_kwh[:, None], day.wholesale_usd_mwh)
+        bought_kwh = day.head_kwh.sum(keepdims=True)
+        charges = [Charge("wholesale", None, bought_kwh, {"wholesale_payable": usd}, payer="wholesale_cost")]
+        tariffs = program_modules("gridloop.settlement.tariffs")
+        for program in sorted(day.roster.programs):
+            memory = self.state.memory.setdefault(program, {})
+            charges += tariffs.get(program, tariffs["flat"]).charges(
+                day, day.roster.enrolled(program), memory
+            )
+        return charges
+
+
+def _span(message: Any) -> tuple[int, int] | None:
+    """The time that a message is about, if bills depend on it."""
+    if isinstance(message, MeterReadings):
+        return message.interval_start, message.interval_start + message.duration_s
+    if isinstance(message, DeviceReadings | FeederReading):
+        return message.interval_start, message.interval_start + INTERVAL_S
+    if isinstance(message, WholesalePrices):
+        return None if message.market == "day_ahead" else (message.interval_start, message.end)
+    if message.topic in topics.DECISIONS and not isinstance(message, Awards):
+        return message.interval_start, message.expires_at
+    return None
+
+
+def _exempt(roster: Roster) -> Floats | None:
+    exempt = (roster.exempt | (roster.mode == "shadow")) & roster.active
+    return exempt.astype(np.float64) if exempt.any() else None
+
+
+def _shifted(day: str, days: int) -> str:
+    return (date.fromisoformat(day) + timedelta(days=days)).isoformat()

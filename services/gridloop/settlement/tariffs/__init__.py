@@ -1,0 +1,1 @@
+"""What each program charges. A module here defines ``charges(day, homes, memory)``."""

@@ -1,0 +1,133 @@
+"""The decisions that hold for a feeder now, and the one signal that each home gets from them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+
+from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.chance import uniform
+from gridloop.contracts.message import Decision, Message
+from gridloop.contracts.registry import AnyMessage
+from gridloop.contracts.topics import DECISIONS
+from gridloop.runtime.plugins import program_modules
+from gridloop.runtime.roster import Roster
+
+M = TypeVar("M", bound=Message)
+
+LONGEST_RESUME_DELAY_S = 900
+_RESUME_SALT = 7001
+
+
+class Board(msgspec.Struct):
+    """The decisions that have not expired, in the order in which they were made."""
+
+    decisions: dict[int, AnyMessage] = msgspec.field(default_factory=dict)
+    taken: int = 0
+
+    def take(self, messages: Iterable[Message], now: int) -> None:
+        for message in messages:
+            if message.topic in DECISIONS:
+                self.decisions[self.taken] = message
+                self.taken += 1
+        self.decisions = {n: d for n, d in self.decisions.items() if expiry(d) > now}
+
+    def of(self, kind: type[M]) -> list[M]:
+        return [decision for decision in self.decisions.values() if isinstance(decision, kind)]
+
+
+def expiry(decision: Message) -> int:
+    expiring: Decision = decision  # type: ignore[assignment]
+    return expiring.expires_at
+
+
+@dataclass(slots=True)
+class Commands:
+    """What one kind of device must do in each home."""
+
+    power_kw: Floats
+    """0 means wait, and NaN leaves the device to its own control."""
+    mode: Ints
+    """1 to heat and -1 to cool, for a device that can do both."""
+
+
+@dataclass(slots=True)
+class Signals:
+    """A row for each home of the roster. NaN stands for nothing said."""
+
+    price_usd_mwh: Floats
+    limit_kw: Floats
+    setback_c: Floats
+    """How far the thermostat moves away from comfort. 0 without an event."""
+    expires_at: Ints
+    """0 for a home that has no signal."""
+    devices: dict[str, Commands] = field(default_factory=dict)
+    strips: dict[str, Bools] = field(default_factory=dict)
+    """For each color of priority service, the homes in which it is served."""
+
+    @classmethod
+    def empty(cls, size: int) -> "Signals":
+        return cls(_nothing(size), _nothing(size), np.zeros(size), np.zeros(size, dtype=np.int64))
+
+    def commands(self, device: str) -> Commands:
+        if device not in self.devices:
+            size = len(self.expires_at)
+            self.devices[device] = Commands(_nothing(size), np.zeros(size, dtype=np.int64))
+        return self.devices[device]
+
+    def clear(self, homes: Bools) -> None:
+        self.price_usd_mwh[homes] = self.limit_kw[homes] = np.nan
+        self.setback_c[homes] = self.expires_at[homes] = 0
+        for commands in self.devices.values():
+            commands.power_kw[homes] = np.nan
+            commands.mode[homes] = 0
+        for served in self.strips.values():
+            served[homes] = True
+
+
+def signals_at(board: Board, roster: Roster, now: int) -> Signals:
+    """Each program's module, named after it, writes its own homes' rows with ``apply``."""
+    signals = Signals.empty(roster.size)
+    if roster.mode == "active":
+        for program, module in program_modules(__package__).items():
+            if program in roster.programs:
+                module.apply(board, roster, now, signals)
+        if roster.derived(_any_exempt):
+            signals.clear(roster.exempt)
+    return signals
+
+
+def reason(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+    """Why one home has its signal, in words for the household."""
+    if not roster.active[row]:
+        return "This home has left the program."
+    if roster.protected[row]:
+        return "This home is protected: no program acts on it."
+    if roster.opted_out[row]:
+        return "You have opted out: your own settings are in control."
+    if roster.mode == "released":
+        return "The operator has released all homes: your own settings are in control."
+    if roster.mode == "shadow":
+        return "The program is only being observed: your own settings are in control."
+    module = program_modules(__package__).get(roster.homes[row].program)
+    if module is None or not signals.expires_at[row]:
+        return "Nothing is asked of this home now: your own settings are in control."
+    words: str = module.explain(board, roster, now, signals, row)
+    return words
+
+
+def resume_delays_s(roster: Roster) -> Ints:
+    """How long a waiting device goes on waiting after its signal expires, so that an outage makes no peak."""
+    return (uniform(roster.hashes, _RESUME_SALT) * LONGEST_RESUME_DELAY_S).astype(np.int64)
+
+
+def _any_exempt(roster: Roster) -> bool:
+    return bool(roster.exempt.any())
+
+
+def _nothing(size: int) -> Floats:
+    column = np.empty(size)
+    column.fill(np.nan)
+    return column

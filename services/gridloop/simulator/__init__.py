@@ -1,0 +1,1 @@
+"""Homes and devices that stand in for real ones."""

@@ -1,0 +1,87 @@
+"""One feeder's simulated homes, a whole interval at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, field
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.chance import uniform
+from gridloop.contracts.readings import HEAT
+from gridloop.runtime.processor import Step
+from gridloop.runtime.roster import Roster, grown
+from gridloop.signals.board import Board, Signals
+from gridloop.simulator import houses
+from gridloop.simulator.household import Households
+from gridloop.simulator.thermostat import Setpoints, Thermostats
+
+_FURNACE_DESIGN_C = 36
+_START_SALT = 3000
+
+
+class Homes(Struct):
+    """All that changes in the homes."""
+
+    temperatures_c: Floats = field(default_factory=lambda: np.zeros((2, 0)))
+    """A row for the air and one for the mass."""
+    thermostats: Thermostats = field(default_factory=Thermostats)
+    resume_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """Until when a unit that was told to wait goes on waiting, if it hears nothing more."""
+
+    def grow(self, roster: Roster, outdoor_c: float) -> None:
+        """New homes start near the setpoint that the weather calls for, and out of step with each other."""
+        known, hvac = self.temperatures_c.shape[1], roster.hvac
+        start_c = np.clip(outdoor_c + 4, hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
+        start_c += uniform(roster.hashes, _START_SALT) - 0.5
+        self.temperatures_c = grown(self.temperatures_c, roster.size)
+        self.temperatures_c[:, known:] = start_c[known:]
+        self.thermostats.grow(roster.size)
+        self.resume_at = grown(self.resume_at, roster.size)
+
+
+class Equipment:
+    """All that follows from the enrolments."""
+
+    def __init__(self, roster: Roster) -> None:
+        seed, hvac = roster.feeder.simulation.seed, roster.hvac
+        area_m2 = np.array([home.floor_area_m2 for home in roster.homes], dtype=float)
+        self.buildings = houses.draw_buildings(roster.hashes, seed, area_m2)
+        self.physics = houses.Physics(self.buildings)
+        self.households = Households(roster.hashes, seed, area_m2, roster.feeder.timezone)
+        self.setpoints = Setpoints(hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
+        self.blocks = roster.blocks(roster.active)
+        self.hvac_blocks = roster.blocks(roster.active & hvac.present)
+        self._hvac = hvac
+        self._outdoor_c: float | None = None
+
+    def running(self, mode: Ints, outdoor_c: float) -> tuple[Floats, Floats]:
+        """The electric power drawn, and the heat added, by units in these modes."""
+        hvac, efficiency = self._hvac, self.buildings.efficiency
+        if outdoor_c != self._outdoor_c:
+            self._outdoor_c = outdoor_c
+            cop = np.where(hvac.heat_pump, houses.heat_pump_cop(outdoor_c) * efficiency, 1.0)
+            furnace_kw = self.buildings.envelope_kw_c * _FURNACE_DESIGN_C
+            self._heating_kw = np.where(hvac.gas, furnace_kw, hvac.heating_kw * cop)
+            self._cooling_kw = hvac.cooling_kw * houses.cooling_cop(outdoor_c) * efficiency
+        heating = mode == HEAT
+        power_kw = np.where(heating, hvac.heating_kw, hvac.cooling_kw) * (mode * mode)
+        return power_kw, np.where(heating, self._heating_kw, self._cooling_kw) * mode
+
+
+@dataclass(slots=True)
+class Response:
+    """What a program's module in ``responses`` sees. It answers by changing ``signals`` for its own homes:
+    a setback, or a command to a device. Temperature limits and compressor protection still come first."""
+
+    step: Step
+    board: Board
+    signals: Signals
+    homes: Homes
+    equipment: Equipment
+    outdoor_c: float
+    other_load_kw: Floats
+    own_mode: Ints
+    """What each thermostat would do in this interval if it were told nothing."""
+    memory: dict[str, Any]
+    """The module's own arrays and numbers, which are saved with the state."""

@@ -1,0 +1,101 @@
+"""Houses as two heat stores, air and mass, that follow the weather, the sun and what runs inside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.chance import mix, uniform
+from gridloop.contracts.timegrid import INTERVAL_H
+
+LATENT_FACTOR = 1.3
+"""Cooling also dries the air, which takes this much more than lowering its temperature does."""
+OCCUPANTS_KW = 0.2
+_SUN_TO_AIR = 0.5
+_BUILDING_SALT = 1000
+
+
+@dataclass(frozen=True)
+class Buildings:
+    envelope_kw_c: Floats
+    coupling_kw_c: Floats
+    """Between air and mass."""
+    air_kwh_c: Floats
+    """The air, with the furnishings that follow it closely."""
+    mass_kwh_c: Floats
+    aperture_m2: Floats
+    """The sun's heat that enters, over the irradiance on level ground."""
+    efficiency: Floats
+    """Of the compressor, against the typical one."""
+
+
+def draw_buildings(hashes: Ints, seed: int, floor_area_m2: Floats) -> Buildings:
+    """A building follows from its home's id, its floor area and the seed, whatever feeder it is on."""
+    seeded = mix(hashes, seed)
+
+    def spread(number: int, share: float) -> Floats:
+        return 1 + share * (2 * uniform(seeded, _BUILDING_SALT + number) - 1)
+
+    # Walls and roof grow more slowly than the floor does.
+    envelope = 0.33 * (floor_area_m2 / 215) ** 0.8 * spread(0, 0.25)
+    return Buildings(
+        envelope_kw_c=envelope,
+        coupling_kw_c=0.02 * floor_area_m2 * spread(1, 0.2),
+        air_kwh_c=0.008 * floor_area_m2 * spread(2, 0.2),
+        mass_kwh_c=0.03 * floor_area_m2 * spread(3, 0.3),
+        aperture_m2=12 * envelope * spread(4, 0.3),
+        efficiency=spread(5, 0.15),
+    )
+
+
+def cooling_cop(outdoor_c: float) -> float:
+    """Sensible heat removed for each unit of electricity."""
+    return min(max(3.3 - 0.06 * (outdoor_c - 35), 2.0), 4.3) / LATENT_FACTOR
+
+
+def heat_pump_cop(outdoor_c: float) -> float:
+    return min(max(3.0 + 0.06 * (outdoor_c - 8), 1.3), 3.6)
+
+
+class Physics:
+    """The exact solution over one interval, for inputs that are constant within it."""
+
+    def __init__(self, buildings: Buildings) -> None:
+        b = buildings
+        rates = np.empty((len(b.envelope_kw_c), 2, 2))
+        rates[:, 0, 0] = -(b.envelope_kw_c + b.coupling_kw_c) / b.air_kwh_c
+        rates[:, 0, 1] = b.coupling_kw_c / b.air_kwh_c
+        rates[:, 1, 0] = b.coupling_kw_c / b.mass_kwh_c
+        rates[:, 1, 1] = -rates[:, 1, 0]
+        kept = _exponential(rates * INTERVAL_H)
+        stores = np.stack([b.air_kwh_c, b.mass_kwh_c], axis=1)[:, None, :]
+        gained = np.linalg.solve(rates, kept - np.eye(2)) / stores
+
+        def by_store(table: Floats) -> Floats:
+            return np.ascontiguousarray(table.T)
+
+        self._from_air, self._from_mass = by_store(kept[:, :, 0]), by_store(kept[:, :, 1])
+        self._from_heat = by_store(gained[:, :, 0])
+        self._from_outdoor = self._from_heat * b.envelope_kw_c
+        self._from_sun = by_store(gained @ np.array([_SUN_TO_AIR, 1 - _SUN_TO_AIR])) * b.aperture_m2 / 1000
+        self._weather: tuple[float, float] | None = None
+
+    def step(self, temperatures_c: Floats, outdoor_c: float, sun_w_m2: float, heat_kw: Floats) -> Floats:
+        """``temperatures_c`` has a row for the air and one for the mass. ``heat_kw`` goes to the air."""
+        if self._weather != (outdoor_c, sun_w_m2):
+            self._weather = (outdoor_c, sun_w_m2)
+            self._from_weather = self._from_outdoor * outdoor_c + self._from_sun * sun_w_m2
+        after: Floats = self._from_air * temperatures_c[0]
+        after += self._from_mass * temperatures_c[1]
+        after += self._from_heat * heat_kw
+        after += self._from_weather
+        return after
+
+
+def _exponential(matrices: Floats) -> Floats:
+    """Sylvester's formula, for 2 by 2 matrices with real and distinct eigenvalues."""
+    mean = (matrices[:, 0, 0] + matrices[:, 1, 1])[:, None, None] / 2
+    centered = matrices - mean * np.eye(2)
+    half_gap = np.sqrt(centered[:, :1, :1] ** 2 + centered[:, :1, 1:] * centered[:, 1:, :1])
+    power: Floats = np.exp(mean) * (np.cosh(half_gap) * np.eye(2) + np.sinh(half_gap) / half_gap * centered)
+    return power

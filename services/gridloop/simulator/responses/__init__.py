@@ -1,0 +1,1 @@
+"""How simulated homes answer each program. A module here defines ``respond(home: Response)``."""

@@ -1,0 +1,86 @@
+"""A feeder's homes, drawn from Tables 4 and 5 of Arlt, Chassin, Rivetta and Sweeney (2022)."""
+
+from hashlib import blake2b
+from typing import Annotated, get_args
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from gridloop.contracts.chance import hash_names
+from gridloop.contracts.enrolment import Heating, Home, Hvac
+from gridloop.contracts.message import Header, Share
+from gridloop.simulator.houses import cooling_cop, draw_buildings, heat_pump_cop
+
+M2_PER_FT2 = 0.09290304
+_ONE_STORY_SHARE = 0.7209
+_AREA_FT2 = {1: (1976.96, 47.05), 2: (3202.38, 226.41)}
+_HEATING_SHARES = {1: (17.50, 29.69, 24.90), 2: (6.77, 11.49, 9.64)}
+_HEATING_SETPOINT_F = (70.77, 2.93)
+_COOLING_SETPOINT_F = (73.70, 3.33)
+
+_DESIGN_HOT_C, _DESIGN_COLD_C, _DESIGN_SUN_W_M2 = 38.0, -6.0, 900.0
+_OVERSIZE = 1.3
+
+
+class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The housing stock. The defaults are the paper's Austin."""
+
+    comfort_spread: Annotated[Share, Meta(description="Sliders are spread evenly over this range.")] = 0.0
+    protected_share: Share = 0.0
+    tolerance_c: Annotated[float, Meta(ge=0, le=15, description="From a setpoint to its limit.")] = 5.0
+
+
+def draw_homes(header: Header, numbers: range, seed: int, stock: Stock) -> list[Home]:
+    """A home follows from its number and the seed alone."""
+    return [_draw_home(header, number, seed, stock) for number in numbers]
+
+
+def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
+    chance = np.random.default_rng([seed, number])
+    home_id = f"home-{number + 1:04d}"
+    stories = 1 if chance.random() < _ONE_STORY_SHARE else 2
+    area_m2 = round(chance.normal(*_AREA_FT2[stories]) * M2_PER_FT2, 1)
+    shares = np.cumsum(_HEATING_SHARES[stories])
+    heating: Heating = get_args(Heating)[np.searchsorted(shares, chance.random() * shares[-1])]
+    heat_c, cool_c = _draw_setpoints(chance)
+    cooling_kw, heating_kw = _size(home_id, seed, area_m2, heating, heat_c, cool_c)
+    return Home(
+        **header,
+        home_id=home_id,
+        account=blake2b(f"{seed}/{home_id}".encode(), digest_size=8).hexdigest(),
+        floor_area_m2=area_m2,
+        comfort=round(0.5 + stock.comfort_spread * (chance.random() - 0.5), 2),
+        protected=bool(chance.random() < stock.protected_share),
+        contract_kw=float(np.ceil(max(cooling_kw, heating_kw * (heating != "gas"), 7) + 3)),
+        hvac=Hvac(
+            heating=heating,
+            cooling_kw=cooling_kw,
+            heating_kw=heating_kw,
+            heating_setpoint_c=heat_c,
+            cooling_setpoint_c=cool_c,
+            min_temperature_c=round(heat_c - stock.tolerance_c, 1),
+            max_temperature_c=round(cool_c + stock.tolerance_c, 1),
+        ),
+    )
+
+
+def _draw_setpoints(chance: np.random.Generator) -> tuple[float, float]:
+    """Setpoints that come out less than 1 °C apart are moved apart about their middle."""
+    heat_c, cool_c = ((chance.normal(*f) - 32) / 1.8 for f in (_HEATING_SETPOINT_F, _COOLING_SETPOINT_F))
+    gap_c = round(max(cool_c - heat_c, 1.0), 1)
+    heat_c = round((heat_c + cool_c - gap_c) / 2, 1)
+    return heat_c, round(heat_c + gap_c, 1)
+
+
+def _size(
+    home_id: str, seed: int, area_m2: float, heating: Heating, heat_c: float, cool_c: float
+) -> tuple[float, float]:
+    """Rated power for cooling and heating, as an installer would choose it for a design day."""
+    building = draw_buildings(hash_names([home_id]), seed, np.array([area_m2]))
+    envelope, efficiency = float(building.envelope_kw_c[0]), float(building.efficiency[0])
+    gains_kw = float(building.aperture_m2[0]) * _DESIGN_SUN_W_M2 / 1000 + 0.6
+    cooling_kw = (envelope * (_DESIGN_HOT_C - cool_c) + gains_kw) / cooling_cop(_DESIGN_HOT_C) / efficiency
+    heating_kw = envelope * (heat_c - _DESIGN_COLD_C)
+    if heating == "heat_pump":
+        heating_kw /= heat_pump_cop(_DESIGN_COLD_C) * efficiency
+    return round(cooling_kw * _OVERSIZE, 1), round(heating_kw * _OVERSIZE, 1)

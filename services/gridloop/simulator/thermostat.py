@@ -1,0 +1,80 @@
+"""What a heating and cooling system does: its limits and its compressor first, then a command, then its
+own setpoints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct, field
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.readings import COOL, HEAT, OFF
+from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.runtime.roster import HvacColumns, grown
+from gridloop.signals.board import Commands
+
+HALF_BAND_C = 0.25
+CHANGEOVER_S = 1800
+"""On its own, a thermostat rests this long between heating and cooling."""
+_LONG_AGO_S = 86_400
+
+
+def _none() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+class Thermostats(Struct):
+    mode: Ints = field(default_factory=_none)
+    last_running_mode: Ints = field(default_factory=_none)
+    unchanged_s: Ints = field(default_factory=_none)
+
+    def grow(self, size: int) -> None:
+        self.mode, self.last_running_mode = grown(self.mode, size), grown(self.last_running_mode, size)
+        self.unchanged_s = grown(self.unchanged_s, size, _LONG_AGO_S)
+
+    def switch(self, mode: Ints) -> None:
+        """Spend one interval in these modes."""
+        self.unchanged_s = self.unchanged_s * (mode == self.mode) + INTERVAL_S
+        self.last_running_mode = np.where(mode, mode, self.last_running_mode)
+        self.mode = mode
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoints:
+    heating_c: Floats
+    cooling_c: Floats
+
+
+def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
+    """Gas heat is never set back, for that would save no power."""
+    heating = np.maximum(hvac.heating_setpoint_c - setback_c * ~hvac.gas, hvac.min_temperature_c)
+    return Setpoints(heating, np.minimum(hvac.cooling_setpoint_c + setback_c, hvac.max_temperature_c))
+
+
+def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
+    """What each thermostat would do if it were told nothing."""
+    band = np.where(units.mode, HALF_BAND_C, -HALF_BAND_C)
+    wanted = np.subtract(
+        indoor_c < setpoints.heating_c + band, indoor_c > setpoints.cooling_c - band, dtype=np.int64
+    )
+    resting = (units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF)
+    wanted[(wanted * units.last_running_mode < 0) & resting] = OFF
+    return wanted
+
+
+def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
+    """A command concerns electric power, so gas heat keeps to its thermostat."""
+    told = np.where(commands.mode, commands.mode, own) * (commands.power_kw > 0)
+    told[hvac.gas & (told == HEAT)] = OFF
+    return np.where(np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own, told)
+
+
+def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
+    """Nothing that a program asks for gets past this."""
+    wanted[indoor_c < hvac.min_temperature_c] = HEAT
+    wanted[indoor_c > hvac.max_temperature_c] = COOL
+    wanted[wanted * units.mode < 0] = OFF
+    if hvac.longest_lock_s > INTERVAL_S:
+        locked = units.unchanged_s < np.where(units.mode, hvac.min_on_s, hvac.min_off_s)
+        wanted = np.where(locked, units.mode, wanted)
+    mode: Ints = wanted * hvac.present
+    return mode
