@@ -37,13 +37,17 @@ def moments(indoor_c: Floats, outdoor_c: Floats, mode: Ints, power_kw: Floats, h
     change_c = np.diff(indoor_c, axis=0)
     gap_c = outdoor_c[:, None] - indoor_c[:-1]
     known = np.isfinite(change_c + gap_c)
+    if not known.all():
+        change_c[~known] = gap_c[~known] = 0
+        mode = mode * known
     # Gas heat is measured in intervals of running, as if it drew what the home's cooling does.
-    heat_kw = np.where(hvac.gas, hvac.cooling_kw, power_kw) * (mode == HEAT)
-    terms = np.stack([gap_c, heat_kw * INTERVAL_H, power_kw * (mode == COOL) * -INTERVAL_H, known, change_c])
-    terms[:, ~known] = 0
+    heat_kwh = (power_kw + hvac.gas * hvac.cooling_kw) * (mode == HEAT) * INTERVAL_H
+    cool_kwh = power_kw * (mode == COOL) * -INTERVAL_H
+    terms = (gap_c, heat_kwh, cool_kwh, known.astype(np.float64), change_c)
     sums = np.empty((TERMS, TERMS + 1, indoor_c.shape[1]))
     for row in range(TERMS):
-        sums[row, row:] = np.einsum("th,ith->ih", terms[row], terms[row:])
+        for column in range(row, TERMS + 1):
+            np.einsum("th,th->h", terms[row], terms[column], out=sums[row, column])
         sums[row, :row] = sums[:row, row]
     return sums
 

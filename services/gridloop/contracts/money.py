@@ -12,8 +12,8 @@ KWH_PER_MWH = 1000
 
 def cost_usd(energy_kwh: Floats, price_usd_mwh: Floats | float) -> Floats:
     """The cost of each column of a table of intervals by homes, at one price or a price per interval."""
-    prices = np.reshape(price_usd_mwh, (-1, 1))
-    cost: Floats = (energy_kwh * prices).sum(axis=0) / KWH_PER_MWH
+    prices = np.broadcast_to(np.reshape(price_usd_mwh, -1), len(energy_kwh))
+    cost: Floats = np.einsum("t,th->h", prices, energy_kwh) / KWH_PER_MWH
     return cost
 
 

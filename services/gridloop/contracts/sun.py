@@ -1,12 +1,14 @@
 """Sunshine under a clear sky, for weather that has none measured."""
 
 import math
+from functools import lru_cache
 
 from gridloop.contracts.timegrid import DAY_S
 
 _YEAR_DAYS = 365.2422
 
 
+@lru_cache(maxsize=64)
 def clear_sky_w_m2(moment: int, latitude: float, longitude: float) -> float:
     """Irradiance on level ground, by Haurwitz's model."""
     season = 2 * math.pi * (moment / DAY_S % _YEAR_DAYS - 80) / _YEAR_DAYS

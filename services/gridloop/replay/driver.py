@@ -24,6 +24,7 @@ _ERCOT_ZONE = "America/Chicago"
 _DAY_AHEAD_PUBLISHED = time(13, 30)
 _FORECAST_HOURS = 50
 _TICKS_AT_ONCE = 72
+_HOME_TICKS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Script:
     timezone: str
     hindsight: bool
 
-    def scenes(self, ticks_at_once: int = _TICKS_AT_ONCE) -> Iterator[Scene]:
+    def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
+        """By default a scene is as long as keeps its readings to some tens of megabytes."""
+        ticks_at_once = ticks_at_once or min(max(_HOME_TICKS_AT_ONCE // len(self.records), 1), _TICKS_AT_ONCE)
         total = sum((end - start) // INTERVAL_S + 2 for start, end in self.stretches)
         messages, played, closed = list(self.records), 0, -1
         for start, end in self.stretches:
@@ -148,13 +151,17 @@ class Script:
 def play_embedded(
     script: Script, services: Sequence[str], listen: Callable[[Message], None], done: Callable[[float], None]
 ) -> None:
-    host = EmbeddedHost([load_service(name) for name in services], listen)
+    heard: list[Message] = []
+    host = EmbeddedHost([load_service(name) for name in services], heard.append)
     for scene in script.scenes():
         host.publish(scene.messages)
         host.run()
         for partition in host.partitions:
             if partition.done != scene.last_tick:
                 raise RuntimeError(f"{partition.service.name} waits for {partition.waiting_for()}")
+        for message in heard:
+            listen(message)
+        heard.clear()
         done(scene.done)
 
 

@@ -109,10 +109,14 @@ class PlannedFeeder:
 
 @dataclass(frozen=True)
 class Plan:
-    """Each run is a copy of all feeders under ids of its own, so that all share one pass through time."""
+    """Each run is a copy of all feeders under ids of its own, so that all can share one set of topics."""
 
     inputs: Inputs
     feeders: list[PlannedFeeder]
+
+    def by_run(self) -> dict[str, "Plan"]:
+        runs = dict.fromkeys(planned.run for planned in self.feeders)
+        return {run: Plan(self.inputs, [f for f in self.feeders if f.run == run]) for run in runs}
 
     @property
     def services(self) -> list[str]:
@@ -159,4 +163,4 @@ def _plan_feeder(inputs: Inputs, program: ReplayProgram, run: str, number: int) 
         for home in inputs.homes[number]
     ]
     feeder, homes = program.enrol(inputs, run, feeder, homes)
-    return PlannedFeeder(run, program, codec.checked(feeder), [codec.checked(home) for home in homes])
+    return PlannedFeeder(run, program, codec.checked(feeder), homes)

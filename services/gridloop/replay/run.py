@@ -1,6 +1,7 @@
 """A replay from start to end."""
 
 from collections.abc import Callable
+from functools import partial
 
 from gridloop.contracts.errors import warn
 from gridloop.replay.driver import play_embedded
@@ -16,7 +17,9 @@ Host = Callable[[Plan, Recorder, Progress], None]
 
 
 def embedded(plan: Plan, recorder: Recorder, progress: Progress) -> None:
-    play_embedded(plan.script, plan.services, recorder.listen, lambda done: progress("Replaying", done))
+    """One run after the other, for each is faster alone than in step with the rest."""
+    for run, part in plan.by_run().items():
+        play_embedded(part.script, part.services, recorder.listen, partial(progress, f"Replaying {run}"))
 
 
 def replay(

@@ -18,8 +18,8 @@ FAR_FUTURE_S = 2 * DAY_S
 
 NEVER = -1
 
-Wait = tuple[str, bool]
-"""The key of a mark, and whether the previous tick's mark is enough."""
+Wait = tuple[str, bool, bool]
+"""The key of a mark, whether the previous tick's mark is enough, and whether its writer sends marks at all."""
 
 
 class GateState(Struct):
@@ -40,6 +40,9 @@ class Gate:
         self._stage = STAGES.index(service.stage)
         self._rank = {topic: rank for rank, topic in enumerate(service.reads)}
         self._marks = dict(state.marks)
+        self._late_topics = service.reads_previous
+        self._holds_strays = True
+        self._driver_until = NEVER
         self.driver_waits = self.waits_for([DRIVER])
 
     def snapshot(self) -> GateState:
@@ -68,9 +71,7 @@ class Gate:
         if isinstance(message, Mark):
             if state.live and message.interval_start > state.now + FAR_FUTURE_S:
                 return "it marks an interval far in the future"
-            key = f"{message.on}/{message.writer}"
-            if message.interval_start > self._marks.get(key, NEVER):
-                self._marks[key] = message.interval_start
+            self.mark(f"{message.on}/{message.writer}", message.interval_start)
             return None
         if isinstance(message, Tick | Deadline):
             return self._admit_time(message)
@@ -83,13 +84,29 @@ class Gate:
             # The ticks that make it timely may yet arrive, so it is judged when the next interval is.
             state.unvouched.append(message)
         else:
-            self._hold(message)
+            self.hold(message, message.due)
         return None
+
+    def mark(self, key: str, interval_start: int) -> None:
+        if interval_start > self._marks.get(key, NEVER):
+            self._marks[key] = interval_start
+
+    def hold(self, message: Message, due: int) -> None:
+        """Take in a message that is known to be timely and no repeat."""
+        state = self._state
+        if message.topic in self._late_topics:
+            due += INTERVAL_S
+        if due in state.held:
+            state.held[due].append(message)
+        else:
+            state.held[due] = [message]
+        if due <= state.done:
+            self._holds_strays = True
 
     def waits_for(self, writers: Iterable[str]) -> list[Wait]:
         listed = set(writers)
         return [
-            (f"{topic.name}/{writer}", topic.trails or topic in self._service.reads_previous)
+            (f"{topic.name}/{writer}", topic.trails or topic in self._late_topics, writer != GATEWAY)
             for topic in self._service.reads
             for writer in topic.writers
             if writer in listed
@@ -98,11 +115,17 @@ class Gate:
     def unmet(self, tick: Tick, waits: list[Wait]) -> list[str]:
         """The keys of the marks that the tick still lacks."""
         marks, previous = self._marks, self._state.done
-        return [
-            key
-            for key, lags in waits
-            if marks.get(key, NEVER) < (previous if lags else tick.interval_start) or key.endswith(GATEWAY)
-        ]
+        unmet = []
+        for key, lags, comes in waits:
+            if not comes or marks.get(key, NEVER) < (previous if lags else tick.interval_start):
+                unmet.append(key)
+        return unmet
+
+    def unmet_by_driver(self, tick: Tick) -> list[str]:
+        if tick.interval_start <= self._driver_until:
+            return []
+        self._driver_until = min(self._marks.get(key, NEVER) for key, _, _ in self.driver_waits)
+        return self.unmet(tick, self.driver_waits)
 
     def is_forced(self, tick: Tick) -> bool:
         return self._state.forced >= tick.interval_start
@@ -115,7 +138,7 @@ class Gate:
         doubtful, state.unvouched = state.unvouched, []
         for message in doubtful:
             if message.known_at <= state.now + FAR_FUTURE_S:
-                self._hold(message)
+                self.hold(message, message.due)
         return [message for message in doubtful if message.known_at > state.now + FAR_FUTURE_S]
 
     def held(self, topic: Topic) -> list[Message]:
@@ -127,18 +150,19 @@ class Gate:
     def release(self, tick: Tick) -> list[Message]:
         state = self._state
         del state.ticks[0]
-        state.done = start = tick.interval_start
+        start = tick.interval_start
         messages: list[Message] = []
-        for due in sorted(due for due in state.held if due <= start):
-            messages += state.held.pop(due)
+        if self._holds_strays or start != state.done + INTERVAL_S:
+            for due in sorted(due for due in state.held if due < start):
+                messages += state.held.pop(due)
+        messages += state.held.pop(start, ())
+        state.done, self._holds_strays = start, False
+        if len(messages) < 2:
+            return messages
         rank = self._rank
         # The sort is stable, and one writer's messages on one topic arrive in the order of writing.
         messages.sort(key=lambda message: (rank[message.topic], message.known_at, message.writer))
         return _without_repeats(messages)
-
-    def _hold(self, message: Message) -> None:
-        due = message.due + (message.topic in self._service.reads_previous)
-        self._state.held.setdefault(due, []).append(message)
 
     def _admit_time(self, message: Tick | Deadline) -> str | None:
         state, start = self._state, message.interval_start
@@ -159,7 +183,7 @@ class Gate:
 
 
 def _without_repeats(messages: list[Message]) -> list[Message]:
-    if len({(type(message), message.feeder_id) for message in messages}) == len(messages):
+    if len(set(map(type, messages))) == len(messages):
         return messages
     outlines = [(type(m), m.feeder_id, m.known_at, m.subject) for m in messages]
     alike = Counter(outlines)

@@ -4,7 +4,7 @@ A host calls ``receive`` or ``receive_bytes`` for each input, in order within a 
 it returns nothing, and stores ``save`` together with those outputs and its place in the input.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -68,6 +68,8 @@ class Partition:
         self._processors = {
             feeder_id: self._start_processors(tree["processors"][feeder_id]) for feeder_id in self._feeders
         }
+        self.mark, self.hold = self._gate.mark, self._gate.hold
+        """For a host that passes on other partitions' outputs, which need no checks."""
         self._waits: list[Wait] | None = None
         self._feeder_records_held = True
 
@@ -110,10 +112,12 @@ class Partition:
 
     def waiting_for(self) -> list[str]:
         """The marks, as ``topic/writer``, that the next tick lacks."""
-        gate, tick = self._gate, self._gate.next_tick
-        if tick is None:
-            return []
-        if tick.writer == DRIVER and (unmet := gate.unmet(tick, gate.driver_waits)):
+        tick = self._gate.next_tick
+        return [] if tick is None else self._unmet(tick)
+
+    def _unmet(self, tick: Tick) -> list[str]:
+        gate = self._gate
+        if tick.writer == DRIVER and (unmet := gate.unmet_by_driver(tick)):
             return unmet
         if self._waits is None or self._feeder_records_held:
             self._waits = gate.waits_for(self._writers(tick))
@@ -124,24 +128,23 @@ class Partition:
         gate, tick = self._gate, self._gate.next_tick
         if tick is None:
             return []
-        unmet = self.waiting_for()
+        unmet = self._unmet(tick)
         if unmet and not gate.is_forced(tick):
             return []
-        missing = tuple(key.partition("/")[0] for key in unmet if not key.endswith(GATEWAY))
-        outputs: list[Message] = [
-            rejection(self._header(m.feeder_id), m.topic, "known_at lies far in the future")
-            for m in gate.far_future()
-        ]
-        zone_wide, by_feeder = self._sort_out(gate.release(tick), tick.interval_start, outputs)
-        for feeder_id, enrolments in self._feeders.items():
-            roster = enrolments.roster(tick.interval_start)
-            if self.service.name in roster.feeder.writers:
-                messages = [message for message in zone_wide if _concerns(message, roster.feeder)]
-                self._step(tick, roster, messages, by_feeder.get(feeder_id, []), missing, outputs)
+        missing = tuple(key.partition("/")[0] for key in unmet if not key.endswith(GATEWAY)) if unmet else ()
         name, start = self.service.name, tick.interval_start
-        outputs += [
-            Mark(writer=name, known_at=start, on=t.name, interval_start=start) for t in self.service.writes
-        ]
+        outputs: list[Message] = []
+        for message in gate.far_future():
+            reason = "known_at lies far in the future"
+            outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
+        zone_wide, by_feeder = self._sort_out(gate.release(tick), start, outputs)
+        for feeder_id, enrolments in self._feeders.items():
+            roster = enrolments.roster(start)
+            if name in roster.feeder.writers:
+                messages = [m for m in zone_wide if _concerns(m, roster.feeder)] if zone_wide else []
+                self._step(tick, roster, messages, by_feeder.get(feeder_id, ()), missing, outputs)
+        for topic in self.service.writes:
+            outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
         return outputs
 
     def save(self) -> dict[str, bytes | None]:
@@ -206,18 +209,19 @@ class Partition:
         tick: Tick,
         roster: Roster,
         messages: list[Message],
-        own: list[Message],
+        own: Sequence[Message],
         missing: tuple[str, ...],
         outputs: list[Message],
     ) -> None:
         feeder, start = roster.feeder, tick.interval_start
-        header = Header(writer=self.service.name, known_at=start, feeder_id=feeder.feeder_id)
+        header: Header = {"writer": self.service.name, "known_at": start, "feeder_id": feeder.feeder_id}
         price = self._latest.prices.get(feeder.settlement_point)
         weather = self._latest.weather.get(feeder.weather_place)
         now = start if tick.writer == DRIVER else self._gate.now
         limits = self._latest.limits.get(feeder.feeder_id, ())
         step = Step(tick, start, now, roster, messages, price, weather, limits, missing, header, outputs)
-        messages += [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in own]
+        for message in own:
+            messages.append(_known_homes_only(message, step) if isinstance(message, Batch) else message)
         for processor in self._processors[feeder.feeder_id]:
             if not processor.programs or not roster.programs.isdisjoint(processor.programs):
                 processor.observe(step)

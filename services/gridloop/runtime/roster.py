@@ -1,7 +1,7 @@
 """A feeder and its homes as they stand at one moment, in columns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,6 +34,7 @@ class Roster:
         self.size = len(homes)
         self._controls = controls
         self._since = since
+        self._last_asked: tuple[tuple[str, ...], Rows] = ((), slice(0, 0))
         self._derived: dict[Any, Any] = {}
         self._rows: dict[tuple[str, int], tuple[tuple[str, ...], Rows]] = {}
 
@@ -59,7 +60,7 @@ class Roster:
 
     @cached_property
     def home_ids(self) -> tuple[str, ...]:
-        return tuple(home.home_id for home in self.homes)
+        return _shared(tuple(home.home_id for home in self.homes))
 
     @cached_property
     def row_of(self) -> Mapping[str, int]:
@@ -115,6 +116,12 @@ class Roster:
 
     def rows(self, home_ids: tuple[str, ...]) -> Rows:
         """Raises ``KeyError`` for a home that is not enrolled. The runtime lets no such row through."""
+        if home_ids is self._last_asked[0]:
+            return self._last_asked[1]
+        self._last_asked = home_ids, self._find(home_ids)
+        return self._last_asked[1]
+
+    def _find(self, home_ids: tuple[str, ...]) -> Rows:
         key = (home_ids[0] if home_ids else "", len(home_ids))
         known = self._rows.get(key)
         if known is not None and (known[0] is home_ids or known[0] == home_ids):
@@ -128,6 +135,8 @@ class Roster:
     def blocks(self, chosen: Bools) -> list[tuple[tuple[str, ...], Rows]]:
         """The ids and rows of the chosen homes, in blocks that each fit in a message."""
         rows = np.flatnonzero(chosen)
+        if 0 < len(rows) == self.size <= BLOCK_HOMES:
+            return [(self.home_ids, slice(0, self.size))]
         parts = (rows[at : at + BLOCK_HOMES] for at in range(0, len(rows), BLOCK_HOMES))
         return [(tuple(self.home_ids[row] for row in part.tolist()), _compact(part)) for part in parts]
 
@@ -165,6 +174,12 @@ def grown(column: A, size: int, fill: Any = 0) -> A:
     longer[...] = fill
     longer[..., : column.shape[-1]] = column
     return longer  # type: ignore[return-value]
+
+
+@lru_cache(maxsize=64)
+def _shared(home_ids: tuple[str, ...]) -> tuple[str, ...]:
+    """Services in one process then hold the same tuple, and know a batch's rows without comparing ids."""
+    return home_ids
 
 
 def _compact(rows: Ints) -> Rows:

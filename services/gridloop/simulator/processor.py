@@ -10,7 +10,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.sun import clear_sky_w_m2
-from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
 from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Board, Signals, resume_delays_s, signals_at
@@ -18,6 +18,7 @@ from gridloop.simulator import thermostat
 from gridloop.simulator.feeder import Equipment, Homes, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
 
+_SUN_STEP_S = 1800
 _MILD_C = 22.0
 """Stands in until the first weather arrives."""
 
@@ -122,4 +123,8 @@ def _resume_at(told_kw: Floats, start: int, delays_s: Ints) -> Ints:
 def _sun(step: Step) -> float:
     if step.weather and step.weather.ghi_w_m2 is not None:
         return step.weather.ghi_w_m2
-    return clear_sky_w_m2(step.interval_start + INTERVAL_S // 2, step.feeder.latitude, step.feeder.longitude)
+    return clear_sky_w_m2(
+        floor(step.interval_start, _SUN_STEP_S) + _SUN_STEP_S // 2,
+        step.feeder.latitude,
+        step.feeder.longitude,
+    )

@@ -15,6 +15,8 @@ from gridloop.signals.board import Commands
 HALF_BAND_C = 0.25
 CHANGEOVER_S = 1800
 """On its own, a thermostat rests this long between heating and cooling."""
+_BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
+"""By mode: off, heating and, from the end, cooling."""
 _LONG_AGO_S = 86_400
 
 
@@ -52,12 +54,12 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
-    band = np.where(units.mode, HALF_BAND_C, -HALF_BAND_C)
+    band = _BAND_C.take(units.mode)
     wanted = np.subtract(
         indoor_c < setpoints.heating_c + band, indoor_c > setpoints.cooling_c - band, dtype=np.int64
     )
-    resting = (units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF)
-    wanted[(wanted * units.last_running_mode < 0) & resting] = OFF
+    if np.count_nonzero(reverses := wanted * units.last_running_mode < 0):
+        wanted[reverses & ((units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF))] = OFF
     return wanted
 
 
