@@ -55,7 +55,7 @@ def test_a_strike_that_is_never_reached_still_gives_a_report(run):
     ("options", "cause"),
     [
         (["--strike", "nan"], "the strike must be"),
-        (["--longest-minutes", 600], "from 15 to 240"),
+        (["--longest-minutes", 5], "from 15 to 1,440"),
         (["--longest-minutes", 30, "--policy", "paper"], "whole hours"),
         (["--events-per-day", -1], "events per day"),
         (["--allowed-hours", "noon"], "such as 13-20"),

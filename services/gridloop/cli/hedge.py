@@ -46,7 +46,9 @@ def backtest(
     events_per_season: Annotated[
         int | None, typer.Option(metavar="N", help="The most in a season, such as June to August.")
     ] = None,
-    longest_minutes: Annotated[int, typer.Option(metavar="N", help="The longest event, 15 to 240.")] = 240,
+    longest_minutes: Annotated[
+        int, typer.Option(metavar="N", help="The longest event; none is over 240.")
+    ] = 240,
     rest_minutes: Annotated[int, typer.Option(metavar="N", help="Rest between events, 60 or more.")] = 60,
     allowed_hours: Annotated[
         str, typer.Option(metavar="FROM-TO", help="The local hours that events lie within, such as 13-20.")

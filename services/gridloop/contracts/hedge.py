@@ -1,25 +1,27 @@
 """The retailer's hedge: its terms, and how homes are taken to respond to an event."""
 
-import math
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from msgspec import Struct
+from msgspec import Meta, Struct, field
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Name, Share
 
-__all__ = ["Curve", "EventLimits", "HedgeTerms", "Response"]
+__all__ = ["Curve", "EventLimits", "HedgeSettings", "HedgeTerms", "Response", "RetailerSettings"]
 
 RECOVERY_S = 3600
 LONGEST_EVENT_MINUTES = 240
 
 Degrees = TypeVar("Degrees", float, Floats)
+LivePolicy = Literal["strike", "forecast"]
+Strike = Annotated[float, Meta(ge=0, le=1e6)]
+Setback = Annotated[float, Meta(gt=0, le=10)]
 
 
-def _require(name: str, value: float, least: float, most: float = math.inf) -> None:
-    if not (math.isfinite(value) and least <= value <= most):
-        bounds = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise InputError(f"{name} must be a number {bounds}, not {value:g}")
+def _require(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{name} must be a number from {least:,} to {most:,}, not {value}")
 
 
 class Curve(Struct, frozen=True, forbid_unknown_fields=True):
@@ -29,6 +31,10 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
     per_degree_hour_squared: float
     per_hour: float
     per_hour_squared: float
+
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            _require(name, getattr(self, name), -(10**6), 10**6)
 
 
 class Response(Struct, frozen=True, forbid_unknown_fields=True):
@@ -44,18 +50,19 @@ class Response(Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         _require("most_hours", self.most_hours, 0.25, 24)
-        _require("most_degree_hours", self.most_degree_hours, 0)
+        _require("most_degree_hours", self.most_degree_hours, 0, 10**4)
 
 
 class EventLimits(Struct, frozen=True, forbid_unknown_fields=True):
     """What customers are promised. Seasons are three months each, from December, March, June and September.
 
     Events lie wholly between ``from_hour`` and ``to_hour``, local time; that span may cross midnight.
+    No event lasts over 4 hours. Live, the hours and ``longest_minutes`` also cover the release of homes.
     """
 
     events_per_day: int | None = None
     events_per_season: int | None = None
-    longest_minutes: int = LONGEST_EVENT_MINUTES
+    longest_minutes: int | None = None
     rest_minutes: int = RECOVERY_S // 60
     from_hour: int = 0
     to_hour: int = 24
@@ -63,12 +70,17 @@ class EventLimits(Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         _require("events per day", self.events_per_day or 0, 0, 10**6)
         _require("events per season", self.events_per_season or 0, 0, 10**6)
-        _require("the longest event, in minutes,", self.longest_minutes, 15, LONGEST_EVENT_MINUTES)
+        if self.longest_minutes is not None:
+            _require("the longest event, in minutes,", self.longest_minutes, 15, 1440)
         _require("the rest between events, in minutes,", self.rest_minutes, RECOVERY_S // 60, 10**6)
         _require("the first allowed hour", self.from_hour, 0, 23)
         _require("the end of the allowed hours", self.to_hour, 0, 24)
         if self.from_hour == self.to_hour:
             raise InputError(f"the allowed hours {self.from_hour}-{self.to_hour} are empty")
+
+    @property
+    def longest_event_s(self) -> int:
+        return 60 * min(self.longest_minutes or LONGEST_EVENT_MINUTES, LONGEST_EVENT_MINUTES)
 
 
 class HedgeTerms(Struct, frozen=True, forbid_unknown_fields=True):
@@ -76,7 +88,7 @@ class HedgeTerms(Struct, frozen=True, forbid_unknown_fields=True):
 
     strike_usd_mwh: float = 150.0
     retail_usd_mwh: float = 60.0
-    policy: Literal["strike", "forecast"] = "forecast"
+    policy: LivePolicy = "forecast"
     limits: EventLimits = EventLimits()
     response: Response = Response()
     heating: bool = True
@@ -84,7 +96,7 @@ class HedgeTerms(Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         _require("the strike", self.strike_usd_mwh, 0, 10**6)
-        _require("the retail price", self.retail_usd_mwh, 0, 10**6)
+        _require("the retail price", self.retail_usd_mwh, 0, 10**7)
 
 
 def degrees_f_above_balance(temperature_c: Degrees) -> Degrees:
@@ -92,5 +104,41 @@ def degrees_f_above_balance(temperature_c: Degrees) -> Degrees:
     return temperature_c * 1.8 - 33.0
 
 
-class HedgeSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A feeder's settings for the hedge."""
+class RetailerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """How one retailer's events are called, shared out and paid for."""
+
+    strike_usd_mwh: Strike = 150.0
+    policy: LivePolicy = "forecast"
+    limits: EventLimits = EventLimits()
+    response: Response = Response()
+    heating: Annotated[bool, Meta(description="Whether events also start at or below 65 °F.")] = True
+    setback_c: Setback = 2.0
+    call_share: Annotated[float, Meta(gt=0, le=1, description="Of the homes that could be called.")] = 1.0
+    control_share: Annotated[float, Meta(ge=0, le=0.5, description="Held back at random each day.")] = 0.0
+    fallback_control_share: Annotated[
+        float, Meta(ge=0, le=0.5, description="Held back while there are too few like days for a baseline.")
+    ] = 0.2
+    release_minutes: Annotated[
+        int, Meta(ge=0, le=360, description="The longest that a home waits for its release after an event.")
+    ] = 120
+    credit_share: Annotated[Share, Meta(description="The customers' part of an event's value.")] = 0.25
+
+    def terms(self, retail_usd_mwh: float) -> HedgeTerms:
+        return HedgeTerms(
+            self.strike_usd_mwh, retail_usd_mwh, self.policy, self.limits, self.response, self.heating
+        )
+
+
+class HedgeSettings(RetailerSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A feeder's settings for the hedge. They hold for each retailer that has none of its own."""
+
+    retailers: dict[Name, RetailerSettings] = field(default_factory=dict)
+    stale_minutes: Annotated[
+        int, Meta(ge=5, le=120, description="How long after its interval a price may be acted on.")
+    ] = 20
+    recovery_minutes: Annotated[
+        int, Meta(ge=15, le=360, description="How long recovery is measured after the last home's release.")
+    ] = 120
+
+    def of(self, retailer: str) -> RetailerSettings:
+        return self.retailers.get(retailer, self)

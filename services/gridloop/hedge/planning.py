@@ -97,7 +97,7 @@ def best_plan(choices: Choices, limits: EventLimits, timezone: str) -> tuple[Int
     count = len(choices.start)
     openings = [opening(start, limits, timezone) for start in choices.start.tolist()]
     day, season, closes = np.array(openings, dtype=np.int64).reshape(count, 3).T
-    latest_end = np.minimum(closes, choices.start + limits.longest_minutes * 60)
+    latest_end = np.minimum(closes, choices.start + limits.longest_event_s)
     worthwhile = (choices.start[:, None] + choices.length_s <= latest_end[:, None]) & (choices.value_usd > 0)
     value = np.where(choices.allowed & worthwhile, choices.value_usd, -np.inf)
     following = _next_rows(choices.start, choices.length_s, limits.rest_minutes * 60)

@@ -47,7 +47,7 @@ class Decision(NamedTuple):
     reason: str
 
 
-_CALM = Decision("wait", "the price is below the strike")
+CALM = Decision("wait", "the price is below the strike")
 
 
 def decide(state: PolicyState, terms: HedgeTerms, known: Conditions, timezone: str) -> Decision:
@@ -89,7 +89,7 @@ def _consider_start(
     elif expected is not None and expected[0] >= terms.strike_usd_mwh:
         cause = f"the expected price, {expected[0]:,.0f} USD/MWh,"
     else:
-        return _CALM
+        return CALM
     if state.ended is not None and now < state.ended + limits.rest_minutes * 60:
         return Decision("wait", "homes are resting after the last event")
     temperature = known.temperature_c
@@ -97,7 +97,7 @@ def _consider_start(
         return Decision("wait", "it is not known to be warm enough for cooling")
 
     day, season, closes = opening(now, limits, timezone)
-    longest_s = min(limits.longest_minutes * 60, int(terms.response.most_hours * HOUR_S))
+    longest_s = min(limits.longest_event_s, int(terms.response.most_hours * HOUR_S))
     latest_end = min(closes, now + longest_s)
     if latest_end < now + QUARTER_S:
         return Decision("wait", "it is outside the allowed hours")
@@ -131,6 +131,8 @@ def _consider_end(
         return Decision("end", "the event is as long as the limits allow")
     if price is None:
         return Decision("end", "prices are stale")
+    if elapsed_s < QUARTER_S:
+        return Decision("extend", "an event lasts at least 15 minutes")
     if expected is None:
         if price >= terms.strike_usd_mwh:
             return Decision("extend", f"the price, {price:,.0f} USD/MWh, is still at or above the strike")

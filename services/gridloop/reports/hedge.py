@@ -268,7 +268,7 @@ def _limits(limits: EventLimits) -> Table:
         [
             [
                 *counts,
-                f"{limits.longest_minutes:,} minutes",
+                f"{limits.longest_event_s // 60} minutes",
                 f"{limits.rest_minutes:,} minutes",
                 f"{limits.from_hour}:00 to {limits.to_hour}:00",
             ]

@@ -78,7 +78,7 @@ class Summary(Struct, frozen=True):
 
 
 def fits_paper(terms: HedgeTerms) -> bool:
-    return terms.limits.longest_minutes >= 60 and terms.response.most_hours >= 1
+    return terms.limits.longest_event_s >= HOUR_S and terms.response.most_hours >= 1
 
 
 def backtest(history: History, terms: HedgeTerms, policy: Policy) -> Events:

@@ -1,0 +1,90 @@
+"""The ledger's record of the hedge as tables: events, enrolled meters, and the meters in each event."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import polars as pl
+
+from gridloop.contracts.enrolment import Home
+from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeDeployment, HedgeEnrolment, event_id
+from gridloop.contracts.message import Message
+from gridloop.contracts.timegrid import HOUR_S
+
+LEDGER_RECORDS = (HedgeDelivery, HedgeDeployment, HedgeEnrolment)
+_ESTIMATES = ("removed_kwh", "recovered_kwh", "value_usd")
+_TIMES = ("start_utc", "end_utc", "measured_until_utc")
+
+
+def _schema(*groups: tuple[type[pl.DataType], str]) -> pl.Schema:
+    return pl.Schema({name: kind() for kind, names in groups for name in names.split()})
+
+
+_EVENTS = _schema(
+    (pl.String, "event_id feeder_id retailer"),
+    (pl.Date, "day"),
+    (pl.Int64, " ".join(_TIMES)),
+    (pl.Float64, "hours cooling_degree_hours"),
+    (pl.String, "cause reason status baseline"),
+    (pl.Int64, "revision homes_called control_homes homes"),
+    *((pl.Float64, f"{name} {name}_error") for name in _ESTIMATES),
+    (pl.Float64, "credit_usd removed_kwh_per_home recovered_kwh_per_home"),
+)
+_ENROLLED = _schema((pl.String, "month feeder_id retailer account meter_id"))
+_DEPLOYED = _schema((pl.String, "event_id feeder_id retailer account meter_id"), (pl.Int64, "start_utc"))
+
+
+class HedgeTables(NamedTuple):
+    """A meter's id is its home's. It is empty where the home's record is gone."""
+
+    events: pl.DataFrame
+    enrolled: pl.DataFrame
+    deployed: pl.DataFrame
+
+
+def latest_deliveries(ledger: Iterable[Message]) -> list[HedgeDelivery]:
+    deliveries = (message for message in ledger if isinstance(message, HedgeDelivery))
+    latest = {each.event_id: each for each in sorted(deliveries, key=lambda each: each.revision)}
+    return sorted(latest.values(), key=lambda each: (each.started_at, each.event_id))
+
+
+def hedge_tables(ledger: list[Message], homes: Iterable[Home]) -> HedgeTables:
+    meter_of = {(home.feeder_id, home.account): home.home_id for home in homes}
+    enrolled, deployed = [], []
+    for message in ledger:
+        if isinstance(message, HedgeEnrolment | HedgeDeployment):
+            feeder, retailer = message.feeder_id, message.retailer
+            rows = [(feeder, retailer, party, meter_of.get((feeder, party))) for party in message.parties]
+            if isinstance(message, HedgeEnrolment):
+                enrolled += [(f"{message.day:%Y-%m}", *row) for row in rows]
+            else:
+                event = event_id(feeder, retailer, message.started_at)
+                deployed += [(event, *row, message.started_at) for row in rows]
+    events = pl.DataFrame([_event_row(each) for each in latest_deliveries(ledger)], _EVENTS)
+    return HedgeTables(
+        events.with_columns(map(_utc, _TIMES)),
+        pl.DataFrame(enrolled, _ENROLLED, orient="row")
+        .unique()
+        .sort("month", "feeder_id", "meter_id", "account"),
+        pl.DataFrame(deployed, _DEPLOYED, orient="row")
+        .unique()
+        .sort("start_utc", "event_id", "meter_id", "account")
+        .with_columns(_utc("start_utc")),
+    )
+
+
+def _utc(column: str) -> pl.Expr:
+    return (pl.col(column) * 1_000_000).cast(pl.Datetime("us", "UTC"))
+
+
+def _event_row(delivery: HedgeDelivery) -> dict[str, object]:
+    row = {name: getattr(delivery, name, None) for name in _EVENTS}
+    row |= zip(_TIMES, (delivery.started_at, delivery.ended_at, delivery.measured_until), strict=True)
+    row["hours"] = round((delivery.ended_at - delivery.started_at) / HOUR_S, 4)
+    if found := delivery.measurement:
+        row |= {"baseline": found.baseline, "homes": found.homes, "credit_usd": found.credit_usd}
+        for name in _ESTIMATES:
+            estimate = getattr(found, name)
+            row |= {name: estimate.value, f"{name}_error": estimate.standard_error}
+        row["removed_kwh_per_home"] = round(found.removed_kwh.value / found.homes, 4)
+        row["recovered_kwh_per_home"] = round(found.recovered_kwh.value / found.homes, 4)
+    return row
