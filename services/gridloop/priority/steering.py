@@ -16,10 +16,6 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S
 HALF_LIFE_S = 30 * DAY_S
 """How fast prices are forgotten."""
 
-SPIKE_USD_MWH = 1000.0
-"""Above this a color is served only if its promise needs it. Days of scarcity would otherwise come to look
-usual, and a color's interruptions be saved for worse ones that never come."""
-
 MOST_CATCHING_UP = 2.0
 """A color that is ahead of its promise is interrupted at most this many times as often as was promised."""
 
@@ -81,11 +77,11 @@ class Steering(Struct):
         self.thresholds_usd_mwh = []
         for share, promise in zip(needed, promised, strict=True):
             weight = max(share, 1 - MOST_CATCHING_UP * (1 - promise), promise / 2) * below[-1]
-            threshold = SPIKE_USD_MWH if promise < 1 else math.inf
+            threshold = math.inf
             if weight < below[-1]:
                 at = int(np.searchsorted(below, weight))
                 over = (below[at] - weight) / self.price_weights[at]
-                threshold = min(round(float(_EDGES[at + 1] - over * _WIDTHS[at]), 4), threshold)
+                threshold = round(float(_EDGES[at + 1] - over * _WIDTHS[at]), 4)
             self.thresholds_usd_mwh.append(threshold)
 
 
