@@ -55,6 +55,18 @@ class ColorTerms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         return min((o for o in (whole_day, *self.offers) if o.hours >= hours - 1e-9), key=lambda o: o.hours)
 
 
+class ReplayTerms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Used only by a replay. Unless it is given a menu, it makes one from its own prices."""
+
+    contract: Annotated[
+        Literal["mixed", "priority", "multilevel"], Meta(description="`mixed` gives half the homes each.")
+    ] = "mixed"
+    reliabilities: tuple[Share, Share, Share] = (0.6, 0.85, 0.99)
+    service_charge_usd_mwh: Annotated[
+        Charge | None, Meta(description="Null: nine tenths of the most that the menu allows.")
+    ] = None
+
+
 class PrioritySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A feeder's menu. The default is Gérard's Table 2.1, with a service charge of 25 USD/MWh."""
 
@@ -65,7 +77,7 @@ class PrioritySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         tuple[Price, ...],
         Meta(max_length=2000, description="Equally likely prices, from the history behind the menu."),
     ] = ()
-    steer: Annotated[bool, Meta(description="False keeps the price thresholds of the expected prices.")] = (
+    steer: Annotated[bool, Meta(description="False keeps the thresholds of the expected prices, if any.")] = (
         True
     )
     period_start: Annotated[date, Meta(description="The first local day of any contract period.")] = date(
@@ -75,12 +87,11 @@ class PrioritySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     excess_rate_usd_mwh: Annotated[
         Charge | None, Meta(description="For energy beyond the served strips. Null: twice the flat rate.")
     ] = None
+    replay: ReplayTerms = ReplayTerms()
 
     def __post_init__(self) -> None:
         if any(low.reliability > high.reliability for low, high in pairwise(self.terms)):
             raise InputError("reliabilities must not fall from green to yellow to red; try 0.6, 0.85, 0.99")
-        if not self.steer and not self.expected_prices_usd_mwh:
-            raise InputError("fixed thresholds (steer = false) need expected_prices_usd_mwh")
         if not 1970 < self.period_start.year < 2200:
             raise InputError("period_start must be between the years 1971 and 2199")
 
@@ -141,6 +152,10 @@ class ServiceLevels(Message, frozen=True, kw_only=True):
     @property
     def subject(self) -> str:
         return str(self.interval_start)
+
+    @property
+    def expires_at(self) -> int:
+        return self.interval_start + timegrid.INTERVAL_S
 
     @property
     def levels(self) -> tuple[ColorLevel, ColorLevel, ColorLevel]:

@@ -60,8 +60,8 @@ class Strips:
         The color with the most hours of credits goes first, which spares the scarce ones; then green,
         yellow, red.
         """
-        earlier_kwh = (self._before * room_kwh).sum(axis=1)
-        drawn: Floats = np.minimum(np.maximum(energy_kwh - earlier_kwh, 0.0), room_kwh)
+        earlier_kwh = np.einsum("cdh,...dh->...ch", self._before, room_kwh)
+        drawn: Floats = np.minimum(np.maximum(energy_kwh[..., None, :] - earlier_kwh, 0.0), room_kwh)
         return drawn
 
 
@@ -83,6 +83,7 @@ def turns(home_hashes: Ints) -> Floats:
 
 def served_homes(shares: Sequence[float], places: Floats, interval_start: int) -> Bools:
     """Whose strips are served. Where only a share of a color is, its homes take equal turns."""
-    place = (places + interval_start % ROTATION_S / ROTATION_S) % 1.0
-    served: Bools = place < np.array(shares)[:, None]
+    if any(0 < share < 1 for share in shares):
+        places = (places + interval_start % ROTATION_S / ROTATION_S) % 1.0
+    served: Bools = places < np.array(shares)[:, None]
     return served

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from msgspec.structs import replace
 
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.priority import COLORS, ColorTerms, PrioritySettings
+from gridloop.contracts.priority import COLORS, ColorTerms, Offer, PrioritySettings
 
 USUAL_RELIABILITIES = (0.6, 0.85, 0.99)
 MOST_OPTIONS = 12
@@ -72,6 +73,28 @@ def settings_of(options: Sequence[Option], prices_usd_mwh: Floats) -> PrioritySe
     )
     expected = expected_prices(prices_usd_mwh)
     return PrioritySettings(green=green, yellow=yellow, red=red, expected_prices_usd_mwh=expected)
+
+
+def with_offers(
+    menu: PrioritySettings, prices_usd_mwh: Floats, hour_of_day: Ints, hours: Sequence[int]
+) -> PrioritySettings:
+    """Shorter strips, priced by cost where no household types are known.
+
+    Each pays the share of its color's priority charge that the dearest hours of the day have in the cost
+    beyond the service charge, since its credits may all be used then.
+    """
+
+    def offered(terms: ColorTerms) -> ColorTerms:
+        served = prices_usd_mwh <= threshold_usd_mwh(prices_usd_mwh, terms.reliability)
+        beyond = (prices_usd_mwh - terms.service_charge_usd_mwh).clip(0) * served
+        dearest = np.cumsum(np.sort(np.bincount(hour_of_day, beyond, minlength=24) + _TINY)[::-1])
+        charges = terms.priority_charge_usd_mwh * dearest / dearest[-1] * 24 / np.arange(1, 25)
+        offers = (
+            Offer(hours=float(h), priority_charge_usd_mwh=round(charges[h - 1].item(), 6)) for h in hours
+        )
+        return replace(terms, offers=tuple(offers))
+
+    return replace(menu, green=offered(menu.green), yellow=offered(menu.yellow), red=offered(menu.red))
 
 
 def check_reliabilities(reliabilities: Sequence[float]) -> tuple[float, ...]:

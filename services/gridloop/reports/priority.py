@@ -8,11 +8,11 @@ from gridloop.contracts.series import PriceSeries
 from gridloop.priority.menu import Menu, option_names
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, Chart, bars, dots, line, local_times
 from gridloop.reports.page import Page, Section, Table
+from gridloop.reports.priority_colors import INK
 from gridloop.studies.priority_choose import Choice
 from gridloop.studies.priority_design import Bought, Comparison
 from gridloop.studies.priority_menu import Operation, Record, interruptions, served_in_history
 
-INK = {"green": "#009E73", "yellow": "#E6B800", "red": "#C62828"}
 SCHEMES = {
     "flat": "flat rate",
     "real_time": "real-time prices",
