@@ -8,9 +8,13 @@ from gridloop.contracts import topics
 from gridloop.contracts.message import IntervalStart, Kilowatts, Message
 from gridloop.contracts.timegrid import INTERVAL_S
 
+FIXED_RATING = "fixed rating"
+"""What binds while the network has no estimate."""
+
 
 class FeederLimits(Message, frozen=True, kw_only=True):
-    """The most power at the feeder's head in consecutive slots. For a slot, `now` goes before `day_ahead`."""
+    """The most load on the feeder in consecutive slots, without the network's own losses. For a slot, `now`
+    goes before `day_ahead`."""
 
     topic = topics.FEEDER_LIMITS
 

@@ -1,0 +1,1 @@
+"""State estimation, the limits that a feeder's network sets, and its residual demand."""
