@@ -255,6 +255,9 @@ class System:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("GRIDLOOP_")}
         environment |= {f"GRIDLOOP_{name.upper()}": str(value) for name, value in variables.items()}
         environment |= {"PYTHONPATH": str(ROOT / "services"), "OPENBLAS_NUM_THREADS": "1"}
+        # Most of a start is compiling, wherever packages were installed without their bytecode.
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        environment["PYTHONPYCACHEPREFIX"] = str(ROOT / ".pytest_cache" / "bytecode")
         log_file = self._folder / f"{self.prefix}{len(self.processes)}.log"
         self.processes.append(Process(arguments, environment, log_file))
         return self.processes[-1]

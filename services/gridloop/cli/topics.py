@@ -1,12 +1,17 @@
 """``gridloop topics``: create the topics, and look into them."""
 
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Literal
 
 import typer
 
-from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.cli.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.cli.options import Json
 from gridloop.cli.output import print_json, print_table, remark
+from gridloop.contracts import timegrid, topics
+from gridloop.contracts.errors import InputError
+
+Feeder = Annotated[str | None, typer.Option(metavar="ID", help="Only this feeder's.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -15,6 +20,8 @@ def register(app: typer.Typer) -> None:
         no_args_is_help=True,
     )
     group.command()(create)
+    group.command()(follow)
+    group.command()(rejected)
     app.add_typer(group, name="topics")
 
 
@@ -54,3 +61,114 @@ def create(
     if report.mismatches:
         remark(f"error: {len(report.mismatches)} settings do not match; no existing topic was changed")
         raise typer.Exit(1)
+
+
+def follow(
+    topic: Annotated[str, typer.Argument(metavar="TOPIC", help="Without its prefix, such as prices.")],
+    kafka: Kafka = None,
+    from_start: Annotated[bool, typer.Option("--from-start", help="Begin with the oldest record.")] = False,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Show all that is there now, and end.")] = False,
+    count: Annotated[int | None, typer.Option(min=1, metavar="N", help="End after this many.")] = None,
+    feeder: Feeder = None,
+    kind: Annotated[
+        str | None, typer.Option("--type", metavar="TYPE", help="Only this type. Marks show only as: mark.")
+    ] = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Show a topic's committed messages as they come, one to a line, until Ctrl-C.
+
+    With --json and no --count it is as with --no-wait, for it prints one object at the end.
+
+    Example: gridloop topics follow prices --type local-price --kafka 127.0.0.1:9092
+    """
+    broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.contracts.registry import MESSAGE_TYPES
+    from gridloop.runtime.kafka.follower import Follower
+    from gridloop.runtime.kafka.readable import fields_of, line_of
+
+    chosen = _topic(topic.removeprefix(broker.settings.topic_prefix))
+    kinds = [name for name, k in MESSAGE_TYPES.items() if getattr(k, "topic", chosen) is chosen]
+    if kind and kind not in kinds:
+        raise InputError(f"{chosen.name} has no type {kind!r}; it has {', '.join(kinds)}")
+    no_wait |= as_json and count is None
+    collected = []
+
+    async def work() -> None:
+        start: Literal["beginning", "end"] = "beginning" if from_start or no_wait else "end"
+        shown, partitions = 0, [0] if chosen.zone_wide else None
+        wait_s = COMMAND_WAIT_S if no_wait else None
+        async with Follower(broker, [chosen], start, partitions, wait_s=wait_s) as follower:
+            async for record in follower.history() if no_wait else follower:
+                fields = fields_of(record)
+                if (fields.get("type") != kind) if kind else (fields.get("type") == "mark"):
+                    continue
+                if feeder and not chosen.zone_wide and fields.get("feeder_id") != feeder:
+                    continue
+                if as_json:
+                    collected.append(
+                        {"partition": record.partition, "offset": record.offset, "message": fields}
+                    )
+                else:
+                    print(line_of(record), flush=True)
+                if (shown := shown + 1) == count:
+                    return
+
+    with suppress(KeyboardInterrupt):
+        complete(work())
+    if as_json:
+        print_json({"topic": chosen.name, "records": collected})
+
+
+def rejected(
+    kafka: Kafka = None,
+    last: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the newest to list.")] = 50,
+    topic: Annotated[str | None, typer.Option(metavar="NAME", help="Only those that came on this.")] = None,
+    feeder: Feeder = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """List the messages that services refused, with their reasons. Each reader refuses for itself.
+
+    Example: gridloop topics rejected --topic bids --kafka 127.0.0.1:9092
+    """
+    broker = broker_of(kafka, topic_prefix, config)
+    import heapq
+
+    from gridloop.contracts.rejection import Rejection
+    from gridloop.runtime.kafka.follower import Follower
+    from gridloop.runtime.kafka.readable import printable
+
+    on = topic and _topic(topic).name
+    newest: list[tuple[float, int, Rejection]] = []
+
+    async def work() -> int:
+        total = 0
+        async with Follower(broker, [topics.REJECTED], wait_s=COMMAND_WAIT_S) as follower:
+            async for record in follower.history():
+                r = record.message()
+                if isinstance(r, Rejection) and on in (None, r.on) and feeder in (None, r.feeder_id):
+                    total += 1
+                    keep = heapq.heappush if total <= last else heapq.heappushpop
+                    keep(newest, (record.written_at, total, r))
+        return total
+
+    total = complete(work())
+    newest.sort()
+    if as_json:
+        print_json({"total": total, "rejections": [rejection for *_, rejection in newest]})
+        return
+    for written_at, _, r in newest:
+        more = f" and {r.rows - 3:,} more" if r.rows > 3 else ""
+        about = f" ({', '.join(r.home_ids[:3])}{more})" if r.rows else f" {r.excerpt[:80]}" * bool(r.excerpt)
+        where = f"{r.writer} on {r.on}" + f" for {r.feeder_id}" * bool(r.feeder_id)
+        print(printable(f"{timegrid.iso(int(written_at))}  {where}: {r.reason}{about}"))
+    remark(f"{len(newest):,} of {total:,} rejections" if total else "Nothing has been rejected.")
+
+
+def _topic(name: str) -> topics.Topic:
+    if name not in topics.TOPICS:
+        raise InputError(f"there is no topic {name!r}; there are {', '.join(topics.TOPICS)}")
+    return topics.TOPICS[name]

@@ -1,4 +1,7 @@
-"""A JSON Schema for each message. ``python -m gridloop.contracts.schemas FOLDER`` writes them."""
+"""A JSON Schema for each message, and the AsyncAPI document.
+
+``python -m gridloop.contracts.schemas FOLDER`` writes them.
+"""
 
 import json
 import sys
@@ -8,6 +11,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 import msgspec
 import numpy as np
 
+from gridloop.contracts import asyncapi
 from gridloop.contracts.codec import element_type
 from gridloop.contracts.message import SCHEMA_VERSION, Message
 from gridloop.contracts.registry import MESSAGE_TYPES
@@ -33,7 +37,7 @@ def schema_of(kind: type[Message]) -> dict[str, Any]:
 
 def documents() -> dict[str, str]:
     """The text of each schema file, by its name."""
-    return {
+    return {"asyncapi.yaml": asyncapi.text()} | {
         f"{name}.json": json.dumps(schema_of(kind), indent=2, ensure_ascii=False) + "\n"
         for name, kind in MESSAGE_TYPES.items()
     }
