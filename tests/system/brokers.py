@@ -21,7 +21,7 @@ from gridloop.runtime.kafka.topics import create_topics, delete_topics
 from gridloop.runtime.settings import Settings
 
 ROOT = Path(__file__).parent.parent.parent
-PATIENCE_S = 240
+PATIENCE_S = float(os.environ.get("GRIDLOOP_TEST_PATIENCE_S", 240))
 
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

@@ -7,7 +7,8 @@ from gridloop.contracts import topics
 from gridloop.contracts.clock import STAGES, Deadline, Tick
 from gridloop.contracts.controls import OperatorLimit
 from gridloop.contracts.outside import Weather
-from gridloop.runtime.kafka.broker import ALL_TOPICS, partition_of, started
+from gridloop.runtime.kafka.broker import ALL_TOPICS, partition_of
+from gridloop.runtime.kafka.clients import started
 from tests.system.brokers import free_port, wait_until
 
 

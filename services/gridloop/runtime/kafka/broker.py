@@ -2,11 +2,10 @@
 
 import asyncio
 import logging
-import os
 import ssl
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -18,25 +17,12 @@ from aiokafka.partitioner import murmur2
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.topics import TICKS, TOPICS, Topic
 from gridloop.runtime.health import Probe
+from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, Consumer, cause_of
 from gridloop.runtime.plugins import SERVICE_ORDER
 from gridloop.runtime.settings import Settings
 
 MOST_RECORD_BYTES = 1_000_000
 REQUEST_TIMEOUT_S = 40
-
-LOST = (errors.KafkaError, OSError)
-"""What a client raises when a broker fails it. ``TimeoutError`` is an ``OSError``."""
-
-FORBIDDEN = (
-    errors.ClusterAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.InvalidSessionTimeoutError,
-    errors.InvalidTransactionTimeout,
-    errors.MessageSizeTooLargeError,
-)
-"""The refusals among them, which no waiting will cure."""
 
 STATE_TOPICS = {
     service: Topic(f"state.{service}", f"The state of {service}.", compacted=True, retention_days=None)
@@ -50,7 +36,6 @@ _BAD_CREDENTIALS = (
     errors.IllegalSaslStateError,
     ssl.SSLCertVerificationError,
 )
-_CLOSE_WITHIN_S = 3
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +77,7 @@ class Broker:
 
     def consumer(self, **options: Any) -> AIOKafkaConsumer:
         """Reads committed records only, and commits no offsets by itself."""
-        return AIOKafkaConsumer(
+        return Consumer(
             **self._common,
             isolation_level="read_committed",
             enable_auto_commit=False,
@@ -185,45 +170,6 @@ class Broker:
                 if isinstance(error, errors.KafkaError | ssl.SSLError | ConnectionResetError):
                     cause += "; check the port and the TLS and SASL settings"
         raise Unreachable(f"no Kafka broker answers at {self.settings.kafka} ({cause})")
-
-
-def cause_of(error: BaseException) -> str:
-    if isinstance(error, ConnectionError) and error.errno:
-        return os.strerror(error.errno)
-    return "it timed out" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
-
-
-@asynccontextmanager
-async def started(client: Any) -> AsyncIterator[Any]:
-    """A consumer or a producer, which is closed in good time even while its broker is down."""
-    try:
-        await client.start()
-        yield client
-    finally:
-        await close(client)
-
-
-async def close(client: Any) -> None:
-    stopping = asyncio.ensure_future(client.stop())
-    await asyncio.wait([stopping], timeout=_CLOSE_WITHIN_S)
-    if stopping.done() and not stopping.cancelled() and not stopping.exception():
-        return
-    # The client's own stop retries for ever, or gives up half way if one of its tasks has failed. What it
-    # leaves running would send old records, or join a group, once the broker is back.
-    parts = [getattr(client, name, None) for name in ("_sender", "_coordinator", "_fetcher")]
-    tasks = [stopping, *(t for p in parts if p for t in vars(p).values() if isinstance(t, asyncio.Task))]
-    for _ in range(3):
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks, timeout=0.1)
-    connections = client.client if isinstance(client, AIOKafkaProducer) else client._client
-    with suppress(*LOST):
-        await connections.close()
-
-    async def never(*_: Any, **__: Any) -> None:
-        raise asyncio.CancelledError
-
-    connections._get_conn = never
 
 
 def _security(settings: Settings) -> dict[str, Any]:

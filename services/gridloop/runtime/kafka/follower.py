@@ -12,7 +12,8 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.health import Probe
-from gridloop.runtime.kafka.broker import FORBIDDEN, LOST, Broker, cause_of, close
+from gridloop.runtime.kafka.broker import Broker
+from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
 
 _CHECK_EVERY_S = 5
 _PATIENCE_S = 15
@@ -63,6 +64,7 @@ class Follower:
         self._next: dict[Any, int] = {}
         self._ends: dict[Any, int] = {}
         self._heard_at = time.monotonic()
+        self._has_read = False
 
     async def __aenter__(self) -> Self:
         if not self._broker.partitions:
@@ -82,15 +84,18 @@ class Follower:
 
     @property
     def caught_up(self) -> bool:
-        """Whether all has been read that was committed when it was opened."""
+        """Whether all has been read that was committed when it was opened, or at the last ``history``."""
         return all(self._next[place] >= end for place, end in self._ends.items())
 
     async def read(self, timeout_s: float = 1) -> list[Record]:
         """What has arrived, or nothing once the time is up."""
+        self._has_read = True
         return await self._attempt(self._fetch(timeout_s)) or []
 
     async def history(self) -> AsyncIterator[Record]:
-        """At least all that was committed when it was opened."""
+        """The rest of what is committed by now, and perhaps a little more."""
+        while self._has_read and not await self._attempt(self._find_ends()):
+            pass
         while not self.caught_up:
             for record in await self.read(0.05):
                 yield record
@@ -124,6 +129,13 @@ class Follower:
                 back = self._start if isinstance(self._start, int) else _OFFSETS_BACK[self._start]
                 self._next = {place: max(firsts[place], self._ends[place] - back) for place in self._places}
             read_from(consumer, self._next)
+
+    async def _find_ends(self) -> bool:
+        if self._consumer is None:
+            await self._connect()
+        async with asyncio.timeout(_PATIENCE_S):
+            self._ends = await self._consumer.end_offsets(self._places)
+        return True
 
     async def _fetch(self, timeout_s: float) -> list[Record]:
         if self._consumer is None:

@@ -15,7 +15,8 @@ from aiokafka import ConsumerRebalanceListener, errors
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
 from gridloop.contracts.topics import TICKS
-from gridloop.runtime.kafka.broker import FORBIDDEN, LOST, STATE_TOPICS, cause_of, close, started
+from gridloop.runtime.kafka.broker import STATE_TOPICS
+from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close, started
 from gridloop.runtime.kafka.owner import BOOKMARK_KEY, Owner, Worker, group_of, read_bookmark, read_latest
 from gridloop.runtime.live import Context, Replaced
 from gridloop.runtime.processor import Service

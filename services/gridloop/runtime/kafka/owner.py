@@ -18,7 +18,8 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import TICKS, Topic
 from gridloop.runtime.health import Probe
-from gridloop.runtime.kafka.broker import STATE_TOPICS, started
+from gridloop.runtime.kafka.broker import STATE_TOPICS
+from gridloop.runtime.kafka.clients import started
 from gridloop.runtime.kafka.feed import Feed, Partition, Turn
 from gridloop.runtime.kafka.follower import read_from
 from gridloop.runtime.kafka.inbox import Inbox
