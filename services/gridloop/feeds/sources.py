@@ -126,7 +126,7 @@ class Source:
                 continue
             # A carriage return at the very end may be half of a line ending.
             cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-            if data.count(b'"', 0, cut) % 2:
+            if b'"' in data and data.count(b'"', 0, cut) % 2:
                 cut = _end_outside_quotes(data, cut)
             data, rest = data[:cut], data[cut:]
             if len(rest) > MAX_LINE_BYTES:
