@@ -94,7 +94,7 @@ def _join(batches: list[Batch]) -> Readings:
     return join(batches)
 
 
-def _place(files: Sequence[Path]) -> str:
+def files_named(files: Sequence[Path]) -> str:
     return str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "") if files else ""
 
 
@@ -103,12 +103,12 @@ def read_series(
 ) -> Readings:
     """One point's prices, one place's weather or any number of meters: ``kind``, or whichever is there."""
     options = options or ReadOptions()
-    return _join(_select(_batches(files, options, kind, onto), options, _place(files), most_points=1))
+    return _join(_select(_batches(files, options, kind, onto), options, files_named(files), most_points=1))
 
 
 def read_everything(files: Sequence[Path], options: ReadOptions) -> Readings:
     """As ``read_series``, but with any number of settlement points."""
-    return _join(_select(_batches(files, options, None, None), options, _place(files), most_points=None))
+    return _join(_select(_batches(files, options, None, None), options, files_named(files), most_points=None))
 
 
 def read_prices(files: Sequence[Path], options: ReadOptions | None = None) -> PriceSeries:
@@ -134,13 +134,13 @@ def read_meters(files: Sequence[Path], options: ReadOptions | None = None) -> Me
     slot, off_grid = np.divmod(found.time - first, found.step_s)
     if off_grid.any():
         cause = f"has a reading every {step_text(found.step_s)} or so; this needs intervals of one length"
-        raise InputError(f"{cause}, such as 15 minutes or an hour", file=_place(files))
+        raise InputError(f"{cause}, such as 15 minutes or an hour", file=files_named(files))
     if ((last - first) // found.step_s + 1) * len(found.names) > MAX_GRID_CELLS:
         cause = (
             f"has {len(found.names):,} meters from {iso(first)} to {iso(last)}, which is more than the limit"
         )
         raise InputError(
-            f"{cause} of {MAX_GRID_CELLS:,} meter intervals; is a date wrong?", file=_place(files)
+            f"{cause} of {MAX_GRID_CELLS:,} meter intervals; is a date wrong?", file=files_named(files)
         )
     grid = np.arange(first, last + 1, found.step_s)
     kwh = np.full((len(grid), len(found.names)), np.nan)

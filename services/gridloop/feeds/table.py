@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -20,6 +20,8 @@ from gridloop.feeds.sheets import Sheet, key, read_sheets
 from gridloop.feeds.sources import open_sources
 
 _Array = TypeVar("_Array", bound=np.ndarray[Any, Any])
+_Parsed = TypeVar("_Parsed")
+_FEW_CELLS = 2000
 
 
 def listing(names: Sequence[str], most: int = 20) -> str:
@@ -40,6 +42,10 @@ class _Distinct:
 
 
 def _distinct(column: pl.Series) -> _Distinct:
+    if column.dtype == pl.String and 0 < len(column) <= _FEW_CELLS:
+        places: dict[str | None, int] = {}
+        index = [places.setdefault(cell, len(places)) for cell in column.to_list()]
+        return _Distinct(pl.Series(list(places), dtype=pl.String), np.array(index, dtype=np.int32))
     if column.dtype != pl.Categorical or column.is_empty():
         return _Distinct(column, None)
     first = column.to_physical().arg_unique()
@@ -47,6 +53,26 @@ def _distinct(column: pl.Series) -> _Distinct:
     place = np.zeros(int(codes.max()) + 1, dtype=np.int32)
     place[codes[first.to_numpy()]] = np.arange(len(first))
     return _Distinct(column.gather(first).cast(pl.String), place[codes])
+
+
+def _parsed(parse: Callable[..., _Parsed], found: _Distinct, *arguments: object) -> _Parsed:
+    """A folder can hold thousands of small reports, whose names, days and hours are worth parsing once."""
+    if found.index is None or len(found.cells) > _FEW_CELLS:
+        return parse(found.cells, *arguments)
+    return cast("_Parsed", _parsed_once(parse, tuple(found.cells.to_list()), *arguments))
+
+
+@lru_cache(maxsize=128)
+def _parsed_once(parse: Callable[..., object], texts: tuple[str | None, ...], *arguments: object) -> object:
+    return parse(pl.Series(texts, dtype=pl.String), *arguments)
+
+
+def _parse_labels(column: pl.Series, default: str | None) -> tuple[tuple[str, ...], Ints]:
+    text = cells.trimmed(column).str.normalize("NFC")
+    if default is None:
+        cells.refuse(text == "", "")
+    merged = _distinct(text.replace("", default or "").cast(pl.Categorical))
+    return tuple(merged.cells.to_list()), np.arange(0) if merged.index is None else merged.index
 
 
 @dataclass(frozen=True)
@@ -108,17 +134,13 @@ class Table:
         if default is not None and not self.has(column):
             return [default], np.zeros(len(self), dtype=np.int32)
         with self._cells(column) as found:
-            text = cells.trimmed(found.cells).str.normalize("NFC")
-            if default is None:
-                cells.refuse(text == "", "")
-            merged = _distinct(text.replace("", default or "").cast(pl.Categorical))
-        names: list[str] = merged.cells.to_list()
+            names, index = _parsed(_parse_labels, found, default)
         if key(column).endswith("id") and (rounded := cells.rounded_ids(names)):
             warn(
                 f"{self.file}: {column} {listing(rounded, 3)} looks rounded by a spreadsheet, which can "
                 "merge different ids; use the original file, or import the column as text"
             )
-        return names, found.spread(np.arange(0) if merged.index is None else merged.index)
+        return list(names), found.spread(index)
 
     def matches(self, column: str, test: Callable[[str], bool]) -> Bools:
         """The rows whose text passes ``test``. An absent column counts as empty."""
@@ -146,12 +168,12 @@ class Table:
 
     def stamps(self, column: str, usual_order: str | None = None) -> dates.Stamps:
         with self._cells(column) as found:
-            parsed = dates.parse_stamps(found.cells, self.options.date_order, usual_order)
+            parsed = _parsed(dates.parse_stamps, found, self.options.date_order, usual_order)
             return dates.Stamps(found.spread(parsed.seconds), found.spread(parsed.zoned))
 
     def clocks(self, column: str) -> Ints:
         with self._cells(column) as found:
-            return found.spread(dates.parse_clocks(found.cells))
+            return found.spread(_parsed(dates.parse_clocks, found))
 
     def times(
         self,

@@ -1,0 +1,1 @@
+"""Clients of ERCOT and Open-Meteo. Their replies go through the same readers as users' files."""
