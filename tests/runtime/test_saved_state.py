@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from gridloop.contracts.errors import InputError
+from gridloop.runtime import state
+from gridloop.runtime.state import BLOCK_BYTES, Snapshots
+
+
+def test_only_changed_blocks_are_saved_and_they_restore_the_whole():
+    snapshots, tree = Snapshots(), {"big": np.zeros(200_000), "days": {"b": 1, "a": 2}}
+    stored = snapshots.save(tree)
+    assert max(map(len, stored.values())) <= BLOCK_BYTES
+    assert snapshots.save(tree) == {}
+    tree["big"][-1] = 7
+    assert len(changes := snapshots.save(tree)) == 1
+    del tree["days"]["b"]
+    stored |= changes | snapshots.save(tree)
+    restored = Snapshots().load({name: block for name, block in stored.items() if block is not None})
+    assert restored["days"] == {"a": 2}
+    assert (restored["big"] == tree["big"]).all()
+
+
+def test_state_of_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr(state, "STATE_FORMAT", 99)
+        stored = Snapshots().save({"a": 1})
+    with pytest.raises(InputError, match="format 99"):
+        Snapshots().load(stored)
