@@ -82,7 +82,10 @@ def _verdict(result: Result, run: Run) -> str:
             f"{summary['homes']:,} homes are better off."
         )
     if own["limit_kw"] is not None:
-        words += f" Load was over the limit of {own['limit_kw']:,.0f} kW in {own['intervals_over_limit']:,} intervals."
+        words += (
+            f" Load was over the limit of {own['limit_kw']:,.0f} kW in {own['intervals_over_limit']:,} of "
+        )
+        words += f"{summary['intervals'] * len(run.feeders):,} intervals."
     return words
 
 

@@ -19,7 +19,7 @@ FAR_FUTURE_S = 2 * DAY_S
 NEVER = -1
 
 Wait = tuple[str, bool, bool]
-"""The key of a mark, whether the previous tick's mark is enough, and whether its writer sends marks at all."""
+"""The key of a mark, whether the previous tick's mark is enough, and whether its writer sends any."""
 
 
 class GateState(Struct):
