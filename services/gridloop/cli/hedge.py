@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.cli.options import DayAhead, From, Json, Point, Prices, Timezone, To, Weather
 from gridloop.cli.output import print_json, print_table, remark
 from gridloop.contracts.errors import InputError, warn
@@ -21,7 +22,7 @@ def register(app: typer.Typer) -> None:
         "Example: gridloop hedge backtest --prices prices.csv --weather weather.csv --strike 150",
         no_args_is_help=True,
     )
-    for command in (backtest, refit):
+    for command in (backtest, export, refit):
         group.command()(command)
     app.add_typer(group, name="hedge")
 
@@ -130,6 +131,41 @@ def _print_summary(summary: "Summary") -> None:
         print(f"Of that, {summary.cool_weather_usd:,.2f} is from events that start at or below 65 °F.")
     if summary.policy in ("paper", "hindsight"):
         print("It knows prices in advance. For what a live rule keeps, use --policy forecast.")
+
+
+def export(
+    quarter: Annotated[str, typer.Option(metavar="YYYYQN", help="A calendar quarter, such as 2019Q3.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets enrolled.csv, events.csv and deployed.csv.")],
+    replay: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Read a replay's output, not the live ledger.")
+    ] = None,
+    retailer: Annotated[str | None, typer.Option(metavar="NAME", help="Only this retailer.")] = None,
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="The zone of events' dates and local times.")
+    ] = DEFAULT_TIMEZONE,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Write a quarter's enrolled meters, its events with what they delivered, and the meters in each event.
+
+    Example: gridloop hedge export --quarter 2019Q3 --kafka 127.0.0.1:9092 --out out/q3
+    """
+    from gridloop.studies import hedge_export
+
+    months = hedge_export.months_of(quarter)
+    if replay and kafka:
+        raise InputError("give --replay or --kafka, not both")
+    if replay:
+        tables = hedge_export.from_replay(replay)
+    else:
+        tables = complete(hedge_export.from_topics(broker_of(kafka, topic_prefix, config)))
+    counts = hedge_export.write_quarter(hedge_export.select(tables, months, retailer, timezone), out)
+    if as_json:
+        print_json(counts)
+    else:
+        print(f"Wrote {counts.meters:,} enrolled meters and {counts.events:,} events to {out}")
 
 
 def refit(

@@ -120,7 +120,7 @@ class RetailerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     ] = 0.2
     release_minutes: Annotated[
         int, Meta(ge=0, le=360, description="The longest that a home waits for its release after an event.")
-    ] = 120
+    ] = 180
     credit_share: Annotated[Share, Meta(description="The customers' part of an event's value.")] = 0.25
 
     def terms(self, retail_usd_mwh: float) -> HedgeTerms:

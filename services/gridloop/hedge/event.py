@@ -5,11 +5,13 @@ from msgspec import Struct
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.hedge_messages import LEASE_S, Cause
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
+from gridloop.hedge.sharing import fitting
 from gridloop.runtime.roster import grown
 
 _SHORTEST_LEASE_S = 2 * INTERVAL_S
-_LAST_STAGES_S = 1800
+_QUICKEST_STAGES_S = 1800
+_USUAL_STAGES_S = 2 * HOUR_S
 
 
 class Event(Struct, kw_only=True):
@@ -40,14 +42,27 @@ class Event(Struct, kw_only=True):
         self.resting = np.zeros_like(self.resting)
 
     def release_by(self) -> Ints:
-        """The latest release of each home. Turns are spread over the time that there is after the end.
+        """The latest release of each home. Turns fill the last two hours of the time allowed after the end.
 
         If the limits leave too little, the first homes go before the end, for all at once would make a peak.
         """
+        end, last = self._release_span()
+        least_s = min(_QUICKEST_STAGES_S, self.release_s, (self.promised_end - self.started_at) // 4)
+        return _on_grid(last - max(min(last - end, _USUAL_STAGES_S), least_s) * (1 - self.turn))
+
+    def leaving(self, now: int, power_kw: Floats, room_kw: float | None) -> Bools:
+        """After the end, the homes that the feeder has room for. If that is unknown, they go evenly."""
+        end, last = self._release_span()
+        if room_kw is None:
+            return self.held & (self.turn * (last - end) <= now - end)
+        ready = self.held & (self.turn * _QUICKEST_STAGES_S <= now - end + INTERVAL_S)
+        return fitting(ready, self.turn, power_kw, room_kw)
+
+    def _release_span(self) -> tuple[int, int]:
+        """A short event has little to recover, and so holds homes for less long."""
         end = self.latest_end if self.ended_at is None else self.ended_at
-        last = min(end + self.release_s, self.promised_end)
-        least_span = min(_LAST_STAGES_S, self.release_s, (self.promised_end - self.started_at) // 4)
-        return _on_grid(last - max(last - end, least_span) * (1 - self.turn))
+        span_s = min(self.release_s, max(2 * (end - self.started_at), _USUAL_STAGES_S))
+        return end, min(end + span_s, self.promised_end)
 
     def leases(self, now: int) -> Ints:
         """When each setback ends if the service falls silent. That release is in stages too."""

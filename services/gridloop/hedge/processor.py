@@ -20,20 +20,18 @@ from gridloop.contracts.hedge_messages import (
     Setbacks,
 )
 from gridloop.contracts.readings import FeederReading
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_H, INTERVAL_S, ceil, local_date
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, ceil, local_date
 from gridloop.hedge import policy, sharing
 from gridloop.hedge.conditions import can_respond, conditions, emergency, retailers
 from gridloop.hedge.event import Event
+from gridloop.hedge.headroom import Headroom
 from gridloop.hedge.limits import opening
 from gridloop.hedge.policy import Conditions, PolicyState
 from gridloop.hedge.response import QUARTER_S
 from gridloop.runtime.processor import Processor, Step
 from gridloop.runtime.roster import grown
 
-_PEAK_DAYS = 7
-_RECOVERING_S = 2 * HOUR_S
 _SPARE_LIKE_DAYS = 2  # Settlement may find a quiet day unusable, after an event late on the day before.
-_MOST_RELEASED_AT_ONCE = 1 / 6
 
 
 class Retailer(Struct):
@@ -54,11 +52,7 @@ class HedgeState(Struct):
     burden_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """How long each home has been set back in this season."""
     released_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    last_held: int = 0
-    head_at: int = 0
-    head_kw: float = 0.0
-    peaks_kw: list[tuple[int, float]] = field(default_factory=list)
-    """The highest load of each recent UTC day, outside events and their recovery."""
+    headroom: Headroom = field(default_factory=Headroom)
 
 
 class Hedge(Processor[HedgeState]):
@@ -73,12 +67,8 @@ class Hedge(Processor[HedgeState]):
         for message in step.messages:
             if isinstance(message, PriceOutlook):
                 state.outlook = message
-            elif isinstance(message, FeederReading) and message.interval_start >= state.head_at:
-                state.head_at, state.head_kw = message.interval_start, message.power_kw
-                if state.head_at > state.last_held + _RECOVERING_S:
-                    day, peaks = state.head_at // DAY_S, dict(state.peaks_kw)
-                    peaks[day] = max(peaks.get(day, state.head_kw), state.head_kw)
-                    state.peaks_kw = list(peaks.items())[-_PEAK_DAYS:]
+            elif isinstance(message, FeederReading):
+                state.headroom.take(message.interval_start, message.power_kw)
 
     def decide(self, step: Step) -> None:
         state, roster, now = self.state, step.roster, step.interval_start
@@ -194,10 +184,10 @@ class Hedge(Processor[HedgeState]):
 
     def _move_homes(self, step: Step, known: Conditions) -> None:
         state, roster, now = self.state, step.roster, step.interval_start
-        free_to_act, room_kw = roster.responsive("hedge"), self._room_kw(step)
+        free_to_act, room_kw = roster.responsive("hedge"), state.headroom.room_kw(now, step.limit_kw)
         hvac = roster.hvac
         power_kw = hvac.heating_kw if _is_cold(known) else hvac.cooling_kw
-        busy = np.zeros(roster.size, dtype=bool)
+        busy, freed = np.zeros((2, roster.size), dtype=bool)
         for event in state.events:
             before, allowed = event.held, free_to_act & (event.release_by() > now)
             event.held, event.resting = before & allowed, event.resting & allowed
@@ -206,28 +196,20 @@ class Hedge(Processor[HedgeState]):
                 rested = (~busy & (state.released_at + rest_s <= now)) | (event.cause == "emergency")
                 event.held, event.resting = event.held | (event.resting & rested), event.resting & ~rested
             else:
-                room_kw -= float(power_kw[before & ~event.held].sum())
-                reached = (now - event.ended_at + INTERVAL_S) / INTERVAL_S * _MOST_RELEASED_AT_ONCE
-                early = sharing.fitting(event.held & (event.turn <= reached), event.turn, power_kw, room_kw)
-                event.held = event.held & ~early
-                room_kw -= float(power_kw[early].sum())
-            state.released_at[before & ~event.held] = now
+                spare_kw = (
+                    None if room_kw is None else room_kw - float(power_kw[freed | (before & ~allowed)].sum())
+                )
+                event.held = event.held & ~event.leaving(now, power_kw, spare_kw)
+            freed |= before & ~event.held
+            state.released_at[freed] = now
             busy |= event.held
             self._announce(step, event, known, before)
         state.events = [event for event in state.events if event.ended_at is None or event.held.any()]
         if roster.mode == "active" and busy.any():
             state.burden_s = state.burden_s + busy * INTERVAL_S
-            state.last_held = now
+            state.headroom.last_held = now
             for retailer in (state.retailers[event.retailer] for event in state.events):
                 retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
-
-    def _room_kw(self, step: Step) -> float:
-        """How far the load is below its recent peak and its limit. With no fresh reading there is no room."""
-        state = self.state
-        if not state.peaks_kw or step.interval_start - state.head_at > INTERVAL_S:
-            return -1.0
-        peak_kw, limit_kw = max(power_kw for _, power_kw in state.peaks_kw), step.limit_kw
-        return (peak_kw if limit_kw is None else min(peak_kw, limit_kw)) - state.head_kw
 
     def _announce(self, step: Step, event: Event, known: Conditions, held_before: Bools) -> None:
         now, missing = known.now, step.missing
