@@ -14,10 +14,24 @@ from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
 Ratio = Annotated[float, Meta(ge=0, le=100, description="As a multiple of the flat rate.")]
 
+ABOVE_LIMIT = "above_limit"
+"""The kind of posting for energy above a home's limit."""
+
+
+def time_of_use_ratio(local_hour: int) -> float:
+    """The Danish trial's prices in the paper by Hayes et al., as multiples of its flat 2.25 DKK/kWh."""
+    return (1.50 if 6 <= local_hour < 17 else 8.00 if 17 <= local_hour < 20 else 0.0) / 2.25
+
 
 class DappSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A feeder's settings for individual power profiles, and for the day-ahead forecasts behind them."""
 
+    pricing: Annotated[
+        Literal["individual", "time_of_use"],
+        Meta(
+            description="`time_of_use` gives all homes one price by the clock and no limits, to compare with."
+        ),
+    ] = "individual"
     slot_minutes: SlotMinutes = 60
     plan_hour: Annotated[
         int, Meta(ge=0, le=23, description="The local hour at which tomorrow is forecast and planned.")
@@ -87,3 +101,12 @@ class FeederPlan(Message, frozen=True, kw_only=True):
     @property
     def subject(self) -> str:
         return str(self.interval_start)
+
+    @property
+    def expires_at(self) -> int:
+        return self.interval_start + self.step_s * len(self.limit_kw)
+
+    def fault(self) -> str | None:
+        if not len(self.limit_kw) == len(self.other_kw) == len(self.planned_kw):
+            return "arrays of unequal length: limit_kw, other_kw and planned_kw"
+        return None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Annotated, Literal, get_args
 
 import numpy as np
@@ -54,6 +55,7 @@ def slots_between(start: int, end: int, timezone: str, step_s: int = HOUR_S) -> 
     return Slots(starts, np.array(clock, np.int64), np.array([t.weekday() for t in times], np.int64), step_s)
 
 
+@lru_cache(maxsize=16)
 def day_slots(day: date, timezone: str, step_s: int = HOUR_S) -> Slots:
     return slots_between(*day_bounds(day, timezone), timezone, step_s)
 

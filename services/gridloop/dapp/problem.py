@@ -104,3 +104,20 @@ def followed(problem: Problem, wanted_kw: Floats) -> Floats:
         action_kw[slot] = after - level
         level = after
     return action_kw
+
+
+def resumed(problem: Problem, start_kwh: Floats, given_kwh: Floats) -> Problem:
+    """The rest of a day, after stores have moved and a part of the guarantee has been given.
+
+    A level from which a store can no longer get back to half full is taken as the nearest from which it can.
+    """
+    can_charge_kwh = np.maximum(problem.highest_action_kw, 0).sum(axis=0) * problem.slot_h
+    can_give_kwh = np.minimum(-problem.lowest_action_kw, problem.contract_kw).sum(axis=0) * problem.slot_h
+    half_kwh = problem.storage_kwh / 2
+    return replace(
+        problem,
+        start_kwh=np.clip(
+            start_kwh, -np.minimum(half_kwh, can_charge_kwh), np.minimum(half_kwh, can_give_kwh)
+        ),
+        guaranteed_kwh=np.maximum(problem.guaranteed_kwh - given_kwh, 0),
+    )

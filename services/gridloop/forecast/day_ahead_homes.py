@@ -89,7 +89,8 @@ def learn_homes(models: HomeModels, slots: Slots, power_kw: Floats, temperature_
         models.mean_c.copy(),
         models.days.copy(),
         models.error_kw2.copy(),
-        gram=keep * models.gram + gram,
+        # In the layout that a restored state has, which decides the order of later sums.
+        gram=np.ascontiguousarray(keep * models.gram + gram),
         moment=keep * models.moment + (terms * (surprise_kw * usable)).sum(axis=1),
         fitted_days=keep * models.fitted_days + new_days,
         surprise_kw=np.where(newer, surprise_kw[last, np.arange(len(last))], models.surprise_kw),
