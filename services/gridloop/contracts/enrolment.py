@@ -7,7 +7,7 @@ from msgspec import Meta, Struct, field
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.dapp import DappSettings
-from gridloop.contracts.devices import Battery
+from gridloop.contracts.devices import Appliance, Battery, Car, Device, RatedKilowatts, Solar, WaterHeater
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Celsius, Effective, Kilowatts, Name, Price, Share
@@ -18,7 +18,9 @@ Program = Literal["flat", "market", "hedge", "dapp", "priority"]
 PROGRAMS: tuple[Program, ...] = get_args(Program)
 Heating = Literal["heat_pump", "resistance", "gas"]
 Billing = Literal["local_price", "flat_with_credit"]
-RatedKilowatts = Annotated[float, Meta(gt=0, le=1000)]
+Bidding = Literal["myopic", "forward", "ramp"]
+DEVICE_KINDS = ("car", "water_heater", "battery", "solar")
+"""Those that have a field of their own in ``Home``."""
 ProtectionSeconds = Annotated[int, Meta(ge=0, le=3600)]
 
 
@@ -53,6 +55,16 @@ class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     act_within_s: Annotated[
         int, Meta(ge=1, le=300, description="A price decided later into its interval is not billed.")
     ] = 150
+    bidding: Annotated[Bidding, Meta(description="How the bidding service bids for homes.")] = "myopic"
+    export_limit_kw: Annotated[
+        Kilowatts | None, Meta(description="The most that the feeder exports. Null: the feeder's limit.")
+    ] = None
+    rebound_guard: Annotated[
+        bool, Meta(description="Keep load under the peak that the homes would have made on their own.")
+    ] = False
+    known_peak_kw: Annotated[
+        Kilowatts, Meta(description="A peak from before the market, which the rebound guard always allows.")
+    ] = 0.0
 
 
 class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -126,7 +138,13 @@ class Home(Effective, frozen=True, kw_only=True):
     floor_area_m2: Annotated[float, Meta(ge=10, le=5000)] = 200.0
     comfort: Annotated[Share, Meta(description="The slider: 0 saves most, 1 keeps most comfort.")] = 0.5
     hvac: Hvac | None = field(default_factory=Hvac)
+    car: Car | None = None
+    water_heater: WaterHeater | None = None
     battery: Battery | None = None
+    solar: Solar | None = None
+    appliances: Annotated[dict[Name, Appliance], Meta(max_length=16, description="By kind.")] = field(
+        default_factory=dict
+    )
     subscription: Subscription | None = None
     connection: Connection | None = None
 
@@ -134,7 +152,15 @@ class Home(Effective, frozen=True, kw_only=True):
     def key(self) -> str:
         return f"{self.feeder_id}/{self.home_id}"
 
+    @property
+    def devices(self) -> dict[str, Device]:
+        """By kind, without heating and cooling."""
+        own = {kind: device for kind in DEVICE_KINDS if (device := getattr(self, kind)) is not None}
+        return own | self.appliances
+
     def fault(self) -> str | None:
+        if taken := sorted(self.appliances.keys() & {"hvac", *DEVICE_KINDS}):
+            return f"{taken[0]} has a field of its own, and does not belong in appliances"
         if (hvac := self.hvac) is None:
             return None
         if hvac.cooling_setpoint_c - hvac.heating_setpoint_c < 1 - 1e-9:

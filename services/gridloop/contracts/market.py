@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.message import Batch, IntervalStart, Message, Moment, Name, outside
 from gridloop.contracts.readings import COOL, HEAT, MOST_HOME_KW
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, floor
@@ -33,6 +34,17 @@ class Bids(Batch, frozen=True, kw_only=True):
     price_usd_mwh: Annotated[Floats, Meta(description="A bid at the price cap is served at any price.")]
     power_kw: Annotated[Floats, Meta(description="0 if the device cannot run.")]
     mode: Annotated[Ints | None, Meta(description="1 to heat, -1 to cool.")] = None
+    divisible: Annotated[bool, Meta(description="A part of a bid may be awarded. Any offer may.")] = False
+    offer_usd_mwh: Annotated[Floats | None, Meta(description="The least for which it sells.")] = None
+    offer_kw: Annotated[Floats | None, Meta(description="What it can give. 0 if nothing.")] = None
+    intermittent: Annotated[bool, Meta(description="`offer_kw` is a forecast, as for solar.")] = False
+    shortfall_kwh: Annotated[
+        Floats | None, Meta(description="What it will lack at its deadline, even if it runs until then.")
+    ] = None
+    usual_kw: Annotated[
+        Annotated[float, Meta(ge=-1e9, le=1e9)] | None,
+        Meta(description="What they would draw together with no market, for the guard."),
+    ] = None
 
     @property
     def due(self) -> int:
@@ -41,6 +53,8 @@ class Bids(Batch, frozen=True, kw_only=True):
     def fault(self) -> str | None:
         if self.interval_start > self.known_at + HOUR_S:
             return "its interval lies more than an hour in the future of known_at"
+        if (self.offer_usd_mwh is None) != (self.offer_kw is None):
+            return "offer_usd_mwh and offer_kw must be given together"
         return None
 
     def bad_rows(self) -> Iterator[tuple[str, Bools]]:
@@ -48,6 +62,13 @@ class Bids(Batch, frozen=True, kw_only=True):
         yield "power_kw is not a number from 0 to 1000", outside(self.power_kw, 0, MOST_HOME_KW)
         if self.mode is not None:
             yield "mode is not -1, 0 or 1", outside(self.mode, COOL, HEAT)
+        if self.shortfall_kwh is not None:
+            yield "shortfall_kwh is not a number from 0 to 1000", outside(self.shortfall_kwh, 0, 1000)
+        if self.offer_usd_mwh is not None and self.offer_kw is not None:
+            yield "offer_usd_mwh is not a number", outside(self.offer_usd_mwh, -1e7, 1e7)
+            yield "offer_kw is not a number from 0 to 1000", outside(self.offer_kw, 0, MOST_HOME_KW)
+            crossed = (self.offer_usd_mwh <= self.price_usd_mwh) & (self.offer_kw > 0) & (self.power_kw > 0)
+            yield "offer_usd_mwh is not above the device's own bid", crossed
 
 
 class LocalPrice(Message, frozen=True, kw_only=True):
@@ -63,12 +84,22 @@ class LocalPrice(Message, frozen=True, kw_only=True):
     limit_kw: float | None
     unresponsive_kw: float
     margin_kw: float
-    awarded_kw: float
+    awarded_kw: Annotated[float, Meta(description="What devices buy, less what they sell.")]
     excess_kw: Annotated[float, Meta(description="How far load that must be served is over the limit.")]
     constrained: Annotated[bool, Meta(description="The limit denied a bid at or above the supply price.")]
     missing: Annotated[
         tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
     ] = ()
+    sold_kw: float = 0.0
+    export_constrained: Annotated[bool, Meta(description="The limit on export lowered the price.")] = False
+    guard_kw: Annotated[float | None, Meta(description="The rebound guard's ceiling, if it is on.")] = None
+    guarded: Annotated[bool, Meta(description="The guard made a device wait. The price is unchanged.")] = (
+        False
+    )
+    curve: Annotated[DemandCurve | None, Meta(description="Null: no fit, for too few bids differ.")] = None
+    entropy: Annotated[
+        float | None, Meta(description="The diversity of the bids' prices, from 0 to 1. Null: too few bids.")
+    ] = None
 
     @property
     def expires_at(self) -> int:
@@ -76,7 +107,7 @@ class LocalPrice(Message, frozen=True, kw_only=True):
 
 
 class Awards(Batch, frozen=True, kw_only=True):
-    """What each device that bid may draw in the interval. 0 means wait."""
+    """What each device that bid may draw in the interval. 0 means wait, and less than 0 give power."""
 
     topic = topics.PRICES
 
@@ -84,6 +115,10 @@ class Awards(Batch, frozen=True, kw_only=True):
     device: Name = "hvac"
     power_kw: Floats
     mode: Ints | None = None
+    in_full: Annotated[
+        Bools | None, Meta(description="An intermittent offer was taken whole: it may give all that it can.")
+    ] = None
+    shortfall_kwh: Annotated[Floats | None, Meta(description="As in the bid.")] = None
 
     @property
     def expires_at(self) -> int:

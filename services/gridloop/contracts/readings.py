@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats, Ints
-from gridloop.contracts.message import Batch, IntervalStart, Message, outside
+from gridloop.contracts.message import Batch, IntervalStart, Message, Name, outside
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 
 HEAT, OFF, COOL = 1, 0, -1
@@ -93,3 +93,87 @@ class HvacReadings(DeviceReadings, frozen=True, kw_only=True):
         yield "mode is not -1, 0 or 1", outside(self.mode, COOL, HEAT)
         if self.unchanged_s is not None:
             yield "unchanged_s is not a whole number from 0", self.unchanged_s < 0
+
+
+class CarReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What chargers report at the end of an interval."""
+
+    topic = topics.DEVICE_READINGS
+    device = "car"
+
+    needed_kwh: Annotated[Floats, Meta(description="What it must still draw. 0 when it is full or away.")]
+    departs_at: Annotated[Ints, Meta(description="When it must be full, in seconds since 1970. 0 if away.")]
+    shortfall_kwh: Annotated[
+        Floats | None, Meta(description="What it will lack then, even at full power. Null: none will.")
+    ] = None
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number from 0 to 1000", outside(self.power_kw, 0, MOST_HOME_KW)
+        yield "needed_kwh is not a number from 0 to 1000", outside(self.needed_kwh, 0, 1000)
+        yield "departs_at is not 0 or a time in seconds", outside(self.departs_at, 0, 7_258_118_400)
+        if self.shortfall_kwh is not None:
+            yield "shortfall_kwh is not a number from 0 to 1000", outside(self.shortfall_kwh, 0, 1000)
+
+
+class WaterHeaterReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What water heaters report at the end of an interval."""
+
+    topic = topics.DEVICE_READINGS
+    device = "water_heater"
+
+    water_c: Annotated[Floats, Meta(description="The mean temperature in the tank.")]
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number from 0 to 1000", outside(self.power_kw, 0, MOST_HOME_KW)
+        yield "water_c is not a temperature from 0 to 100 °C", outside(self.water_c, 0, 100)
+
+
+class BatteryReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What batteries report at the end of an interval. `power_kw` is negative while they discharge."""
+
+    topic = topics.DEVICE_READINGS
+    device = "battery"
+
+    stored_kwh: Annotated[Floats, Meta(description="With the reserve.")]
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number within ±1000", outside(self.power_kw, -MOST_HOME_KW, MOST_HOME_KW)
+        yield "stored_kwh is not a number from 0 to 1000", outside(self.stored_kwh, 0, 1000)
+
+
+class SolarReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What inverters report. `power_kw` is negative, for they give power."""
+
+    topic = topics.DEVICE_READINGS
+    device = "solar"
+
+    available_kw: Annotated[Floats, Meta(description="What it could have given without curtailment.")]
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number from -1000 to 0", outside(self.power_kw, -MOST_HOME_KW, 0)
+        yield "available_kw is not a number from 0 to 1000", outside(self.available_kw, 0, MOST_HOME_KW)
+
+
+class ApplianceReadings(DeviceReadings, frozen=True, kw_only=True):
+    """What devices of any other kind report at the end of an interval."""
+
+    topic = topics.DEVICE_READINGS
+
+    device: Name  # type: ignore[misc]
+    level: Annotated[Floats, Meta(description="The state on which its bid depends, in its own unit.")]
+
+    def fault(self) -> str | None:
+        if self.device in READINGS:
+            return f"{self.device} has a type of readings of its own"
+        return _ends_too_late(self.interval_start + INTERVAL_S, self.known_at)
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "power_kw is not a number within ±1000", outside(self.power_kw, -MOST_HOME_KW, MOST_HOME_KW)
+        yield "level is not a number", outside(self.level, -1e12, 1e12)
+
+
+READINGS: dict[str, type[DeviceReadings]] = {
+    kind.device: kind
+    for kind in (HvacReadings, CarReadings, WaterHeaterReadings, BatteryReadings, SolarReadings)
+}
+"""By kind of device."""
