@@ -161,10 +161,20 @@ channels:
     address: "gridloop.device-readings"
     description: "What devices report."
     messages:
+      appliance-readings:
+        $ref: "#/components/messages/appliance-readings"
+      battery-readings:
+        $ref: "#/components/messages/battery-readings"
+      car-readings:
+        $ref: "#/components/messages/car-readings"
       hvac-readings:
         $ref: "#/components/messages/hvac-readings"
       mark:
         $ref: "#/components/messages/mark"
+      solar-readings:
+        $ref: "#/components/messages/solar-readings"
+      water-heater-readings:
+        $ref: "#/components/messages/water-heater-readings"
     bindings:
       kafka:
         topicConfiguration:
@@ -466,12 +476,36 @@ operations:
       $ref: "#/channels/rejected"
 components:
   messages:
+    appliance-readings:
+      name: "appliance-readings"
+      description: |
+        What devices of any other kind report at the end of an interval.
+      payload:
+        $ref: "./appliance-readings.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
     awards:
       name: "awards"
       description: |
-        What each device that bid may draw in the interval. 0 means wait.
+        What each device that bid may draw in the interval. 0 means wait, and less than 0 give power.
       payload:
         $ref: "./awards.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    battery-readings:
+      name: "battery-readings"
+      description: |
+        What batteries report at the end of an interval. `power_kw` is negative while they discharge.
+      payload:
+        $ref: "./battery-readings.json"
       bindings:
         kafka:
           key:
@@ -484,6 +518,18 @@ components:
         Bids of one kind of device for one interval. A home's later bid replaces its earlier one.
       payload:
         $ref: "./bids.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    car-readings:
+      name: "car-readings"
+      description: |
+        What chargers report at the end of an interval.
+      payload:
+        $ref: "./car-readings.json"
       bindings:
         kafka:
           key:
@@ -879,6 +925,18 @@ components:
             type: "string"
             description: "{feeder_id}"
           bindingVersion: "0.5.0"
+    solar-readings:
+      name: "solar-readings"
+      description: |
+        What inverters report. `power_kw` is negative, for they give power.
+      payload:
+        $ref: "./solar-readings.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
     strike-order:
       name: "strike-order"
       description: |
@@ -900,6 +958,18 @@ components:
         readings, and a `close` tick, at which the books are posted. Nothing is decided at either.
       payload:
         $ref: "./tick.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    water-heater-readings:
+      name: "water-heater-readings"
+      description: |
+        What water heaters report at the end of an interval.
+      payload:
+        $ref: "./water-heater-readings.json"
       bindings:
         kafka:
           key:
