@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloop.cli import options, output
+from gridloop.cli import live_options, options, output
+from gridloop.contracts.errors import InputError
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -46,6 +47,19 @@ def replay(
     flat_rate: Annotated[
         float | None, _option("--flat-rate", "USD_MWH", "The flat rate (default: break-even).")
     ] = None,
+    kafka: Annotated[
+        str | None, _option("--kafka", "HOST:PORT", "Run on Kafka, with a process for each service.")
+    ] = None,
+    speed: Annotated[
+        float | None, _option("--speed", "N", "On Kafka: at most N times faster than real time.")
+    ] = None,
+    topic_prefix: Annotated[
+        str | None, _option("--topic-prefix", "TEXT", "On Kafka: use and keep these topics, not its own.")
+    ] = None,
+    running_services: Annotated[
+        bool, typer.Option("--running-services", help="On Kafka: start none, for they already run.")
+    ] = False,
+    config: live_options.Config = None,
     out: Annotated[
         Path | None, _option("--out", "DIR", "Where the summary, tables and report go (default out/replay).")
     ] = None,
@@ -60,6 +74,7 @@ def replay(
       gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
     """
     from gridloop import replay as replays
+    from gridloop.replay.run import Host, embedded
     from gridloop.reports.replay import comparison, write_replay
     from gridloop.runtime.files import check_folder
 
@@ -73,8 +88,15 @@ def replay(
     scenario = replays.read_scenario(scenario_file, given)
     folder = out or Path("out", "replay")
     check_folder(folder)
+    host: Host = embedded
+    if kafka is not None:
+        with live_options.server_extra():
+            from gridloop.replay.kafka import KafkaHost
+        host = KafkaHost(live_options.sources_of(kafka, None, config), topic_prefix, running_services, speed)
+    elif speed is not None or topic_prefix is not None or running_services or config:
+        raise InputError("--speed, --topic-prefix, --running-services and --config need --kafka")
     with output.progress() as progress:
-        result = replays.replay(scenario, progress=progress)
+        result = replays.replay(scenario, host=host, progress=progress)
     write_replay(result, folder)
     if result.inputs.history.synthetic:
         output.remark(
