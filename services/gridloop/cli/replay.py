@@ -60,6 +60,12 @@ def replay(
         bool, typer.Option("--running-services", help="On Kafka: start none, for they already run.")
     ] = False,
     config: live_options.Config = None,
+    network: Annotated[
+        str | None,
+        _option(
+            "--network", "NETWORK", "A file, or radial, weak or unbalanced: the network sets the limits."
+        ),
+    ] = None,
     out: Annotated[
         Path | None, _option("--out", "DIR", "Where the summary, tables and report go (default out/replay).")
     ] = None,
@@ -83,6 +89,7 @@ def replay(
     given |= {"point": point, "from": first_day, "to": last_day, "timezone": timezone}
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
+    given["network"] = network
     if programs is not None:
         given["programs"] = [name.strip().lower() for name in programs.split(",")]
     scenario = replays.read_scenario(scenario_file, given)

@@ -22,6 +22,8 @@ def tables(result: Result) -> dict[str, pl.DataFrame]:
         "ledger": ledger,
         "bills": pl.concat(_of(run, monthly_bills(ledger.filter(pl.col("run") == run.name))) for run in runs),
     }
+    if result.inputs.network:
+        found["network"] = pl.concat(_of(run, log.table()) for run in runs for log in run.networks)
     for run in result.programs:
         found |= run.program.tables(result)
     return found

@@ -15,6 +15,7 @@ from gridloop.contracts.topics import DRIVER
 from gridloop.replay.calibration import Calibration, calibrate
 from gridloop.replay.driver import PLACE, Script
 from gridloop.replay.history import History, coverage
+from gridloop.replay.network import ReplayNetwork
 from gridloop.replay.program import ReplayProgram, replay_program
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import Progress
@@ -43,6 +44,9 @@ class Inputs:
             for n in range(scenario.feeders)
         ]
         """For each feeder."""
+        self.network = (
+            ReplayNetwork(scenario.network, scenario.network_settings, size) if scenario.network else None
+        )
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -136,10 +140,14 @@ def make_plan(inputs: Inputs) -> Plan:
         [
             _plan_feeder(inputs, program, run, number)
             for program in programs
-            for run in (program.name, *program.companions(inputs))
+            for run in (program.name, *program.companions(inputs), *_network_runs(inputs, program))
             for number in range(scenario.feeders)
         ],
     )
+
+
+def _network_runs(inputs: Inputs, program: ReplayProgram) -> tuple[str, ...]:
+    return inputs.network.companions(program.name) if inputs.network else ()
 
 
 def _plan_feeder(inputs: Inputs, program: ReplayProgram, run: str, number: int) -> PlannedFeeder:
@@ -163,4 +171,6 @@ def _plan_feeder(inputs: Inputs, program: ReplayProgram, run: str, number: int) 
         for home in inputs.homes[number]
     ]
     feeder, homes = program.enrol(inputs, run, feeder, homes)
+    if inputs.network:
+        feeder, homes = inputs.network.enrol(program.name, run, feeder, homes)
     return PlannedFeeder(run, program, codec.checked(feeder), homes)

@@ -13,6 +13,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.readings import FeederReading, HvacReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.replay.comfort import ComfortLog
+from gridloop.replay.network_log import NetworkLog
 from gridloop.replay.plan import Plan, PlannedFeeder
 from gridloop.runtime.packing import pack
 from gridloop.runtime.roster import Roster
@@ -29,6 +30,11 @@ class FeederLog:
         self.load_kw = np.zeros(len(inputs.interval_start))
         """At the head, in each interval that was run."""
         self.comfort = ComfortLog(self.roster, inputs.interval_start, inputs.outdoor_c, planned.run == "flat")
+        self.network = (
+            NetworkLog(inputs.network.settings, self.roster, inputs.interval_start)
+            if inputs.network
+            else None
+        )
         self.digests = {topic: sha256() for topic in _IN_DIGEST}
         self.messages: dict[type[Message], list[Message]] = {
             k: [] for k in (Postings, *planned.program.keeps)
@@ -55,6 +61,8 @@ class Recorder:
             self.rejections[f"{message.writer} refused a message on {message.on}: {message.reason}"] += 1
         if (log := self.logs.get(message.feeder_id)) is None:
             return
+        if log.network:
+            log.network.take(message)
         if (kept := log.messages.get(kind)) is not None:
             kept.append(message)
         if message.topic in _IN_DIGEST:

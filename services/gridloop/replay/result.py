@@ -13,6 +13,7 @@ from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.message import Message
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import INTERVAL_H, iso
+from gridloop.replay.network_log import NetworkLog, network_figures
 from gridloop.replay.plan import Inputs, Plan
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.recorder import FeederLog, Recorder
@@ -45,9 +46,13 @@ class Run:
     @cached_property
     def limit_kw(self) -> Floats:
         """A row for each feeder, to compare with ``load_kw``. Infinite without a limit."""
-        return np.array(
-            [[np.inf if log.feeder.limit_kw is None else log.feeder.limit_kw] for log in self.feeders]
-        )
+        own = np.array([[np.inf if f.feeder.limit_kw is None else f.feeder.limit_kw] for f in self.feeders])
+        return np.fmin(own, [network.limit_kw for network in self.networks]) if self.networks else own
+
+    @cached_property
+    def networks(self) -> list[NetworkLog]:
+        """One for each feeder, if the replay has a network."""
+        return [log.network for log in self.feeders if log.network]
 
     @cached_property
     def busiest(self) -> int:
@@ -98,6 +103,8 @@ class Result:
         logs: dict[str, list[FeederLog]] = {}
         for log in recorder.logs.values():
             log.comfort.flush()
+            if log.network:
+                log.network.flush()
             logs.setdefault(log.run, []).append(log)
         programs = {planned.run: planned.program for planned in plan.feeders}
         self.runs = {name: Run(name, programs[name], logs[name], logs["flat"]) for name in logs}
@@ -141,6 +148,7 @@ class Result:
                 "bidding": scenario.bidding,
                 "flat_rate_usd_mwh": inputs.flat_rate_usd_mwh,
                 "other_load_rate_usd_mwh": inputs.other_load_rate_usd_mwh,
+                "network": scenario.network,
                 "limits_kw": [inputs.limit_kw(number) for number in range(scenario.feeders)],
             },
             "gaps": [
@@ -170,4 +178,5 @@ class Result:
             "bills_usd": run.account_usd(CUSTOMER),
             "comfort_gain_usd": comfort_gain_usd,
             "degree_hours_beyond_limits": beyond,
+            **({"network": network_figures(run.networks)} if run.networks else {}),
         }

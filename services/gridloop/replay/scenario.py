@@ -18,6 +18,8 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name
 from gridloop.contracts.priority import PrioritySettings
+from gridloop.grid.examples import EXAMPLES
+from gridloop.replay.network_options import NetworkOptions
 from gridloop.simulator.stock import Stock
 
 MOST_HOMES = 2_000_000
@@ -46,6 +48,8 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     bidding: Literal["myopic"] = "myopic"
     flat_rate: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     billing: Billing = "local_price"
+    network: str | None = None
+    network_settings: NetworkOptions = field(default_factory=NetworkOptions)
     stock: Stock = field(default_factory=Stock)
     tariff: Tariff = field(default_factory=Tariff)
     market: MarketSettings = field(default_factory=MarketSettings)
@@ -95,6 +99,8 @@ def _read_toml(file: Path) -> dict[str, Any]:
         names = [values[key]] if isinstance(values.get(key), str) else values.get(key)
         if isinstance(names, list) and all(isinstance(name, str) for name in names):
             values[key] = [str(file.parent / name) for name in names]
+    if isinstance(network := values.get("network"), str) and network not in EXAMPLES:
+        values["network"] = str(file.parent / network)
     return values
 
 

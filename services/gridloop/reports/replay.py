@@ -8,6 +8,7 @@ from gridloop.contracts.timegrid import local_date
 from gridloop.replay.output import write_output
 from gridloop.replay.result import Result, Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
+from gridloop.reports.network_replay import network_sections, network_verdict
 from gridloop.reports.page import Page, Section, Table, write_page
 from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import change, signed_share, usd
@@ -31,13 +32,14 @@ def replay_page(result: Result) -> Page:
     for program, module in program_modules("gridloop.reports.programs").items():
         if program in result.runs:
             sections += module.sections(result)
+    sections += network_sections(result, timeline)
     sections += [_temperatures(result, timeline), _gains(result), _bills(result), _knowledge(result)]
     synthetic = ["The prices and the weather are synthetic: made up to show how Gridloop works."]
     return Page(
         title="Gridloop replay",
         subtitle=f"{summary['homes']:,} simulated homes, {first} to {last}, on {summary['prices']} prices. "
         f"Times are {inputs.timezone}.",
-        verdict=[_verdict(result, run) for run in result.programs],
+        verdict=[*(_verdict(result, run) for run in result.programs), *network_verdict(result)],
         sections=sections,
         warnings=[*(synthetic if inputs.history.synthetic else ()), *result.warnings],
     )
