@@ -150,7 +150,7 @@ def _menu(inputs: Inputs, given: PrioritySettings) -> PrioritySettings:
 
 
 def _subscribed(inputs: Inputs, feeder: Feeder, menu: PrioritySettings, homes: list[Home]) -> list[Home]:
-    """Red for the other load. For heating and cooling, yellow with the chance of its comfort, or green.
+    """Red for the other load. For heating and cooling, green or yellow by its comfort setting.
 
     A multilevel home takes the shortest offer that would cover nine days in ten.
     """
@@ -172,7 +172,7 @@ def _subscribed(inputs: Inputs, feeder: Feeder, menu: PrioritySettings, homes: l
     for number, (home, draw) in enumerate(zip(homes, uniform(hashes, _COLOR_SALT).tolist(), strict=True)):
         strips = [Strip(color="red", power_kw=round(_BASE_PEAK * float(base_kw[number]), 2))]
         if rated_kw[number]:
-            color: Color = "yellow" if draw < home.comfort else "green"
+            color: Color = "green" if draw < (1 - home.comfort) ** 2 else "yellow"
             terms, hours = menu.terms[COLORS.index(color)], 24.0
             if terms.offers and (contract == "multilevel" or (contract == "mixed" and number % 2)):
                 hours = terms.charged(min(needed_h, max(offer.hours for offer in terms.offers))).hours

@@ -57,7 +57,7 @@ def sections(result: Result) -> list[Section]:
         ],
     )
     words = (
-        f"Strips earned {usd(figures['subscriptions_usd'])}, of which {usd(figures['refunds_usd'])} went back "
+        f"Strips earned {usd(figures['subscriptions_usd'])}, and {usd(figures['refunds_usd'])} went back "
         f"for missed promises. Homes used {figures['excess_kwh']:,.0f} kWh beyond their served strips, for "
         f"temperature limits and other load, and paid {usd(figures['excess_usd'])} for it."
     )
