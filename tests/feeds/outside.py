@@ -88,7 +88,9 @@ def yearly_workbook(market, rows):
             cells = [f"{at.hour + 1:02}:00", "NY"[at.fold], point]
         months[f"{at:%b}"].append([f"{at:%m/%d/%Y}", *cells, usd_mwh])
     buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True, "strings_to_urls": False, "strings_to_formulas": False}) as book:
+    with xlsxwriter.Workbook(
+        buffer, {"in_memory": True, "strings_to_urls": False, "strings_to_formulas": False}
+    ) as book:
         for month, lines in months.items():
             sheet = book.add_worksheet(month)
             for number, line in enumerate(lines):
