@@ -26,7 +26,7 @@ def synthetic_history(first_day: date | None, last_day: date | None, timezone: s
         raise InputError(f"synthetic history lasts at most {MOST_DAYS} days; give --prices and --weather")
     start, end = day_bounds(first_day, timezone)[0], day_bounds(last_day, timezone)[1]
     quarters = np.arange(start - HOUR_S, end, _PRICE_STEP_S)
-    hours = np.arange(start - HOUR_S, end + DAY_S, HOUR_S)
+    hours = np.arange(start, end + DAY_S, HOUR_S)
     unmeasured = np.full(len(hours), np.nan)
     return History(
         PriceSeries(quarters, _real_time_usd_mwh(quarters), _PRICE_STEP_S),
