@@ -11,6 +11,10 @@ from gridloop.cli import main
 
 ROOT = Path(__file__).parent.parent
 
+# No test may reach an outside service. An address like this is refused before any request is made.
+for service in ("ERCOT_REPORTS", "ERCOT_API", "ERCOT_TOKEN", "WEATHER_ARCHIVE", "WEATHER_FORECAST"):
+    os.environ[f"GRIDLOOP_FEEDS_{service}_URL"] = "unset-in-tests"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
