@@ -173,12 +173,13 @@ def any_server(folder):
 class Process:
     """``gridloop ARGUMENTS``, with its output in a file."""
 
-    def __init__(self, arguments, environment, log_file):
+    def __init__(self, python, arguments, environment, log_file):
+        self._python = python
         self.arguments, self._environment, self._log_file = arguments, environment, log_file
         self.start()
 
     def start(self):
-        command = [sys.executable, "-m", "gridloop", *map(str, self.arguments)]
+        command = [sys.executable, *self._python, *map(str, self.arguments)]
         with self._log_file.open("ab") as log:
             self._log_start = log.tell()
             self.popen = subprocess.Popen(command, env=self._environment, stdout=log, stderr=log)
@@ -249,7 +250,14 @@ class System:
         asyncio.run(create_topics(self.broker(), partitions))
         return self
 
-    def start(self, *arguments, **variables):
+    def topic_names(self):
+        async def ask():
+            async with self.broker().admin() as admin:
+                return set(await admin.list_topics())
+
+        return asyncio.run(ask())
+
+    def start(self, *arguments, python=("-m", "gridloop"), **variables):
         """Start any command. ``stall_s=2`` sets ``GRIDLOOP_STALL_S``."""
         variables = {"kafka": self.address, "topic_prefix": self.prefix, "port": 0} | variables
         environment = {name: value for name, value in os.environ.items() if not name.startswith("GRIDLOOP_")}
@@ -259,7 +267,7 @@ class System:
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
         environment["PYTHONPYCACHEPREFIX"] = str(ROOT / ".pytest_cache" / "bytecode")
         log_file = self._folder / f"{self.prefix}{len(self.processes)}.log"
-        self.processes.append(Process(arguments, environment, log_file))
+        self.processes.append(Process(python, arguments, environment, log_file))
         return self.processes[-1]
 
     def run(self, *services, **variables):
@@ -295,10 +303,10 @@ class System:
         """All committed messages of one class. A zone-wide one comes once for each partition."""
         return [m for record in self.records(kind.topic) if isinstance(m := record.message(), kind)]
 
-    def close(self):
+    def close(self, show_logs=True):
         for process in self.processes:
             process.kill()
-            # pytest shows this for a test that failed.
-            print(f"--- {process.arguments}\n{process.output()[-3000:]}")
+            if show_logs:  # pytest shows them for a test that failed.
+                print(f"--- {process.arguments}\n{process.output()[-3000:]}")
         with suppress(ValueError):
             asyncio.run(delete_topics(self.broker()))

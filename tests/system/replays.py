@@ -11,6 +11,7 @@ import asyncio
 import random
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from gridloop.contracts.ledger import Postings
@@ -66,6 +67,12 @@ class Replay:
         for worker in self.workers:
             worker.wait_ready()
 
+    def take_records(self):
+        """The enrolments, which the driver then no longer sends."""
+        script = self.plan.script
+        vars(self.plan)["script"] = replace(script, records=())
+        return script.records
+
     def retire(self, worker):
         """Its end is no longer a failure."""
         self.workers.remove(worker)
@@ -75,8 +82,9 @@ class Replay:
         """Each step is called with the share that is done, while the services work on the next ticks."""
 
         def done(share):
-            for step in steps:
-                step(share)
+            with ThreadPoolExecutor(1) as thread:  # So that a step may run an event loop of its own.
+                for step in steps:
+                    thread.submit(step, share).result()
             self._moved_at = time.monotonic()
 
         self.heard, self._moved_at = Recorder(self.plan), time.monotonic()

@@ -5,7 +5,7 @@ import logging
 import ssl
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.partitioner import murmur2
+from aiokafka.protocol.metadata import MetadataRequest
 
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.topics import TICKS, TOPICS, Topic
@@ -159,7 +160,10 @@ class Broker:
         cause = ""
         for host, port, _ in collect_hosts(self.addresses, randomize=False):
             try:
-                (await create_conn(host, port, request_timeout_ms=10_000, **self.security)).close()
+                with closing(
+                    await create_conn(host, port, request_timeout_ms=10_000, **self.security)
+                ) as line:
+                    await line.send(MetadataRequest([]))
                 return
             except _BAD_CREDENTIALS as error:
                 raise InputError(

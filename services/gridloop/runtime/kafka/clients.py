@@ -65,6 +65,21 @@ async def started(client: Any) -> AsyncIterator[Any]:
         await close(client)
 
 
+@asynccontextmanager
+async def transaction(producer: Any) -> AsyncIterator[None]:
+    """One that fails is not aborted here, which a lost broker would hold up: the next producer does that."""
+    try:
+        await producer.begin_transaction()
+        yield
+        await producer.commit_transaction()
+    except Exception:
+        # Once its sender has died, the client fails with a bare assertion that hides the cause.
+        sender = producer._sender.sender_task
+        if sender.done() and not sender.cancelled() and (cause := sender.exception()):
+            raise cause from None
+        raise
+
+
 async def close(client: Any) -> None:
     stopping = asyncio.ensure_future(client.stop())
     await asyncio.wait([stopping], timeout=_CLOSE_WITHIN_S)

@@ -11,13 +11,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+import msgspec
 from aiokafka import ConsumerRebalanceListener, errors
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
 from gridloop.contracts.topics import TICKS
 from gridloop.runtime.kafka.broker import STATE_TOPICS
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close, started
-from gridloop.runtime.kafka.owner import BOOKMARK_KEY, Owner, Worker, group_of, read_bookmark, read_latest
+from gridloop.runtime.kafka.owner import OWNER_KEY, Owner, Worker, group_of, read_latest
 from gridloop.runtime.live import Context, Replaced
 from gridloop.runtime.processor import Service
 
@@ -101,7 +102,7 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
             for number, offset in list(self._claims.items()):
                 place = context.broker.place(STATE_TOPICS[self._service.name], number)
                 latest = await read_latest(consumer, self._asker, place, offset, context.probe)
-                owner = read_bookmark(latest[BOOKMARK_KEY]).owner if BOOKMARK_KEY in latest else worker
+                owner = msgspec.json.decode(latest[OWNER_KEY], type=Worker) if OWNER_KEY in latest else worker
                 if owner != worker and (fenced or owner.name == worker.name):
                     raise Replaced(
                         f"fenced: {owner.name or 'another worker'} has taken over partition {number} "

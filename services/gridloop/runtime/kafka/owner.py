@@ -19,7 +19,7 @@ from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import TICKS, Topic
 from gridloop.runtime.health import Probe
 from gridloop.runtime.kafka.broker import STATE_TOPICS
-from gridloop.runtime.kafka.clients import started
+from gridloop.runtime.kafka.clients import started, transaction
 from gridloop.runtime.kafka.feed import Feed, Partition, Turn
 from gridloop.runtime.kafka.follower import read_from
 from gridloop.runtime.kafka.inbox import Inbox
@@ -30,11 +30,13 @@ from gridloop.runtime.processor import Service
 
 T = TypeVar("T")
 
+OWNER_KEY = b"owner"
 BOOKMARK_KEY = b"bookmark"
 BOOKMARK_FORMAT = 1
 _QUIET_S = 5
 """How often lag is measured, and how long input that led to no output may go uncommitted."""
 _PATIENCE_S = 30
+_ANSWER_WITHIN_S = 10
 
 # Processors run off the event loop, which must keep up its heartbeats, and on one thread for all partitions.
 _THREAD = ThreadPoolExecutor(1, "decide")
@@ -43,6 +45,8 @@ log = logging.getLogger(__name__)
 
 
 class Worker(Struct, frozen=True):
+    """As it claims a partition, on the state topic."""
+
     name: str | None
     process: str
 
@@ -52,7 +56,6 @@ class Bookmark(Struct, frozen=True):
     for a group's offsets in a way that waits for a transaction in progress."""
 
     format: int
-    owner: Worker
     partitions: int
     offsets: dict[str, int]
     clock_ahead_s: float | None
@@ -63,7 +66,7 @@ class Owner:
         """``asker`` is a consumer that fetches nothing, so that its questions wait behind no long poll."""
         self.number = number
         self.claimed_at: int | None = None
-        """The offset of its last bookmark. Any other worker's after that is a successor's."""
+        """The offset of its last write of state. Any other worker's claim after that is a successor's."""
         self._context, self._broker, self._service = context, context.broker, service
         self._worker, self._asker = worker, asker
         self._state_topic = STATE_TOPICS[service.name]
@@ -91,8 +94,11 @@ class Owner:
                 # This fences the last owner and settles its last transaction, so it comes before any reading.
                 self._producer = await stack.enter_async_context(started(producer))
                 consumer = await stack.enter_async_context(started(broker.consumer()))
+            # The claim comes before the restore, which can take long, so that the last owner finds it.
+            await self._commit(
+                [(self._state_topic, self.number, OWNER_KEY, msgspec.json.encode(self._worker))], {}
+            )
             feed, offsets = await self._restore(consumer, probe)
-            await self._commit([self._bookmark(feed, offsets)], {})
             self._inbox = inbox = Inbox(broker, consumer, self.number, offsets)
             stack.callback(inbox.close)
             names = [topic.name for topic in service.reads]
@@ -105,8 +111,9 @@ class Owner:
         broker, service = self._broker, self._service
         place = broker.place(self._state_topic, self.number)
         records = await read_latest(consumer, self._asker, place, 0, probe)
+        records.pop(OWNER_KEY, None)
         saved = records.pop(BOOKMARK_KEY, None)
-        bookmark = read_bookmark(saved) if saved else None
+        bookmark = _read_bookmark(saved) if saved else None
         if bookmark and bookmark.partitions != broker.partitions:
             raise InputError(
                 f"the topics had {bookmark.partitions} partitions and now have {broker.partitions}, "
@@ -166,7 +173,7 @@ class Owner:
 
     async def _ask(self, question: Callable[[list[Any]], Any]) -> dict[Topic, int]:
         places = {topic: self._broker.place(topic, self.number) for topic in self._service.reads}
-        async with asyncio.timeout(_PATIENCE_S):
+        async with asyncio.timeout(_ANSWER_WITHIN_S):
             answers = await question(list(places.values()))
         return {topic: answers[place] for topic, place in places.items()}
 
@@ -180,7 +187,7 @@ class Owner:
 
     def _bookmark(self, feed: Feed, offsets: Mapping[Topic, int]) -> Outgoing:
         named = {topic.name: offset for topic, offset in offsets.items()}
-        bookmark = Bookmark(BOOKMARK_FORMAT, self._worker, self._broker.partitions, named, feed.clock_ahead_s)
+        bookmark = Bookmark(BOOKMARK_FORMAT, self._broker.partitions, named, feed.clock_ahead_s)
         return self._state_topic, self.number, BOOKMARK_KEY, msgspec.json.encode(bookmark)
 
     async def _commit(self, records: list[Outgoing], group_offsets: Mapping[Topic, int]) -> None:
@@ -189,13 +196,11 @@ class Owner:
         The group's offsets are for tools that watch lag, and are sent only now and then.
         """
         producer = self._producer
-        async with asyncio.timeout(self._context.settings.transaction_timeout_s):
-            await producer.begin_transaction()
+        async with asyncio.timeout(self._context.settings.transaction_timeout_s), transaction(producer):
             receipts = await send_all(self._broker, producer, records)
             if group_offsets:
                 places = {self._broker.place(t, self.number): offset for t, offset in group_offsets.items()}
                 await producer.send_offsets_to_transaction(places, self._group)
-            await producer.commit_transaction()
         self.claimed_at = receipts[-1].offset
 
 
@@ -203,7 +208,7 @@ def group_of(context: Context, service: Service) -> str:
     return context.settings.topic_prefix + service.name
 
 
-def read_bookmark(value: bytes) -> Bookmark:
+def _read_bookmark(value: bytes) -> Bookmark:
     found = msgspec.json.decode(value).get("format")
     if found != BOOKMARK_FORMAT:
         raise InputError(f"a saved bookmark has format {found}; this release reads format {BOOKMARK_FORMAT}")
