@@ -9,7 +9,7 @@ import json
 import threading
 import time
 import zipfile
-from collections import namedtuple
+from collections import defaultdict, namedtuple
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
@@ -73,13 +73,13 @@ def zipped(name, content):
     return buffer.getvalue()
 
 
-def yearly_workbook(market, rows):
+def yearly_workbook(market, rows, months_to_come=()):
     """A sheet for each month, from rows of (interval start, point, type, price)."""
     header = ["Delivery Date", "Hour Ending", "Repeated Hour Flag", "Settlement Point"]
     if market == "settlement":
         header = ["Delivery Date", "Delivery Hour", "Delivery Interval", "Repeated Hour Flag"]
         header += ["Settlement Point Name", "Settlement Point Type"]
-    months = {f"{date(2000, month, 1):%b}": [[*header, "Settlement Point Price"]] for month in range(1, 13)}
+    months = defaultdict(lambda: [[*header, "Settlement Point Price"]])
     for start, point, kind, usd_mwh in rows:
         at = local(start)
         if market == "settlement":
@@ -91,7 +91,7 @@ def yearly_workbook(market, rows):
     with xlsxwriter.Workbook(
         buffer, {"in_memory": True, "strings_to_urls": False, "strings_to_formulas": False}
     ) as book:
-        for month, lines in months.items():
+        for month, lines in [*months.items(), *((m, months.default_factory()) for m in months_to_come)]:
             sheet = book.add_worksheet(month)
             for number, line in enumerate(lines):
                 sheet.write_row(number, 0, line)

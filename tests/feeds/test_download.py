@@ -112,7 +112,9 @@ def test_a_workbook_is_fetched_again_only_when_a_newer_issue_is_needed(outside, 
     assert len(outside.asked(FILE)) == 2
     outside.add_year("settlement", 2021, (START, END), published=END + 7 * DAY)
     assert as_dict(download().prices) == expected("settlement")
-    revised = yearly_workbook("settlement", [(s, "LZ_HOUSTON", "LZ", 7) for s in range(START, END, 900)])
+    revised = yearly_workbook(
+        "settlement", [(s, "LZ_HOUSTON", "LZ", 7) for s in range(START, END, 900)], ["Dec"]
+    )
     outside.add_year("settlement", 2021, revised, published=END + 14 * DAY)
     assert as_dict(download().prices) == expected("settlement")
     assert set(download(refresh=True).prices.price_usd_mwh) == {7}

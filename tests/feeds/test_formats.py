@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.series import PriceSeries
-from gridloop.feeds import read_meters, read_prices, read_weather
+from gridloop.feeds import read_meters, read_prices
 
 SPRING, AUTUMN = "03/14/2021", "11/07/2021"
 MIDNIGHT = {SPRING: datetime(2021, 3, 14, 6, tzinfo=UTC), AUTUMN: datetime(2021, 11, 7, 5, tzinfo=UTC)}
@@ -29,37 +28,6 @@ GREEN = (
     '\ufeffName,A HOUSEHOLD\nAddress,"1 MAIN ST, TX"\nAccount Number,0042\nService,Service 1\n\n'
     "TYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES\n"
 )
-
-
-@pytest.fixture
-def run(cli):
-    def read(content, *options):
-        texts = [content] if isinstance(content, str) else content
-        for number, text in enumerate(texts):
-            Path(f"f{number}").write_text(text)
-        return cli("read", *(f"f{number}" for number in range(len(texts))), *options)
-
-    return read
-
-
-@pytest.fixture
-def rows(run):
-    def read(content, *options):
-        outcome = run(content, *options)
-        assert outcome.code == 0, outcome.err
-        return outcome.out.splitlines()[1:]
-
-    return read
-
-
-@pytest.fixture
-def refusal(run):
-    def read(content, *options):
-        outcome = run(content, *options)
-        assert (outcome.code, outcome.out) == (2, "")
-        return outcome.err
-
-    return read
 
 
 def counting(day, minutes, prefix=""):
@@ -336,43 +304,6 @@ def test_xml_entities_are_not_expanded_and_nesting_is_limited(refusal):
     )
     assert "nested deeper" in refusal("<feed>" + "<a>" * 100)
     assert "not JSON of a known form" in refusal('{"data": ' + "[" * 100_000)
-
-
-def test_temperatures_that_must_be_fahrenheit_are_refused_until_said(rows, refusal):
-    content = "time_utc,temperature_c\n2021-07-01T00:00:00Z,50\n2021-07-01T01:00:00Z,95\n"
-    assert "line 3: temperature_c is '95', too hot for Celsius" in refusal(content)
-    assert rows(content, "--unit", "F") == ["2021-07-01T00:00:00Z,10.0", "2021-07-01T01:00:00Z,35.0"]
-    mild = "\n".join(f"2021-01-01T{hour:02}:00:00Z,{40 + hour / 2}" for hour in range(24))
-    assert "Fahrenheit" in refusal(f"time_utc,temperature_c\n{mild}")
-    assert "no air temperature" in refusal(content.replace("95", "-9999"))
-
-
-def test_open_meteo_keeps_its_one_offset_across_a_clock_change(rows):
-    content = (
-        "latitude,longitude,utc_offset_seconds,timezone\n32.8,-96.8,-18000,America/Chicago\n\n"
-        "time,temperature_2m (°F)\n2021-03-14T01:00,32\n2021-03-14T02:00,50\n"
-    )
-    assert rows(content) == ["2021-03-14T06:00:00Z,0.0", "2021-03-14T07:00:00Z,10.0"]
-
-
-def test_a_typical_year_is_laid_onto_the_prices_and_repeats_28_february(tmp_path, caplog):
-    days = [datetime(2001, 1, 1, tzinfo=UTC) + timedelta(days=n) for n in range(365)]
-    lines = [
-        f"{1980 + day.month},{day.month},{day.day},{hour},0,?,{day:%m.%d},0,50,0,0,0,0,{hour}"
-        for day in days
-        for hour in range(1, 25)
-    ]
-    (tmp_path / "w").write_text(
-        "LOCATION,X,TX,USA,own,1,30,-97,-6.0,1\nDATA PERIODS,1,1\n" + "\n".join(lines)
-    )
-    start = int(datetime(2016, 1, 1, 6, tzinfo=UTC).timestamp())
-    hours = start + 3600 * np.arange(8784)
-    weather = read_weather([tmp_path / "w"], onto=PriceSeries(hours, hours * 0.0, 3600))
-    assert weather.time.tolist() == [*hours, hours[-1] + 3600]
-    assert weather.temperature_c[0] == 12.31
-    assert weather.temperature_c[12 + 24 * np.arange(58, 61)].tolist() == [2.28, 2.28, 3.01]
-    assert weather.ghi_w_m2[12] == 12
-    assert "typical year, laid onto 2016" in caplog.text
 
 
 def test_a_folder_joins_and_the_summary_says_what_was_found(cli):

@@ -56,8 +56,11 @@ def download(
     from gridloop.feeds.extract import write_history
     from gridloop.feeds.remote.open_meteo import CREDIT
     from gridloop.feeds.settings import FeedsSettings
+    from gridloop.runtime.files import check_folder
 
     settings = FeedsSettings.load(config, cache)
+    for folder in filter(None, (out, settings.cache_folder.expanduser())):
+        check_folder(folder)
     with progress() as show:
         history = download_history(
             point,

@@ -1,5 +1,6 @@
 """Downloaded history as tidy files."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,10 @@ def _write_prices(path: Path, prices: PriceSeries) -> Written:
 
 def write_history(history: History, folder: Path) -> dict[str, Written | None]:
     weather, day_ahead = history.weather, history.day_ahead
+    if day_ahead is None:
+        # An earlier download's must not pass for this one's.
+        with suppress(OSError):
+            (folder / "day-ahead.csv").unlink()
     return {
         "prices": _write_prices(folder / "prices.csv", history.prices),
         "day_ahead": _write_prices(folder / "day-ahead.csv", day_ahead) if day_ahead else None,

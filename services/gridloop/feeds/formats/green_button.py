@@ -169,7 +169,8 @@ def read_green_button_xml(source: Source) -> Iterator[Batch]:
             raise InputError(f"holds {reason}; {NOT_ELECTRICITY}", file=source.name, line=line)
         warn(f"{source.name}, line {line}: left out {reason}")
     if not usable:
-        raise InputError("is XML with no Green Button interval readings", file=source.name)
+        hint = "; of ERCOT's reports, take the CSV" if "ercot.com" in source.head[:2000] else ""
+        raise InputError(f"is XML with no Green Button interval readings{hint}", file=source.name)
 
     # A feed may give the same energy again by day or month, or as net beside import and export.
     finest: dict[str, int] = {}

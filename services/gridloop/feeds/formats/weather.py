@@ -24,6 +24,7 @@ EPW = re.compile(r'"?LOCATION"?[,;\t].*^"?DATA PERIODS', re.DOTALL | re.MULTILIN
 
 # The records on Earth are 56.7 and -89.2, and no place stays above 45 for half of the time.
 _HOTTEST_C, _COLDEST_C, _HOTTEST_MEDIAN_C = 57, -90, 45
+_MISSING_CODES = (99, 99.9, 99.99)
 _DOUBTED = ["2", "3", "6", "7"]  # NOAA's quality codes for suspect and erroneous values
 _EPW_COLUMNS = {0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute"}
 _EPW_COLUMNS |= {6: "dry bulb temperature", 8: "relative humidity", 13: "global horizontal radiation"}
@@ -39,6 +40,8 @@ def weather_values(table: Table, column: str, temperature_c: Floats, humidity: F
     if len(known) and np.median(known) > 180:
         table.refuse(temperature_c > 180, column, f"which must be kelvin; {settle('--unit K')}")
     wild = (temperature_c < _COLDEST_C) | (temperature_c > 140)
+    if np.isin(known[known > _HOTTEST_C], _MISSING_CODES).all():
+        wild |= temperature_c > _HOTTEST_C
     table.refuse(wild, column, "which is no air temperature; leave a missing value empty")
     limit = _HOTTEST_MEDIAN_C if len(known) >= 24 and np.median(known) > _HOTTEST_MEDIAN_C else _HOTTEST_C
     cause = f"too hot for Celsius: the temperatures must be Fahrenheit; {settle('--unit F')}"

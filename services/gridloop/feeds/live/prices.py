@@ -13,7 +13,7 @@ from gridloop.feeds.remote.reports import CORRECTIONS, DAY_AHEAD, DISPATCH, SETT
 from gridloop.feeds.remote.web import Clock
 from gridloop.feeds.settings import FeedsSettings
 
-# ERCOT's terms allow three queries for each time that a report is made.
+# ERCOT's terms allow three queries for each issue of a report, which sets the first two periods.
 _SCHEDULES = {
     DISPATCH: Schedule(100, 30),
     SETTLEMENT: Schedule(300, 150),
