@@ -143,7 +143,7 @@ class NetworkSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         Positive | None, Meta(description="The limit while there is no estimate. Null: the feeder's limit.")
     ] = None
     violation_risk: Annotated[
-        float, Meta(gt=0, le=0.5, description="How often load at the limit may break a bound.")
+        float, Meta(gt=0, le=0.5, description="How often load at the limit may break any one bound.")
     ] = 0.01
 
     def __post_init__(self) -> None:

@@ -178,6 +178,8 @@ class PowerFlow:
             update_data=update,
             output_component_types=["node", layout.branch_kind],
             max_iterations=30,
+            # Around a closed switch, rounding alone can move voltages by more than the default.
+            error_tolerance=1e-7,
             continue_on_batch_error=True,
         )
         converged = np.ones(len(load_kva), dtype=bool)

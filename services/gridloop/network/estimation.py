@@ -31,8 +31,9 @@ HEAD_VOLTAGE_SIGMA_PU = 0.01
 _LEVEL_SIGMA, _REACTIVE_LEVEL_SIGMA = 0.5, 0.3
 _CLOSE_LEVEL = 0.05
 _MOST_RESCALINGS = 4
-_VAGUE = 1e3
-"""How much larger than all other powers the error of an unknown value is taken to be."""
+_VAGUE = 10.0
+"""How much larger than all other powers the error of an unknown value is taken to be. Weights that
+differ much more make the library's system singular."""
 _TERMINALS = {"flow_from": 0, "flow_to": 1, "head": 2, "load": 4}
 
 
@@ -103,7 +104,7 @@ class Estimator:
         head_voltage = flow.voltage_pu[0, circuit.head] - (forecast.head_voltage_pu or 1)
         surprise = seen + slopes @ np.concatenate([_parts(flow.load_kva[0] - forecast.net_kva), head_voltage])
 
-        loads = np.minimum(forecast.sigma_kw, _VAGUE * _scale_kw(kept, forecast)).ravel()
+        loads = np.minimum(forecast.sigma_kw, _VAGUE**2 * _scale_kw(kept, forecast)).ravel()
         head = np.full(circuit.phases, HEAD_VOLTAGE_SIGMA_PU if forecast.head_voltage_pu else 1.0)
         own = slopes * np.concatenate([loads, loads, head])
         load, per_load = forecast.load_kva, slopes[:, : -circuit.phases]
@@ -191,7 +192,7 @@ class Estimator:
             _scale_kw(measurements, forecast),
         )
         # A phase with nothing on it is known to draw nothing, but the library needs a weight.
-        spread = np.maximum(forecast.sigma_kw[nodes], 1e-3 * forecast.sigma_kw[nodes].max(axis=1)[:, None])
+        spread = np.maximum(forecast.sigma_kw[nodes], 0.01 * forecast.sigma_kw[nodes].max(axis=1)[:, None])
         value = np.concatenate(
             [np.reshape([m.value for m in measurements], shape), np.stack([net.real, net.imag], axis=1)]
         )

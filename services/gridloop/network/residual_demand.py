@@ -192,7 +192,9 @@ class ResidualDemand:
         point = self._checked(cap_kw, dispatch)
         if self._formulation != "exact" or point.tight:
             return dispatch, point
-        if (local := self._descend(cap_kw, dispatch.shares)) is None:
+        # The tangent at a point far beyond a bound can leave no solution, where one at no load does.
+        starts = (dispatch.shares, 0 * dispatch.shares)
+        if (local := next(filter(None, (self._descend(cap_kw, start) for start in starts)), None)) is None:
             return None
         return local, replace(self._checked(cap_kw, local), tight=False)
 

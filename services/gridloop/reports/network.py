@@ -21,7 +21,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "exact": {"color": COLORS[5], "width": 5},
     "socp": {"color": COLORS[0], "dash": "dot", "width": 2},
     "lindistflow": {"color": COLORS[1], "dash": "dashdot", "width": 2},
-    "lindist3flow": {"color": COLORS[3], "dash": "longdash", "width": 2},
+    "lindist3flow": {"color": COLORS[3], "dash": "dash", "width": 3},
     "sdp3": {"color": COLORS[2], "width": 2},
 }
 
@@ -107,10 +107,10 @@ def curves_comparison(curves: Sequence[Curve]) -> Table:
     rows = []
     for curve in curves:
         broken = [point for point in curve.curve if point.violations]
-        loose = sum(point.tight is False for point in curve.curve)
-        tight = "" if curve.tight is None else "yes" if curve.tight else f"not at {loose}" if loose else "no"
+        tight = f"{sum(bool(point.tight) for point in curve.curve)} of {len(curve.curve)}"
+        tight = {None: "", True: "yes", False: tight}[curve.tight]
         over_kw = max((point.over_cap_kw for point in curve.curve), default=0)
-        worst = "; ".join(broken[-1].violations) if broken else "none"
+        worst = broken[-1].violations[0] if broken else "none"
         counted = f"{len(broken)} of {len(curve.curve)}"
         rows.append([curve.formulation, kw(curve.max_load_kw), tight, kw(over_kw), counted, worst])
     header = [

@@ -8,13 +8,14 @@ import numpy as np
 from gridloop.replay.network import OPEN_LOOP
 from gridloop.replay.network_log import NetworkLog
 from gridloop.replay.result import Result
-from gridloop.reports.charts import BASELINE_COLOR, COLORS, LIMIT_COLOR, Chart
+from gridloop.reports.charts import BASELINE_COLOR, LIMIT_COLOR, Chart
 from gridloop.reports.network_charts import feeder_charts
 from gridloop.reports.page import Section, Table
 from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import change, usd
 
 _MOST_BINDING = 5
+_OPEN_LOOP_COLOR = "#C9A0DC"
 
 
 def network_verdict(result: Result) -> list[str]:
@@ -37,8 +38,10 @@ def network_sections(result: Result, timeline: Timeline) -> list[Section]:
         return []
     feeder, figures, bounds = result.runs["flat"].busiest, _figures(result), network.settings.bounds
     logs = {name: run.networks[feeder] for name, run in result.runs.items()}
+    # Companions swing the widest, so they are drawn first and hide nothing.
+    logs = dict(sorted(logs.items(), key=lambda entry: entry[0] in result.summary["programs"]))
     level = np.ones(len(result.inputs.interval_start))
-    colors = {name: _color(result, name) for name in logs}
+    colors = {name: _OPEN_LOOP_COLOR if name == OPEN_LOOP else color_of(name) for name in logs}
     voltages = [
         timeline.lowest(name, 100 * log.lowest_voltage_pu, color=colors[name]) for name, log in logs.items()
     ]
@@ -71,12 +74,6 @@ def network_sections(result: Result, timeline: Timeline) -> list[Section]:
 
 def _figures(result: Result) -> dict[str, Any]:
     return dict(result.summary["programs"] | result.summary["companions"])
-
-
-def _color(result: Result, name: str) -> str:
-    if name == result.runs[name].program.name:
-        return color_of(name)
-    return COLORS[5] if name == OPEN_LOOP else COLORS[4]
 
 
 def _comparison(figures: dict[str, Any]) -> Table:
