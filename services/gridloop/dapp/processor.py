@@ -117,7 +117,7 @@ class DappPlanner(Processor[DappState]):
         problem = resumed(problem, store_kw[:first, homes].sum(axis=0) * slot_h, given_kwh)
         made = plan(problem, claims(outlook.deviation_kw[first:], history.favor)[:, homes])
 
-        limit_kw[first:, homes], store_kw[first:, homes] = _rounded(made.limit_kw), _rounded(made.action_kw)
+        limit_kw[first:, homes], store_kw[first:, homes] = _rounded(made.limit_kw), made.action_kw
         state.published[str(day)] = Published(
             int(slots.start[0]), limit_kw, store_kw, feeder_kw, roster.derived(_terms)
         )
@@ -125,7 +125,9 @@ class DappPlanner(Processor[DappState]):
         for slot, home in np.argwhere(demand_kw - made.demand_kw > 1e-6)[:3].tolist():
             place = f"{roster.home_ids[homes[home]]} at {iso(int(slots.start[slot]))}"
             notes.append(f"forecasts: the contract stands in for a higher forecast of {place}")
-        _send_profiles(step, slots, roster.derived(_planned_homes), limit_kw[first:], store_kw[first:])
+        _send_profiles(
+            step, slots, roster.derived(_planned_homes), limit_kw[first:], _rounded(store_kw[first:])
+        )
         step.emit(
             FeederPlan(
                 **step.header,

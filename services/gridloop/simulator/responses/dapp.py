@@ -15,10 +15,10 @@ from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.runtime.roster import Roster
 from gridloop.simulator.feeder import Response
 
-_IGNORING_SALT, _PHASE_SALT = 5001, 5002
+_IGNORING_SALT, _PHASE_SALT, _AHEAD_SALT = 5001, 5002, 5003
 _DRIFT_C = 2.0
 """With the slider in the middle. Its ends double and halve this."""
-_AHEAD_C, _AHEAD_S = 1.0, 2 * HOUR_S
+_AHEAD_C = 1.0
 _CLEAR_OF_OTHER_SETPOINT_C = 0.75
 
 
@@ -63,23 +63,27 @@ def _within_limit(home: Response, rated_kw: Floats) -> Bools:
 
 def _asked_to_shift_soon(home: Response) -> Bools:
     roster, now = home.step.roster, home.step.interval_start
-    soon = np.zeros(roster.size, bool)
+    until_s = np.full(roster.size, np.inf)
     for profiles in home.board.of(PowerProfiles):
         if profiles.interval_start <= now:
-            slot, last = (
-                (moment - profiles.interval_start) // profiles.step_s for moment in (now, now + _AHEAD_S)
-            )
-            store_kw = profiles.store_kw[:, slot : last + 1]
-            soon[roster.rows(profiles.home_ids)] = (store_kw[:, 0] >= 0) & (store_kw < 0).any(axis=1)
-    return soon
+            slot, into_s = divmod(now - profiles.interval_start, profiles.step_s)
+            shifts = profiles.store_kw[:, slot:] < 0
+            first_s = shifts.argmax(axis=1) * profiles.step_s - into_s
+            until_s[roster.rows(profiles.home_ids)] = np.where(shifts.any(axis=1), first_s, np.inf)
+    return np.asarray((until_s > 0) & (until_s <= roster.derived(_ahead_s)))
 
 
 def _by_the_clock(home: Response) -> tuple[Bools, Bools]:
-    now, roster = home.step.interval_start, home.step.roster
-    dear = [
-        time_of_use_ratio(local_time(at, roster.feeder.timezone).hour) > 1 for at in (now, now + _AHEAD_S)
-    ]
-    return np.full(roster.size, not dear[0]), np.full(roster.size, dear[1])
+    roster = home.step.roster
+    local = local_time(home.step.interval_start, roster.feeder.timezone)
+    hours = next(hours for hours in range(24) if time_of_use_ratio((local.hour + hours) % 24) > 1)
+    until_s = hours * HOUR_S - local.minute * 60
+    return np.full(roster.size, hours > 0), until_s <= roster.derived(_ahead_s)
+
+
+def _ahead_s(roster: Roster) -> Floats:
+    """From one to three hours, for households do not all start at once."""
+    return (1 + 2 * uniform(roster.hashes, _AHEAD_SALT)) * HOUR_S
 
 
 def _listening(roster: Roster) -> Bools:
