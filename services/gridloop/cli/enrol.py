@@ -56,6 +56,7 @@ def enrol(
     Example: gridloop enrol feeders.csv homes.csv --kafka 127.0.0.1:9092
     """
     broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.contracts.audit import change_of
     from gridloop.contracts.topics import FEEDERS, HOMES
     from gridloop.feeds.enrolling import Changes, changes_for
     from gridloop.feeds.enrolment_files import read_entries
@@ -75,6 +76,9 @@ def enrol(
                 # Feeders are stored first, so that no service meets a home whose feeder it lacks.
                 await publisher.publish(changes.feeders)
                 await publisher.publish(changes.homes)
+                await publisher.publish(
+                    change_of(m, "gridloop enrol") for m in (*changes.feeders, *changes.homes)
+                )
         return changes
 
     changes = complete(work())
@@ -108,6 +112,7 @@ def limit(
     if limit_kw is not None and not 0 <= limit_kw <= 1e9:
         raise InputError(f"{limit_kw} is not a limit from 0 to 1,000,000,000 kW")
     broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.contracts.audit import change_of
     from gridloop.contracts.controls import OperatorLimit
     from gridloop.contracts.topics import FEEDERS
     from gridloop.runtime.kafka.clock import system_time
@@ -128,7 +133,7 @@ def limit(
             limit_kw=limit_kw,
         )
         async with Publisher(broker, wait_s=COMMAND_WAIT_S) as publisher:
-            await publisher.publish([order])
+            await publisher.publish([order, change_of(order, changed_by or "gridloop limit")])
         return order
 
     order = complete(work())

@@ -1,6 +1,8 @@
 """What households and operators set. Of those with one subject, the one that took effect last holds."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.message import Effective, Kilowatts, Moment, Name, Share
@@ -10,6 +12,19 @@ Mode = Literal["active", "shadow", "released"]
 
 class Control(Effective, frozen=True, kw_only=True):
     changed_by: str = ""
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    @property
+    def subject(self) -> str:
+        return self.feeder_id
+
+    @property
+    def key(self) -> str:
+        """A key of its own lets a tombstone erase one household's controls."""
+        return f"{self.feeder_id}/{self.type}/{self.subject}"
 
 
 class HomeControl(Control, frozen=True, kw_only=True):
@@ -34,6 +49,14 @@ class OptOut(HomeControl, frozen=True, kw_only=True):
     topic = topics.CONTROLS
 
     until: Moment
+
+
+class Erasure(HomeControl, frozen=True, kw_only=True):
+    """A home that has left is to be forgotten: its controls at once, and its id at `forget_at`."""
+
+    topic = topics.CONTROLS
+
+    forget_at: Annotated[Moment, Meta(description="After the last of its days has closed in the books.")]
 
 
 class OperatorLimit(Control, frozen=True, kw_only=True):

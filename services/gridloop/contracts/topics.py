@@ -26,8 +26,11 @@ class Topic:
 
 FEEDERS = Topic("feeders", "Each feeder's record.", (DRIVER,), compacted=True, retention_days=None)
 HOMES = Topic("homes", "Each home's enrolment.", (DRIVER,), compacted=True, retention_days=None)
-CONTROLS = Topic("controls", "Comfort, opt-outs and operators' orders.", (DRIVER,), retention_days=None)
+CONTROLS = Topic(
+    "controls", "Comfort, opt-outs and operators' orders.", (DRIVER,), compacted=True, retention_days=None
+)
 CREDENTIALS = Topic("credentials", "Hashes of clients' secrets.", compacted=True, retention_days=None)
+AUDIT = Topic("audit", "Who changed what.", compacted=True, retention_days=None)
 TICKS = Topic("ticks", "The start of each interval, and its deadlines.", zone_wide=True)
 WHOLESALE_PRICES = Topic("wholesale-prices", "ERCOT's prices.", (DRIVER,), zone_wide=True)
 WEATHER = Topic("weather", "Observed and forecast weather.", (DRIVER,), zone_wide=True)

@@ -4,7 +4,7 @@ import msgspec
 from msgspec import Struct, field
 
 from gridloop.contracts import timegrid
-from gridloop.contracts.controls import Control, HomeControl, OptOut
+from gridloop.contracts.controls import Control, Erasure, HomeControl, OptOut
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.message import Effective
 from gridloop.contracts.registry import AnyMessage
@@ -48,6 +48,8 @@ class Enrolments:
         else:
             subject = f"{message.__struct_config__.tag}/{message.subject}"
             if _replaces(message, state.controls.get(subject)):
+                if isinstance(message, Erasure):
+                    self._drop_controls(message.home_id)
                 state.controls[subject] = message
         self._roster = None
         return None
@@ -58,12 +60,15 @@ class Enrolments:
         state = self.state
         for home_id in [h for h, home in state.at_midnight.items() if home.effective_from <= now]:
             self._place(state.at_midnight.pop(home_id))
+        for erasure in [c for c in state.controls.values() if isinstance(c, Erasure) and c.forget_at <= now]:
+            self._forget(erasure.home_id)
         for number in sorted(self._changed_blocks):
             first = number * _HOMES_PER_BLOCK
             state.blocks[number] = HomeBlock(tuple(self._homes[first : first + _HOMES_PER_BLOCK]))
         self._changed_blocks.clear()
         controls = [control for control in state.controls.values() if isinstance(control, Control)]
         changes = [control.until for control in controls if isinstance(control, OptOut)]
+        changes += [control.forget_at for control in controls if isinstance(control, Erasure)]
         changes += [home.effective_from for home in state.at_midnight.values()]
         self._stale_at = min((moment for moment in changes if moment > now), default=2**62)
         self._roster = Roster(state.feeder, tuple(self._homes), controls, now)
@@ -86,6 +91,24 @@ class Enrolments:
             self.state.at_midnight[home.home_id] = msgspec.structs.replace(home, effective_from=next_midnight)
             home = msgspec.structs.replace(home, program=old.program, billing=old.billing)
         self._place(home)
+
+    def _drop_controls(self, home_id: str) -> None:
+        controls = self.state.controls
+        for subject in [
+            s for s, c in controls.items() if isinstance(c, HomeControl) and c.home_id == home_id
+        ]:
+            del controls[subject]
+
+    def _forget(self, home_id: str) -> None:
+        """Its row stays, for per-home state goes by rows, but no longer says whose it was."""
+        row = self._row_of[home_id]
+        if self._homes[row].active:  # It has been enrolled again.
+            del self.state.controls[f"erasure/{home_id}"]
+            return
+        self._drop_controls(home_id)
+        nameless = f"erased-{row}-{self._homes[row].account}"[:64]
+        self._row_of[nameless] = self._row_of.pop(home_id)
+        self._place(msgspec.structs.replace(self._homes[row], home_id=nameless))
 
     def _place(self, home: Home) -> None:
         row = self._row_of.setdefault(home.home_id, len(self._homes))
