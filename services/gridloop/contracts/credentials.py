@@ -56,6 +56,12 @@ class Credential(Message, frozen=True, kw_only=True):
             return "meter and mqtt are for devices"
         return None
 
+    def conflict(self, old: "Credential | None") -> str | None:
+        """An id keeps its home for good: what was sent under it must not reach another household."""
+        if old and (old.role, old.on_feeder, old.home_id) != (self.role, self.on_feeder, self.home_id):
+            return f"the client {self.client_id} has another role, feeder or home; choose another id"
+        return None
+
     def accepts(self, secret: str) -> bool:
         salt = b64decode(self.secret_hash.split("$")[3])
         return hmac.compare_digest(hash_secret(secret, salt), self.secret_hash) and not self.revoked
