@@ -70,6 +70,8 @@ channels:
         $ref: "#/components/messages/comfort-setting"
       emergency-order:
         $ref: "#/components/messages/emergency-order"
+      erasure:
+        $ref: "#/components/messages/erasure"
       feeder-mode:
         $ref: "#/components/messages/feeder-mode"
       mark:
@@ -83,13 +85,25 @@ channels:
     bindings:
       kafka:
         topicConfiguration:
-          cleanup.policy: ["delete"]
-          retention.ms: -1
+          cleanup.policy: ["compact"]
         bindingVersion: "0.5.0"
   credentials:
     address: "gridloop.credentials"
     description: "Hashes of clients' secrets."
-    messages: {}
+    messages:
+      credential:
+        $ref: "#/components/messages/credential"
+    bindings:
+      kafka:
+        topicConfiguration:
+          cleanup.policy: ["compact"]
+        bindingVersion: "0.5.0"
+  audit:
+    address: "gridloop.audit"
+    description: "Who changed what."
+    messages:
+      change:
+        $ref: "#/components/messages/change"
     bindings:
       kafka:
         topicConfiguration:
@@ -362,6 +376,14 @@ operations:
     action: "receive"
     channel:
       $ref: "#/channels/credentials"
+  send-audit:
+    action: "send"
+    channel:
+      $ref: "#/channels/audit"
+  receive-audit:
+    action: "receive"
+    channel:
+      $ref: "#/channels/audit"
   send-ticks:
     action: "send"
     channel:
@@ -536,6 +558,18 @@ components:
             type: "string"
             description: "{feeder_id}"
           bindingVersion: "0.5.0"
+    change:
+      name: "change"
+      description: |
+        Someone wrote an enrolment, a control or a credential. A home's changes are erased with the home.
+      payload:
+        $ref: "./change.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{change_id}"
+          bindingVersion: "0.5.0"
     comfort-setting:
       name: "comfort-setting"
       description: |
@@ -546,7 +580,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     control-group:
       name: "control-group"
@@ -559,6 +593,18 @@ components:
           key:
             type: "string"
             description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    credential:
+      name: "credential"
+      description: |
+        One client. A device or a household has a home; a collector has one feeder or all; an operator all.
+      payload:
+        $ref: "./credential.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{client_id}"
           bindingVersion: "0.5.0"
     deadline:
       name: "deadline"
@@ -584,7 +630,19 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
+          bindingVersion: "0.5.0"
+    erasure:
+      name: "erasure"
+      description: |
+        A home that has left is to be forgotten: its controls at once, and its id at `forget_at`.
+      payload:
+        $ref: "./erasure.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     feeder:
       name: "feeder"
@@ -633,7 +691,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     feeder-plan:
       name: "feeder-plan"
@@ -837,7 +895,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     opt-out:
       name: "opt-out"
@@ -849,7 +907,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     postings:
       name: "postings"
@@ -947,7 +1005,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}"
+            description: "{feeder_id}/{type}/{subject}"
           bindingVersion: "0.5.0"
     tick:
       name: "tick"
