@@ -1,4 +1,4 @@
-"""The hedge backtest on real prices: its speed, and what each policy earns on years that it was not set on.
+"""The hedge on real prices: the backtest's speed and values, and delivery over a simulated summer.
 
 Run as ``python -m benchmarks.hedge``, with GRIDLOOP_TEST_DATA naming the folder of real data.
 """
@@ -15,6 +15,8 @@ import numpy as np
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.feeds import read_prices, read_weather
 from gridloop.hedge.planning import best_plan, quarter_choices
+from gridloop.replay.run import replay
+from gridloop.replay.scenario import Scenario
 from gridloop.studies.hedge import POLICIES, Policy, Summary, align, backtest, summarize
 from gridloop.studies.hedge_history import History
 
@@ -49,6 +51,27 @@ def ceiling_usd(history: History) -> float:
     return float(choices.value_usd[best_plan(choices, TERMS.limits, history.timezone)].sum())
 
 
+def summer() -> None:
+    scenario = Scenario(
+        prices=(str(DATA / "prices/prices_rtm_HB_HOUSTON_2019.csv.gz"),),
+        weather=(str(DATA / "weather/weather_houston_nsrdb_2019.csv.gz"),),
+        first_day=date(2019, 6, 1),
+        last_day=date(2019, 8, 31),
+        programs=("hedge",),
+    )
+    wall, cpu = time.perf_counter(), time.process_time()
+    programs = replay(scenario).summary["programs"]
+    hedge, wall, cpu = programs["hedge"], time.perf_counter() - wall, time.process_time() - cpu
+    print(
+        f"\n{scenario.homes} homes, June to August 2019: {hedge['events']} events, "
+        f"wall {wall:.0f} s, CPU {cpu:.0f} s\n"
+        f"value    {hedge['measured_value_usd']:,.0f} ± {hedge['measured_value_error_usd']:,.0f} USD "
+        f"measured, {hedge['true_value_usd']:,.0f} true, target within 10%\n"
+        f"removed  {hedge['removed_kwh']:,.0f} kWh measured, {hedge['true_removed_kwh']:,.0f} true\n"
+        f"peak     {hedge['peak_kw']:,.0f} kW, against {programs['flat']['peak_kw']:,.0f} without events"
+    )
+
+
 def main() -> None:
     logging.getLogger("gridloop").setLevel(logging.ERROR)
     print("HB_HOUSTON, 2011 to 1 September 2020, strike 150; times include reading the files")
@@ -71,6 +94,7 @@ def main() -> None:
     for point, city, year in HELD_OUT:
         history = load(point, city, range(year, year + 1))
         print(f"{point:<11}{year} " + "".join(f"{run(history, p).mean_avoided_usd:10.1f}" for p in POLICIES))
+    summer()
     print(f"\npeak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 

@@ -31,15 +31,11 @@ def test_ten_years_in_houston_give_the_reference_values(houston, policy, usd):
     assert summary(houston, policy).mean_avoided_usd == pytest.approx(usd, rel=0.03)
 
 
-def test_forecast_earns_a_tenth_more_than_strike_over_ten_years(houston):
-    assert summary(houston, "forecast").mean_avoided_usd >= 1.1 * summary(houston, "strike").mean_avoided_usd
-
-
 @pytest.mark.parametrize("year", [2021, 2023])
-def test_forecast_carries_over_to_another_zone_with_no_earlier_prices(data, year):
+def test_forecast_earns_a_tenth_more_than_strike_in_years_that_it_was_not_set_on(data, year):
     prices = read_prices([data / f"prices/prices_rtm_LZ_NORTH_{year}.csv.gz"])
     north = align(prices, read_weather([data / f"weather/weather_dallas_era5_{year}.csv.gz"]))
-    assert summary(north, "forecast").mean_avoided_usd >= summary(north, "strike").mean_avoided_usd
+    assert summary(north, "forecast").mean_avoided_usd >= 1.1 * summary(north, "strike").mean_avoided_usd
 
 
 def test_strike_follows_a_spike_one_interval_late():

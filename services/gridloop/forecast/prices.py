@@ -57,6 +57,11 @@ class PriceMemory(Struct):
     prices_usd_mwh: Floats = field(default_factory=lambda: np.zeros(_PER_DAY + HORIZON))
     """The last ``count`` prices, each with the signs just after it, wait here for their outcome."""
 
+    @property
+    def latest_signs(self) -> Floats:
+        signs: Floats = self.signs[self.count - 1]
+        return signs
+
 
 class PriceForecaster(Struct):
     memory: PriceMemory = field(default_factory=PriceMemory)
@@ -98,7 +103,7 @@ def outlook(state: PriceForecaster) -> Outlook | None:
     memory = state.memory
     if memory.next_start is None:
         return None
-    return Outlook(memory.next_start, *predict(state.model, memory.signs[memory.count - 1]))
+    return Outlook(memory.next_start, *predict(state.model, memory.latest_signs))
 
 
 def outlook_after(state: PriceForecaster, start: int, price_usd_mwh: float) -> Outlook:

@@ -45,10 +45,10 @@ def untrained_model() -> PriceModel:
 
 
 def predict(model: PriceModel, signs: Floats) -> tuple[Floats, Floats]:
-    """The expected price and the chance of a spike in each quarter-hour of the horizon."""
-    odds = np.exp(np.minimum(model.weights @ signs, _HIGHEST_LEVEL))
-    spike_odds = odds[_BANDS:]
-    return (TYPICAL_USD_MWH * odds)[_BAND_OF], (spike_odds / (1 + spike_odds))[_BAND_OF]
+    """The expected price and the chance of a spike in each quarter-hour of the horizon, per row of signs."""
+    odds = np.exp(np.minimum(np.matvec(model.weights, signs), _HIGHEST_LEVEL))
+    spike_odds = odds[..., _BANDS:]
+    return (TYPICAL_USD_MWH * odds)[..., _BAND_OF], (spike_odds / (1 + spike_odds))[..., _BAND_OF]
 
 
 def learn(model: PriceModel, signs: Floats, prices_usd_mwh: Floats) -> PriceModel:

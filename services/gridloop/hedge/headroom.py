@@ -7,7 +7,7 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
 _PEAK_DAYS = 14
 _RECOVERING_S = 2 * HOUR_S
 _HOUR_READINGS = HOUR_S // INTERVAL_S
-_LATEST_READINGS = 3
+_LATEST_READINGS = 6  # about one cycle of a unit
 
 
 class Headroom(Struct):
@@ -28,13 +28,13 @@ class Headroom(Struct):
             self.peaks_kw = list(peaks.items())[-_PEAK_DAYS:]
 
     def room_kw(self, now: int, limit_kw: float | None) -> float | None:
-        """From the highest of the latest readings up to the recent peak or the limit. None if unknown.
+        """What may start in this interval, under the recent peak and the limit. None if that is unknown.
 
-        Units cycle, so a single low reading is no room, and a single high one is no peak to fill up to.
+        A setback puts units in step, so the load swings. One low reading is therefore no room, one high
+        reading is no peak to fill up to, and only half of the gap is filled at a time.
         """
         if not self.peaks_kw or now - self.read_at > 2 * INTERVAL_S:
             return None
         peak_kw = max(power_kw for _, power_kw in self.peaks_kw)
-        return (peak_kw if limit_kw is None else min(peak_kw, limit_kw)) - max(
-            self.recent_kw[-_LATEST_READINGS:]
-        )
+        ceiling_kw = peak_kw if limit_kw is None else min(peak_kw, limit_kw)
+        return (ceiling_kw - max(self.recent_kw[-_LATEST_READINGS:])) / 2

@@ -11,8 +11,8 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.hedge import degrees_f_above_balance
 from gridloop.contracts.series import PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, day_bounds, local_date
-from gridloop.forecast.prices import PriceForecaster, observe, observe_day_ahead, outlook
-from gridloop.forecast.prices_model import HORIZON
+from gridloop.forecast.prices import PriceForecaster, observe, observe_day_ahead
+from gridloop.forecast.prices_model import HORIZON, SIGN_COUNT, predict
 from gridloop.hedge.response import QUARTER_S
 
 _LONGEST_WEATHER_GAP_S = 3 * HOUR_S
@@ -79,7 +79,15 @@ class History:
     def forecasts(self) -> Forecasts:
         """What the forecast service would have said, starting untrained."""
         state = PriceForecaster()
-        expected, chance = np.full((len(self.start), HORIZON), np.nan), np.full(len(self.start), np.nan)
+        signs = np.full((len(self.start), SIGN_COUNT), np.nan)
+        expected, chance = np.empty((len(self.start), HORIZON)), np.empty(len(self.start))
+        model, since = state.model, 0
+
+        def forecast(rows: slice) -> None:
+            """The model changes once a day, so a day's forecasts can be worked out together."""
+            expected[rows], chances = predict(model, signs[rows])
+            chance[rows] = chances[:, 0]
+
         on_the_hour = (self.start % HOUR_S == 0) & ~np.isnan(self.day_ahead_usd_mwh)
         hours = self.start[on_the_hour].tolist()[::-1]
         hourly_prices = self.day_ahead_usd_mwh[on_the_hour].tolist()[::-1]
@@ -89,8 +97,11 @@ class History:
                 observe_day_ahead(state, hours.pop(), hourly_prices.pop())
             if price == price:
                 observe(state, now - QUARTER_S, price, temperature if temperature == temperature else None)
-                if ahead := outlook(state):
-                    expected[row], chance[row] = ahead.expected_usd_mwh, ahead.spike_chance[0]
+                signs[row] = state.memory.latest_signs
+                if state.model is not model:
+                    forecast(slice(since, row))
+                    model, since = state.model, row
+        forecast(slice(since, None))
         return Forecasts(expected, chance)
 
 
