@@ -105,7 +105,12 @@ class Network(Processor[NetworkMemory]):
             _emit_fixed_rating(step, rating_kw, estimate.reason)
             return
         case = self._learn(forecast, estimate.flow)
-        (limit,) = network.analysis.limiter.limits([case], state.learned.most_kw)
+        # What comes on top of a light load may grow as that load stands, or fall as the forecast does.
+        room_kw = max((state.learned.most_kw or 0) - case.load_kva.real.sum(), 0)
+        added = self._corrected(forecast).load_kva
+        grown = replace(case, load_kva=case.load_kva + added * room_kw / max(added.real.sum(), 1e-9))
+        limits = network.analysis.limiter.limits([case, grown], state.learned.most_kw)
+        limit = min(limits, key=lambda limit: limit.limit_kw)
         state.learned.most_kw = limit.most_kw or None
         _emit(step, "now", step.interval_start, INTERVAL_S, [(limit.limit_kw, limit.binding)], missing)
 
