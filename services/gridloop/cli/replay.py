@@ -80,7 +80,8 @@ def replay(
       gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
     """
     from gridloop import replay as replays
-    from gridloop.replay.run import Host, embedded
+    from gridloop.replay.parallel import in_processes
+    from gridloop.replay.run import Host
     from gridloop.reports.replay import comparison, write_replay
     from gridloop.runtime.files import check_folder
 
@@ -95,7 +96,7 @@ def replay(
     scenario = replays.read_scenario(scenario_file, given)
     folder = out or Path("out", "replay")
     check_folder(folder)
-    host: Host = embedded
+    host: Host = in_processes
     if kafka is not None:
         with live_options.server_extra():
             from gridloop.replay.kafka import KafkaHost

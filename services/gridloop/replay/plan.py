@@ -3,20 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from msgspec.structs import replace
 
 from gridloop.contracts import codec
-from gridloop.contracts.enrolment import PROGRAMS, Feeder, Home, Simulation
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.chance import hash_names
+from gridloop.contracts.enrolment import PROGRAMS, Feeder, Home, Program, Simulation
+from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.message import Header, Message
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S, day_bounds
 from gridloop.contracts.topics import DRIVER
 from gridloop.replay.calibration import Calibration, calibrate
 from gridloop.replay.driver import PLACE, Script
 from gridloop.replay.history import History, coverage
+from gridloop.replay.mix import MIXED, first_programs, movers
 from gridloop.replay.network import ReplayNetwork
-from gridloop.replay.program import ReplayProgram, replay_program
+from gridloop.replay.program import Mixed, ReplayProgram, replay_program
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import Progress
 from gridloop.runtime.plugins import SERVICE_ORDER
@@ -47,6 +50,10 @@ class Inputs:
         self.network = (
             ReplayNetwork(scenario.network, scenario.network_settings, size) if scenario.network else None
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process cannot show progress here."""
+        return vars(self) | {"progress": None}
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -109,6 +116,8 @@ class PlannedFeeder:
     program: ReplayProgram
     feeder: Feeder
     homes: list[Home]
+    later: tuple[Home, ...] = ()
+    """Enrolments that take effect during the run."""
 
 
 @dataclass(frozen=True)
@@ -129,31 +138,28 @@ class Plan:
 
     @cached_property
     def script(self) -> Script:
-        return self.inputs.script([record for f in self.feeders for record in (f.feeder, *f.homes)])
+        return self.inputs.script([record for f in self.feeders for record in (f.feeder, *f.homes, *f.later)])
 
 
 def make_plan(inputs: Inputs) -> Plan:
+    scenario, feeders = inputs.scenario, range(inputs.scenario.feeders)
+    planned = []
+    for name in (name for name in PROGRAMS if name in ("flat", *scenario.programs)):
+        program = replay_program(name)
+        open_loop = inputs.network.companions(name) if inputs.network else ()
+        for run in (name, *program.companions(inputs), *open_loop):
+            for number in feeders:
+                feeder, homes = _enrol(inputs, name, run, _feeder(inputs, run, number, program.services))
+                planned.append(PlannedFeeder(run, program, feeder, homes))
+    if scenario.mix:
+        planned += [_mixed_feeder(inputs, number) for number in feeders]
+    return Plan(inputs, planned)
+
+
+def _feeder(inputs: Inputs, run: str, number: int, services: Iterable[str]) -> Feeder:
     scenario = inputs.scenario
-    programs = [replay_program(name) for name in PROGRAMS if name in ("flat", *scenario.programs)]
-    return Plan(
-        inputs,
-        [
-            _plan_feeder(inputs, program, run, number)
-            for program in programs
-            for run in (program.name, *program.companions(inputs), *_network_runs(inputs, program))
-            for number in range(scenario.feeders)
-        ],
-    )
-
-
-def _network_runs(inputs: Inputs, program: ReplayProgram) -> tuple[str, ...]:
-    return inputs.network.companions(program.name) if inputs.network else ()
-
-
-def _plan_feeder(inputs: Inputs, program: ReplayProgram, run: str, number: int) -> PlannedFeeder:
-    scenario, feeder_id = inputs.scenario, f"{run}-{number + 1}"
-    feeder = replace(
-        inputs.bare_feeder(feeder_id, ("simulator", "settlement", *program.services)),
+    return replace(
+        inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *services)),
         limit_kw=inputs.limit_kw(number),
         tariff=replace(
             scenario.tariff,
@@ -166,11 +172,38 @@ def _plan_feeder(inputs: Inputs, program: ReplayProgram, run: str, number: int) 
         dapp=scenario.dapp,
         priority=scenario.priority,
     )
+
+
+def _enrol(inputs: Inputs, name: Program, run: str, feeder: Feeder) -> tuple[Feeder, list[Home]]:
+    """All of a feeder's homes on one program."""
     homes = [
-        replace(home, feeder_id=feeder_id, program=program.name, billing=scenario.billing)
-        for home in inputs.homes[number]
+        replace(home, feeder_id=feeder.feeder_id, program=name, billing=inputs.scenario.billing)
+        for home in inputs.homes[inputs.feeder_number(feeder)]
     ]
-    feeder, homes = program.enrol(inputs, run, feeder, homes)
+    feeder, homes = replay_program(name).enrol(inputs, run, feeder, homes)
     if inputs.network:
-        feeder, homes = inputs.network.enrol(program.name, run, feeder, homes)
-    return PlannedFeeder(run, program, codec.checked(feeder), homes)
+        feeder, homes = inputs.network.enrol(name, run, feeder, homes)
+    return codec.checked(feeder), homes
+
+
+def _mixed_feeder(inputs: Inputs, number: int) -> PlannedFeeder:
+    scenario = inputs.scenario
+    named = {"flat", *scenario.mix, *(change.new for change in scenario.changes)}
+    involved = [name for name in PROGRAMS if name in named]
+    feeder = _feeder(inputs, MIXED, number, [s for name in involved for s in replay_program(name).services])
+    records: dict[Program, list[Home]] = {}
+    for name in involved:
+        feeder, records[name] = _enrol(inputs, name, name, feeder)
+    hashes = hash_names(home.home_id for home in records["flat"])
+    programs = first_programs(hashes, scenario.seed, scenario.mix)
+    homes, later = [records[name][row] for row, name in enumerate(programs)], []
+    for change in sorted(scenario.changes, key=lambda change: change.day):
+        midnight, rows = day_bounds(change.day, inputs.timezone)[0], movers(hashes, programs, change)
+        if not inputs.interval_start[0] < midnight <= inputs.interval_start[-1]:
+            raise InputError(f"changes: the start of {change.day} is not within the replay")
+        if not rows:
+            warn(f"changes: no home moves from {change.old} on {change.day} on {feeder.feeder_id}")
+        for row in rows:
+            programs[row] = change.new
+            later.append(replace(records[change.new][row], effective_from=midnight))
+    return PlannedFeeder(MIXED, Mixed(), feeder, homes, tuple(later))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gridloop.contracts.enrolment import Feeder, Home, Program
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
+from gridloop.replay.mix import MIXED
 from gridloop.runtime.plugins import program_modules
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 class ReplayProgram:
     """A run is one copy of all feeders. A program has a run of its own name, and one for each companion."""
 
-    name: ClassVar[Program]
+    name: ClassVar[str]
     services: ClassVar[tuple[str, ...]] = ()
     """Beside the simulator and settlement."""
     keeps: ClassVar[tuple[type[Message], ...]] = ()
@@ -40,6 +41,12 @@ class ReplayProgram:
     def tables(self, result: "Result") -> dict[str, "pl.DataFrame"]:
         """Further Parquet tables, by name."""
         return {}
+
+
+class Mixed(ReplayProgram):
+    """Stands for a run with homes on several programs, which has the usual figures only."""
+
+    name = MIXED
 
 
 def replay_program(name: Program) -> ReplayProgram:

@@ -35,7 +35,8 @@ class FeederLog:
             if inputs.network
             else None
         )
-        self.digests = {topic: sha256() for topic in _IN_DIGEST}
+        self.digests = {topic.name: b"" for topic in _IN_DIGEST}
+        """For each topic, a chain of hashes through its messages."""
         self.messages: dict[type[Message], list[Message]] = {
             k: [] for k in (Postings, *planned.program.keeps)
         }
@@ -66,7 +67,8 @@ class Recorder:
         if (kept := log.messages.get(kind)) is not None:
             kept.append(message)
         if message.topic in _IN_DIGEST:
-            log.digests[message.topic].update(pack(message))
+            name = message.topic.name
+            log.digests[name] = sha256(log.digests[name] + pack(message)).digest()
         elif isinstance(message, FeederReading | HvacReadings):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return
@@ -75,10 +77,15 @@ class Recorder:
             else:
                 log.comfort.take(column, message)
 
+    def take_over(self, part: "Recorder") -> None:
+        """From the recorder of some of the feeders."""
+        self.logs |= part.logs
+        self.rejections += part.rejections
+
     def digest(self) -> str:
         """Of every decision and posting: by feeder, then by topic, then in the order of writing."""
         whole = sha256()
         for _, log in sorted(self.logs.items()):
-            for topic in sorted(log.digests, key=lambda topic: topic.name):
-                whole.update(log.digests[topic].digest())
+            for topic, chain in sorted(log.digests.items()):
+                whole.update(topic.encode() + chain)
         return whole.hexdigest()

@@ -16,9 +16,10 @@ from gridloop.contracts.dapp import DappSettings
 from gridloop.contracts.enrolment import PROGRAMS, Billing, MarketSettings, Program, Tariff
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
-from gridloop.contracts.message import Name
+from gridloop.contracts.message import Name, Share
 from gridloop.contracts.priority import PrioritySettings
 from gridloop.grid.examples import EXAMPLES
+from gridloop.replay.mix import Change, check_mix
 from gridloop.replay.network_options import NetworkOptions
 from gridloop.simulator.stock import Stock
 
@@ -48,6 +49,8 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     bidding: Literal["myopic"] = "myopic"
     flat_rate: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     billing: Billing = "local_price"
+    mix: dict[Program, Share] = field(default_factory=dict)
+    changes: tuple[Change, ...] = ()
     network: str | None = None
     network_settings: NetworkOptions = field(default_factory=NetworkOptions)
     stock: Stock = field(default_factory=Stock)
@@ -59,6 +62,7 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         timegrid.zone(self.local_zone)
+        check_mix(self.mix, self.changes)
         if self.limit_kw is not None and self.limit_share is not None:
             raise InputError("give --limit-kw or --limit-share, not both")
         if self.first_day and self.last_day and self.first_day > self.last_day:

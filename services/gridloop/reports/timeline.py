@@ -7,6 +7,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.enrolment import PROGRAMS
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
+from gridloop.replay.mix import MIXED
 from gridloop.replay.result import Result
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, Trace, line, local_times
 
@@ -63,4 +64,4 @@ def color_of(run: str) -> str:
     """The same for a run in every chart."""
     if run == "flat":
         return BASELINE_COLOR
-    return COLORS[PROGRAMS.index(run) - 1] if run in PROGRAMS else COLORS[4]
+    return COLORS[PROGRAMS.index(run) - 1] if run in PROGRAMS else COLORS[4 + (run == MIXED)]
