@@ -6,8 +6,9 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.bidding import thermal
-from gridloop.bidding.preferences import preferences, willingness_to_pay
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.bidding.outlook import Outlook
+from gridloop.bidding.preferences import SLIDER_RANGE, preferences, willingness_to_pay
+from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.roster import Roster, grown
@@ -18,7 +19,19 @@ STALE_S = 900
 """A home whose last reading is older than this does not bid, and is left to its own thermostat."""
 CHANGEOVER_S = HOUR_S
 """After running in one mode, a home does not bid for the other this long."""
+UNDER_CAP = 1 - 1e-6
+"""Only a device that must run may bid the cap, which is served at any price."""
 _WINDOW = REFIT_S // INTERVAL_S
+_MODES = np.array([COOL, HEAT])
+
+# The forward bid's constants were chosen on Austin 2018.
+_STORED_SHARE = 0.78
+"""Of the worth of running now, the part that is energy not bought later. The rest is comfort until then."""
+_NEEDED_DUTY = 0.12
+"""Where less running than this is expected, less is worth storing."""
+_RAMP_DEVIATIONS = 3.0
+"""Above the mean price at the temperature limit, with the slider in the middle."""
+_LEAST_DEVIATION_USD_MWH = 1.0
 
 
 def _no_floats() -> Floats:
@@ -53,7 +66,7 @@ class Latest(Struct):
             unchanged_s = np.where(readings.mode == self.mode[rows], went_on_s, INTERVAL_S)
         self.until[rows], self.indoor_c[rows], self.unchanged_s[rows] = until, readings.indoor_c, unchanged_s
         self.mode[rows] = readings.mode
-        self.last_running_mode[rows] = np.where(readings.mode, readings.mode, self.last_running_mode[rows])
+        np.putmask(self.last_running_mode, self.mode, self.mode)
 
 
 class Window(Struct):
@@ -115,31 +128,78 @@ class BidRule:
         )
         self._heating_run_c = model.heating_c_kwh * hvac.heating_kw * INTERVAL_H
         self._cooling_run_c = model.cooling_c_kwh * hvac.cooling_kw * INTERVAL_H
-        self._cap = roster.feeder.market.price_cap_usd_mwh
+        self._half_heating_run_c, self._half_cooling_run_c = self._heating_run_c / 2, self._cooling_run_c / 2
+        self._cap, self._bidding = roster.feeder.market.price_cap_usd_mwh, roster.feeder.market.bidding
+        self._stored_at_c: float | None = np.nan
+        self._usual_at_c: float | None = np.nan
 
-    def offer(self, latest: Latest, outdoor_c: float | None) -> Offer:
+    def offer(self, latest: Latest, outdoor_c: float | None, outlook: Outlook | None = None) -> Offer:
+        """Without an outlook, the bid is the myopic one."""
         hvac, indoor_c = self._hvac, latest.indoor_c
-        free_change_c = self.model.drift_c
-        if outdoor_c is not None:
-            free_change_c = free_change_c + self.model.leak * (outdoor_c - indoor_c)
-        too_warm_c = indoor_c + free_change_c / 2 - self.tastes.comfort_c
-        mode = np.where(too_warm_c > 0, COOL, HEAT)
-        lately = (latest.unchanged_s < CHANGEOVER_S) | (latest.mode != OFF)
-        mode = np.where(lately & (latest.last_running_mode != OFF), latest.last_running_mode, mode)
+        too_warm_c = indoor_c + self._free_change_c(indoor_c, outdoor_c) / 2 - self.tastes.comfort_c
+        lately = np.logical_or(latest.unchanged_s < CHANGEOVER_S, latest.mode)
+        held = latest.last_running_mode * lately
+        heats = (held == HEAT) | ((held == OFF) & (too_warm_c <= 0))
         too_cold, too_hot = indoor_c <= hvac.min_temperature_c, indoor_c >= hvac.max_temperature_c
-        mode[too_cold], mode[too_hot] = HEAT, COOL
-        heats = mode == HEAT
-        price = np.where(
-            heats,
-            self._heating_slope * (-too_warm_c - self._heating_run_c / 2),
-            self._cooling_slope * (too_warm_c - self._cooling_run_c / 2),
-        )
-        # Only a home beyond its limit may bid the cap, which is served at any price.
-        np.minimum(price, self._cap * (1 - 1e-6), out=price)
+        if any_beyond := np.count_nonzero(beyond := too_cold | too_hot):
+            heats = (heats | too_cold) & ~too_hot
+        if outlook is not None and self._bidding == "ramp":
+            price = self._ramp(heats, indoor_c, outlook)
+        else:
+            price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
+            np.putmask(price, heats, self._heating_slope * (-too_warm_c - self._half_heating_run_c))
+            if outlook is not None and self._bidding == "forward":
+                price += np.where(heats, *self._stored(outlook.ahead_c)) * (outlook.ahead_usd_mwh - price)
+        np.minimum(price, self._cap * UNDER_CAP, out=price)
         np.maximum(price, -self._cap, out=price)
-        price[too_cold | too_hot] = self._cap
-        power_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw)
+        if any_beyond:
+            price[beyond] = self._cap
+        mode, power_kw = _MODES.take(heats), np.where(heats, hvac.heating_kw, hvac.cooling_kw)
         if hvac.longest_lock_s > INTERVAL_S:
             price[(latest.mode == mode) & (latest.unchanged_s < hvac.min_on_s)] = self._cap
             power_kw[(latest.mode == OFF) & (latest.unchanged_s < hvac.min_off_s)] = 0
         return Offer(price, power_kw, mode)
+
+    def usual_kw(self, outdoor_c: float | None) -> Floats:
+        """The mean power that would hold each home at its setpoints."""
+        if outdoor_c != self._usual_at_c:
+            hvac, model = self._hvac, self.model
+            heating_kwh = -self._free_change_c(hvac.heating_setpoint_c, outdoor_c) / model.heating_c_kwh
+            cooling_kwh = self._free_change_c(hvac.cooling_setpoint_c, outdoor_c) / model.cooling_c_kwh
+            self._usual_kw: Floats = (heating_kwh / INTERVAL_H).clip(0, hvac.heating_kw)
+            self._usual_kw += (cooling_kwh / INTERVAL_H).clip(0, hvac.cooling_kw)
+            self._usual_at_c = outdoor_c
+        return self._usual_kw
+
+    def _free_change_c(self, indoor_c: Floats, outdoor_c: float | None) -> Floats:
+        if outdoor_c is None:
+            return self.model.drift_c
+        return self.model.drift_c + self.model.leak * (outdoor_c - indoor_c)
+
+    def _stored(self, ahead_c: float | None) -> tuple[Floats, Floats]:
+        """For heating and for cooling, the weight of the price ahead in the bid."""
+        if ahead_c != self._stored_at_c:
+            needed_c = self._free_change_c(self.tastes.comfort_c, ahead_c) * (_STORED_SHARE / _NEEDED_DUTY)
+            heating = np.minimum(
+                np.maximum(needed_c / -np.maximum(self._heating_run_c, 1e-9), 0), _STORED_SHARE
+            )
+            cooling = np.minimum(np.maximum(needed_c / self._cooling_run_c, 0), _STORED_SHARE)
+            self._stored_at_c, self._stored_shares = ahead_c, (heating, cooling)
+        return self._stored_shares
+
+    def _ramp(self, heats: Bools, indoor_c: Floats, outlook: Outlook) -> Floats:
+        """The mean price at the setpoint, and some deviations more at the temperature limit."""
+        hvac, (mean, deviation) = self._hvac, outlook.last_day_usd_mwh()
+        setpoint_c = np.where(heats, hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
+        heating, cooling = self.roster.derived(_ramp_slopes)
+        deviations = (indoor_c - setpoint_c) * np.where(heats, heating, cooling)
+        price: Floats = mean + max(deviation, _LEAST_DEVIATION_USD_MWH) * deviations
+        return price
+
+
+def _ramp_slopes(roster: Roster) -> tuple[Floats, Floats]:
+    hvac, deviations = roster.hvac, _RAMP_DEVIATIONS * SLIDER_RANGE ** (roster.comfort - 0.5)
+    below_c = np.maximum(hvac.heating_setpoint_c - hvac.min_temperature_c, 0.5)
+    return -deviations / below_c, deviations / np.maximum(
+        hvac.max_temperature_c - hvac.cooling_setpoint_c, 0.5
+    )

@@ -3,26 +3,30 @@
 import numpy as np
 from msgspec import Struct, field
 
+from gridloop.bidding.fleets import Reports, fleet_bidders
 from gridloop.bidding.hvac import REFIT_S, STALE_S, BidRule, Latest, Learned, Window
+from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Bids
-from gridloop.contracts.readings import HvacReadings
+from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.processor import Processor, Step
 from gridloop.runtime.roster import Roster, Rows, grown
 
 
-class HvacState(Struct):
+class BiddingState(Struct):
     latest: Latest = field(default_factory=Latest)
     window: Window = field(default_factory=Window)
     learned: Learned = field(default_factory=Learned)
+    prices: PriceMemory = field(default_factory=PriceMemory)
+    devices: dict[str, Reports] = field(default_factory=dict)
 
 
-class HvacBidder(Processor[HvacState]):
-    state_type = HvacState
+class Bidder(Processor[BiddingState]):
+    state_type = BiddingState
     stage = "bids"
-    reads = (topics.WEATHER, topics.DEVICE_READINGS)
+    reads = (topics.WHOLESALE_PRICES, topics.WEATHER, topics.DEVICE_READINGS)
     writes = (topics.BIDS,)
     programs = ("market",)
 
@@ -34,9 +38,17 @@ class HvacBidder(Processor[HvacState]):
             state.latest.grow(roster.size)
             state.window.grow(roster.size)
             state.learned = Learned(grown(state.learned.sums, roster.size))
-        for readings in step.of(HvacReadings):
-            state.latest.take(readings, roster)
-            state.window.take(readings, roster)
+        bidders = roster.derived(fleet_bidders)
+        for kind, bidder in bidders.items():
+            bidder.follow(state.devices.get(kind) or state.devices.setdefault(kind, Reports()))
+        for readings in step.of(DeviceReadings):
+            if isinstance(readings, HvacReadings):
+                state.latest.take(readings, roster)
+                state.window.take(readings, roster)
+            elif readings.device in bidders:
+                bidders[readings.device].take(state.devices[readings.device], readings)
+        if step.feeder.market.bidding == "forward":
+            state.prices.take(step.messages)
         if start >= state.window.start + REFIT_S:
             state.learned = state.learned.after(state.window, roster)
             state.window.restart(floor(start, REFIT_S))
@@ -44,10 +56,24 @@ class HvacBidder(Processor[HvacState]):
             state.window.outdoor_c[(start - state.window.start) // INTERVAL_S] = step.weather.temperature_c
 
     def decide(self, step: Step) -> None:
+        state, feeder, bidders = self.state, step.feeder, step.roster.derived(fleet_bidders)
+        if feeder.market.bidding == "myopic" and not bidders:
+            self._bid_for_hvac(step, None)
+            return
+        wholesale = step.price.price_usd_mwh[-1] if step.price else feeder.tariff.flat_rate_usd_mwh
+        price = wholesale * (1 + feeder.market.loss_markup)
+        outlook = Outlook(state.prices, feeder, step.interval_start, price, step.weather)
+        self._bid_for_hvac(step, outlook)
+        for kind, bidder in bidders.items():
+            bidder.bid(state.devices[kind], outlook, step)
+
+    def _bid_for_hvac(self, step: Step, outlook: Outlook | None) -> None:
         state, roster, start = self.state, step.roster, step.interval_start
         if self._rule is None or self._rule.learned is not state.learned or self._rule.roster is not roster:
             self._rule = BidRule(state.learned, roster)
-        offer = self._rule.offer(state.latest, step.weather.temperature_c if step.weather else None)
+        outdoor_c = step.weather.temperature_c if step.weather else None
+        offer = self._rule.offer(state.latest, outdoor_c, outlook)
+        usual_kw = self._rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
         blocks = roster.derived(_bidders_in_blocks)
         if np.count_nonzero(stale := state.latest.until < start - STALE_S):
             blocks = roster.blocks(_bidders(roster) & ~stale)
@@ -60,6 +86,7 @@ class HvacBidder(Processor[HvacState]):
                     price_usd_mwh=offer.price_usd_mwh[rows],
                     power_kw=offer.power_kw[rows],
                     mode=offer.mode[rows],
+                    usual_kw=None if usual_kw is None else float(np.add.reduce(usual_kw[rows])),
                 )
             )
 

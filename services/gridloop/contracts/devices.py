@@ -7,6 +7,9 @@ from msgspec import Meta, Struct, field
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Name
 
+WATER_KWH_L_C = 4.186 / 3600
+"""The heat that warms a liter of water by a degree."""
+
 RatedKilowatts = Annotated[float, Meta(gt=0, le=1000)]
 WaterCelsius = Annotated[float, Meta(ge=20, le=90)]
 

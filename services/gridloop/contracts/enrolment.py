@@ -32,7 +32,7 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         Price | None, Meta(description="What a market home pays for load that does not bid. Null: flat.")
     ] = None
     congestion_ceiling_usd_mwh: Annotated[
-        float, Meta(ge=0, le=1e7, description="The most that congestion adds to a billed price.")
+        float, Meta(ge=0, le=1e7, description="The most that congestion moves a billed price.")
     ] = 500.0
     overload_cost_usd_mwh: Annotated[
         float, Meta(ge=0, le=1e7, description="What load over the limit costs the utility.")

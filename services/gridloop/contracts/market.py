@@ -86,7 +86,10 @@ class LocalPrice(Message, frozen=True, kw_only=True):
     margin_kw: float
     awarded_kw: Annotated[float, Meta(description="What devices buy, less what they sell.")]
     excess_kw: Annotated[float, Meta(description="How far load that must be served is over the limit.")]
-    constrained: Annotated[bool, Meta(description="The limit denied a bid at or above the supply price.")]
+    constrained: Annotated[
+        bool,
+        Meta(description="The limit denied a bid at or above the supply price, or called a dearer offer."),
+    ]
     missing: Annotated[
         tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
     ] = ()

@@ -45,15 +45,22 @@ class LoadForecaster(Processor[LoadModel]):
 def _bidding_kw(step: Step, start: int) -> float:
     """A device that has not reported counts as unresponsive, which errs on the safe side."""
     roster = step.roster
-    power_kw: dict[str, Floats] = {}
+    by_device: dict[str, list[DeviceReadings]] = {}
     for readings in step.of(DeviceReadings):
         if readings.interval_start == start:
-            if readings.device not in power_kw:
-                power_kw[readings.device] = np.zeros(roster.size)
-            power_kw[readings.device][roster.rows(readings.home_ids)] = readings.power_kw
-    in_market = roster.derived(_in_market)
-    return sum((float(np.add.reduce(column * in_market)) for column in power_kw.values()), 0.0)
+            by_device.setdefault(readings.device, []).append(readings)
+    in_market, total_kw = roster.derived(_in_market), 0.0
+    for batches in by_device.values():
+        power_kw = batches[0].power_kw
+        if len(batches) > 1 or in_market is not None:
+            power_kw = np.zeros(roster.size)
+            for readings in batches:
+                power_kw[roster.rows(readings.home_ids)] = readings.power_kw
+        total_kw += float(np.add.reduce(power_kw if in_market is None else power_kw * in_market))
+    return total_kw
 
 
-def _in_market(roster: Roster) -> Floats:
-    return roster.responsive("market").astype(float)
+def _in_market(roster: Roster) -> Floats | None:
+    """None if every home is."""
+    responsive = roster.responsive("market")
+    return None if responsive.all() else responsive.astype(float)

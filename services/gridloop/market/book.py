@@ -1,11 +1,17 @@
 """The bids that count in one interval: in time, from homes in the market, and one for each device."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
+from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import hash_names, mix
-from gridloop.contracts.market import Bids
+from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
+from gridloop.market.supply import Offers
+from gridloop.runtime.fleet import fleets
 from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster
 
@@ -18,12 +24,11 @@ def valid_bids(step: Step) -> list[Bids]:
             reason = f"late: the market for {iso(bids.interval_start)} had already cleared"
             step.reject(bids, reason, bids.home_ids)
             continue
-        if (barred := step.roster.derived(_barred)) is not None and (
-            refused := barred[step.roster.rows(bids.home_ids)]
-        ).any():
+        if (barred := step.roster.derived(_barred)) is not None:
             reason = "the home is not in the market, is protected or has opted out"
-            step.reject(bids, reason, bids.only(refused).home_ids)
-            bids = bids.only(~refused)
+            bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
+        if bids.device != "hvac" or bids.offer_kw is not None:
+            bids = _enrolled_only(step, bids)
         if bids.home_ids:
             by_device.setdefault(bids.device, []).append(bids)
     return [
@@ -34,7 +39,18 @@ def valid_bids(step: Step) -> list[Bids]:
 
 
 def joined(columns: list[Floats]) -> Floats:
-    return columns[0] if len(columns) == 1 else np.concatenate([np.zeros(0), *columns])
+    return columns[0] if len(columns) == 1 else np.concatenate(columns or [np.zeros(0)])
+
+
+def offers(book: list[Bids]) -> Offers | None:
+    prices = [bids.offer_usd_mwh for bids in book if bids.offer_usd_mwh is not None]
+    if not prices:
+        return None
+    return Offers(joined(prices), joined([bids.offer_kw for bids in book if bids.offer_kw is not None]))
+
+
+def divisible(book: list[Bids]) -> Bools:
+    return np.array([bids.divisible for bids in book], dtype=bool).repeat([len(b.home_ids) for b in book])
 
 
 def lots(book: list[Bids], roster: Roster, interval_start: int) -> Ints:
@@ -43,29 +59,76 @@ def lots(book: list[Bids], roster: Roster, interval_start: int) -> Ints:
     return mix(np.concatenate([np.zeros(0, dtype=np.int64), *devices]), interval_start)
 
 
+def awards(step: Step, book: list[Bids], bought_kw: Floats, sold_kw: Floats | None) -> Iterator[Awards]:
+    """One for each batch of bids, from the columns of the whole book."""
+    bought = sold = 0
+    for bids in book:
+        size, in_full = len(bids.home_ids), None
+        power_kw = bought_kw[bought : (bought := bought + size)]
+        if bids.offer_kw is not None and sold_kw is not None:
+            given_kw = sold_kw[sold : (sold := sold + size)]
+            power_kw = power_kw - given_kw
+            if bids.intermittent:
+                in_full = (given_kw >= bids.offer_kw) & (given_kw > 0)
+        yield Awards(
+            **step.header,
+            interval_start=step.interval_start,
+            device=bids.device,
+            home_ids=bids.home_ids,
+            power_kw=power_kw,
+            mode=bids.mode,
+            in_full=in_full,
+            shortfall_kwh=bids.shortfall_kwh,
+        )
+
+
 def _barred(roster: Roster) -> Bools | None:
     barred = ~roster.responsive("market")
     return barred if barred.any() else None
 
 
-def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
-    roster = step.roster
-    price, power_kw = np.zeros(roster.size), np.zeros(roster.size)
-    mode, present = np.zeros(roster.size, dtype=np.int64), np.zeros(roster.size, dtype=bool)
-    for bids in batches:
-        rows = roster.rows(bids.home_ids)
-        price[rows], power_kw[rows], present[rows] = bids.price_usd_mwh, bids.power_kw, True
-        mode[rows] = 0 if bids.mode is None else bids.mode
-    has_modes = any(bids.mode is not None for bids in batches)
-    return [
-        Bids(
-            **step.header,
-            interval_start=step.interval_start,
-            device=batches[0].device,
-            home_ids=home_ids,
-            price_usd_mwh=price[rows],
-            power_kw=power_kw[rows],
-            mode=mode[rows] if has_modes else None,
+def _without(step: Step, bids: Bids, refused: Bools, reason: str) -> Bids:
+    if not np.count_nonzero(refused):
+        return bids
+    step.reject(bids, reason, bids.only(refused).home_ids)
+    return bids.only(~refused)
+
+
+def _enrolled_only(step: Step, bids: Bids) -> Bids:
+    fleet = step.roster.derived(fleets).get(bids.device)
+    if bids.device != "hvac" and (fleet is None or bids.home_ids != fleet.home_ids):
+        unknown = (
+            np.ones(len(bids.home_ids), dtype=bool) if fleet is None else fleet.places(bids.home_ids) < 0
         )
-        for home_ids, rows in roster.blocks(present)
-    ]
+        bids = _without(step, bids, unknown, f"the home has no {bids.device} enrolled")
+    if bids.offer_kw is not None and (fleet is None or not fleet.devices[0].sells):
+        bids = _without(step, bids, bids.offer_kw > 0, "the device can only draw power, and cannot sell")
+    return bids
+
+
+def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
+    """Many small batches become a few large ones. A home's last bid holds."""
+    roster = step.roster
+    sorts = list(
+        dict.fromkeys((bids.divisible, bids.intermittent, bids.usual_kw is None) for bids in batches)
+    )
+    sort_of = np.full(roster.size, -1)
+    columns: dict[str, Any] = {}
+    for bids in batches:
+        rows, own = roster.rows(bids.home_ids), bids.columns()
+        sort_of[rows] = sorts.index((bids.divisible, bids.intermittent, bids.usual_kw is None))
+        for name in own.keys() - columns.keys():
+            columns[name] = np.zeros(roster.size, dtype=own[name].dtype)
+        for name, column in columns.items():
+            column[rows] = own.get(name, 0)
+    usual_kw = sum({bids.home_ids: bids.usual_kw or 0.0 for bids in batches}.values())
+    merged = []
+    for number, (parts, intermittent, silent) in enumerate(sorts):
+        for home_ids, rows in roster.blocks(sort_of == number):
+            fields = {name: column[rows] for name, column in columns.items()}
+            fields |= {"divisible": parts, "intermittent": intermittent}
+            merged.append(
+                replace(batches[0], home_ids=home_ids, usual_kw=None if silent else usual_kw, **fields)
+            )
+            usual_kw *= silent
+    return merged

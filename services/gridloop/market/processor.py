@@ -1,15 +1,20 @@
 """The market service: clears each feeder's auction, and publishes the price and the awards."""
 
 import math
+from functools import partial
 
-from msgspec import Struct
+import numpy as np
+from msgspec import Struct, field
 
 from gridloop.contracts import topics
-from gridloop.contracts.market import Awards, LoadForecast, LocalPrice
+from gridloop.contracts.market import LoadForecast, LocalPrice
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import HOUR_S
-from gridloop.market.book import joined, lots, valid_bids
-from gridloop.market.supply import Supply, clear_feeder, supply_price
+from gridloop.market.auction import Orders
+from gridloop.market.book import awards, divisible, joined, lots, offers, valid_bids
+from gridloop.market.curve import Demand, Range
+from gridloop.market.guard import Guard
+from gridloop.market.supply import Supply, clear_feeder, ration, supply_price
 from gridloop.runtime.processor import Processor, Step
 
 STALE_PRICE_S = HOUR_S // 2
@@ -22,6 +27,8 @@ _STAND_INS = {
 class MarketState(Struct):
     forecast: LoadForecast | None = None
     head: FeederReading | None = None
+    bid_range: Range = field(default_factory=Range)
+    guard: Guard = field(default_factory=Guard)
 
 
 class Market(Processor[MarketState]):
@@ -52,32 +59,34 @@ class Market(Processor[MarketState]):
         missing = [_STAND_INS[topic] for topic in dict.fromkeys(step.missing) if topic in _STAND_INS]
         unresponsive_kw, margin_kw = self._unresponsive(step, missing)
         wholesale, age_s = _wholesale(step, missing)
+        cap = settings.price_cap_usd_mwh
+        export_limit_kw = limit_kw if settings.export_limit_kw is None else settings.export_limit_kw
         supply = Supply(
             price_usd_mwh=supply_price(wholesale, settings.loss_markup),
-            price_cap_usd_mwh=settings.price_cap_usd_mwh,
+            price_cap_usd_mwh=cap,
             room_kw=math.inf if limit_kw is None else limit_kw - unresponsive_kw,
             margin_kw=margin_kw,
+            export_room_kw=math.inf if export_limit_kw is None else export_limit_kw + unresponsive_kw,
         )
         book = valid_bids(step)
-        cleared = clear_feeder(
-            joined([bids.price_usd_mwh for bids in book]),
-            joined([bids.power_kw for bids in book]),
-            supply,
-            lambda: lots(book, step.roster, start),
-        )
-        first = 0
-        for bids in book:
-            power_kw = cleared.awards_kw[first : (first := first + len(bids.home_ids))]
-            step.emit(
-                Awards(
-                    **step.header,
-                    interval_start=start,
-                    device=bids.device,
-                    home_ids=bids.home_ids,
-                    power_kw=power_kw,
-                    mode=bids.mode,
-                )
+        prices, power_kw = joined([b.price_usd_mwh for b in book]), joined([b.power_kw for b in book])
+        order, parts = partial(lots, book, step.roster, start), partial(divisible, book)
+        cleared = clear_feeder(prices, power_kw, supply, order, offers(book), parts)
+        bought_kw, awarded_kw, guard_kw, guarded = cleared.awards_kw, cleared.awarded_kw, None, False
+        sold_kw = 0.0 if cleared.sold_kw is None else float(np.add.reduce(cleared.sold_kw))
+        if settings.rebound_guard:
+            flat = step.feeder.tariff.flat_rate_usd_mwh
+            guard_kw = max(
+                self.state.guard.ceiling_kw(start, unresponsive_kw, book, flat), settings.known_peak_kw
             )
+            if awarded_kw > (room_kw := guard_kw - unresponsive_kw):
+                # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
+                bought_kw, denied, _ = ration(
+                    Orders(prices, bought_kw, parts(), order()), cap, room_kw + sold_kw
+                )
+                awarded_kw, guarded = float(bought_kw.sum()) - sold_kw, denied > -math.inf
+        step.outputs += awards(step, book, bought_kw, cleared.sold_kw)
+        demand = Demand(prices, power_kw, cap)
         step.emit(
             LocalPrice(
                 **step.header,
@@ -89,10 +98,16 @@ class Market(Processor[MarketState]):
                 limit_kw=limit_kw,
                 unresponsive_kw=unresponsive_kw,
                 margin_kw=margin_kw,
-                awarded_kw=cleared.awarded_kw,
+                awarded_kw=awarded_kw,
                 excess_kw=cleared.excess_kw,
                 constrained=cleared.constrained,
                 missing=tuple(missing),
+                sold_kw=sold_kw,
+                export_constrained=cleared.export_constrained,
+                guard_kw=guard_kw,
+                guarded=guarded,
+                curve=demand.curve(unresponsive_kw, cleared.price_usd_mwh),
+                entropy=demand.entropy(self.state.bid_range, start),
             )
         )
 

@@ -13,6 +13,7 @@ from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster, grown
 from gridloop.signals.board import Board, Signals
 from gridloop.simulator import houses
+from gridloop.simulator.fleets import DeviceState, Fleets
 from gridloop.simulator.household import Households
 from gridloop.simulator.thermostat import Setpoints, Thermostats
 
@@ -28,6 +29,8 @@ class Homes(Struct):
     thermostats: Thermostats = field(default_factory=Thermostats)
     resume_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """Until when a unit that was told to wait goes on waiting, if it hears nothing more."""
+    devices: dict[str, DeviceState] = field(default_factory=dict)
+    """By kind."""
 
     def grow(self, roster: Roster, outdoor_c: float) -> None:
         """New homes start near the setpoint that the weather calls for, and out of step with each other."""
@@ -52,6 +55,7 @@ class Equipment:
         self.setpoints = Setpoints(hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
         self.blocks = roster.blocks(roster.active)
         self.hvac_blocks = roster.blocks(roster.active & hvac.present)
+        self.fleets = Fleets(roster)
         self._hvac = hvac
         self._outdoor_c: float | None = None
 
@@ -85,3 +89,8 @@ class Response:
     """What each thermostat would do in this interval if it were told nothing."""
     memory: dict[str, Any]
     """The module's own arrays and numbers, which are saved with the state."""
+    least_device_kw: Floats | float = 0.0
+    """The least that each home's other devices can draw now; negative where solar or a battery can give.
+    Those that get no command fit themselves under ``signals.limit_kw``, after heating and cooling."""
+    last_device_kw: Floats | float = 0.0
+    """What those devices drew in the interval before."""

@@ -1,5 +1,6 @@
 """The simulator: obeys each home's signal, and sends only what real devices and meters would."""
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from gridloop.contracts.sun import clear_sky_w_m2
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
 from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
+from gridloop.runtime.roster import Roster, grown
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Board, Signals, resume_delays_s, signals_at
 from gridloop.simulator import thermostat
+from gridloop.simulator.device import Span, Surroundings
 from gridloop.simulator.feeder import Equipment, Homes, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
 
@@ -28,6 +31,8 @@ class SimulatorState(Struct):
     board: Board = field(default_factory=Board)
     memory: dict[str, dict[str, Any]] = field(default_factory=dict)
     waiting_until: int = 0
+    device_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    """What each home's other devices drew in the last interval."""
 
 
 class Simulator(Processor[SimulatorState]):
@@ -48,31 +53,45 @@ class Simulator(Processor[SimulatorState]):
             homes.grow(roster, outdoor_c)
         equipment = roster.derived(Equipment)
         other_kw = equipment.households.power_kw(start)
-        mode = self._modes(step, equipment, outdoor_c, other_kw)
+        fleets, sun_w_m2 = equipment.fleets, _sun(step)
+        around = Surroundings(start, outdoor_c, sun_w_m2, other_kw)
+        spans = fleets.spans(homes.devices, around) if fleets.models else []
+        mode, signals = self._modes(step, equipment, around, spans)
         homes.thermostats.switch(mode)
         hvac_kw, heat_kw = equipment.running(mode, outdoor_c)
         heat_kw += other_kw + OCCUPANTS_KW
-        homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, _sun(step), heat_kw)
-        self._report(step, equipment, hvac_kw, hvac_kw + other_kw)
+        homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
+        header = Header(writer="simulator", known_at=start + INTERVAL_S, feeder_id=step.feeder.feeder_id)
+        around.home_kw = hvac_kw + other_kw
+        if spans:
+            fleets.report(step, header, fleets.run(homes.devices, spans, signals, around))
+            if signals is not None and step.roster.derived(_responses):
+                self.state.device_kw = around.home_kw - (hvac_kw + other_kw)
+        self._report(step, header, equipment, hvac_kw, around.home_kw)
 
-    def _modes(self, step: Step, equipment: Equipment, outdoor_c: float, other_kw: Floats) -> Ints:
-        state, roster = self.state, step.roster
+    def _modes(
+        self, step: Step, equipment: Equipment, around: Surroundings, spans: list[Span]
+    ) -> tuple[Ints, Signals | None]:
+        state, roster, signals = self.state, step.roster, None
         units, indoor_c = state.homes.thermostats, state.homes.temperatures_c[0]
         mode = thermostat.own_mode(units, indoor_c, equipment.setpoints)
         if state.board.decisions or state.waiting_until > step.interval_start or roster.programs != {"flat"}:
             signals = signals_at(state.board, roster, step.interval_start)
-            for program, module in program_modules("gridloop.simulator.responses").items():
-                if program in roster.programs and roster.mode == "active":
-                    memory = state.memory.setdefault(program, {})
-                    seen = (state.homes, equipment, outdoor_c, other_kw, mode, memory)
-                    module.respond(Response(step, state.board, signals, *seen))
+            for program, module in roster.derived(_responses).items():
+                memory = state.memory.setdefault(program, {})
+                seen = (state.homes, equipment, around.outdoor_c, around.home_kw, mode, memory)
+                response = Response(step, state.board, signals, *seen)
+                if spans:
+                    response.least_device_kw = equipment.fleets.least_kw(spans)
+                    response.last_device_kw = grown(state.device_kw, roster.size)
+                module.respond(response)
             self._keep_waiting(step, signals)
             if np.count_nonzero(signals.setback_c):
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
                 mode = thermostat.own_mode(units, indoor_c, setpoints)
             if "hvac" in signals.devices:
                 mode = thermostat.commanded_mode(mode, roster.hvac, signals.devices["hvac"])
-        return thermostat.safe_mode(mode, units, roster.hvac, indoor_c)
+        return thermostat.safe_mode(mode, units, roster.hvac, indoor_c), signals
 
     def _keep_waiting(self, step: Step, signals: Signals) -> None:
         """Units whose order to wait has expired resume one by one."""
@@ -90,9 +109,10 @@ class Simulator(Processor[SimulatorState]):
         if told_kw is not None:
             state.waiting_until = start + INTERVAL_S + LONGEST_RESUME_DELAY_S
 
-    def _report(self, step: Step, equipment: Equipment, hvac_kw: Floats, total_kw: Floats) -> None:
+    def _report(
+        self, step: Step, header: Header, equipment: Equipment, hvac_kw: Floats, total_kw: Floats
+    ) -> None:
         homes, start = self.state.homes, step.interval_start
-        header = Header(writer="simulator", known_at=start + INTERVAL_S, feeder_id=step.feeder.feeder_id)
         energy_kwh, head_kw = total_kw * INTERVAL_H, 0.0
         for home_ids, rows in equipment.blocks:
             head_kw += float(np.add.reduce(total_kw[rows]))
@@ -113,6 +133,11 @@ class Simulator(Processor[SimulatorState]):
                     unchanged_s=units.unchanged_s[rows],
                 )
             )
+
+
+def _responses(roster: Roster) -> dict[str, ModuleType]:
+    modules = program_modules("gridloop.simulator.responses") if roster.mode == "active" else {}
+    return {program: module for program, module in modules.items() if program in roster.programs}
 
 
 def _resume_at(told_kw: Floats, start: int, delays_s: Ints) -> Ints:

@@ -1,14 +1,19 @@
 """A feeder's homes, drawn from Tables 4 and 5 of Arlt, Chassin, Rivetta and Sweeney (2022)."""
 
+import difflib
+import math
 from hashlib import blake2b
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from gridloop.contracts.chance import hash_names
-from gridloop.contracts.enrolment import Heating, Home, Hvac
+from gridloop.contracts.devices import Appliance, Battery, Car, Device, Solar, WaterHeater
+from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac
+from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Share
+from gridloop.simulator.fleets import device_models
 from gridloop.simulator.houses import cooling_cop, draw_buildings, heat_pump_cop
 
 M2_PER_FT2 = 0.09290304
@@ -20,6 +25,17 @@ _COOLING_SETPOINT_F = (73.70, 3.33)
 
 _DESIGN_HOT_C, _DESIGN_COLD_C, _DESIGN_SUN_W_M2 = 38.0, -6.0, 900.0
 _OVERSIZE = 1.3
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
+
+
+class HeatingShares(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    heat_pump: Share = 0.0
+    resistance: Share = 0.0
+    gas: Share = 0.0
+
+    def __post_init__(self) -> None:
+        if abs((total := self.heat_pump + self.resistance + self.gas) - 1) > 0.011:
+            raise InputError(f"the shares in stock.heating add up to {total:g}; they must add up to 1")
 
 
 class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -28,6 +44,34 @@ class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     comfort_spread: Annotated[Share, Meta(description="Sliders are spread evenly over this range.")] = 0.0
     protected_share: Share = 0.0
     tolerance_c: Annotated[float, Meta(ge=0, le=15, description="From a setpoint to its limit.")] = 5.0
+    two_story_share: Share = 1 - _ONE_STORY_SHARE
+    area_factor: Annotated[float, Meta(ge=0.2, le=5, description="Multiplies each floor area.")] = 1.0
+    heating: Annotated[HeatingShares | None, Meta(description="Null: the paper's.")] = None
+    heating_setpoint_c: Annotated[float, Meta(ge=10, le=30, description="The mean.")] | None = None
+    cooling_setpoint_c: Annotated[float, Meta(ge=15, le=32, description="The mean.")] | None = None
+    shares: Annotated[dict[str, Share], Meta(description="Of the homes, by kind of device.")] = field(
+        default_factory=dict
+    )
+    car: Car = Car()
+    water_heater: WaterHeater = WaterHeater()
+    battery: Battery = Battery()
+    solar: Solar = Solar()
+    appliances: dict[str, Appliance] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        known = list(device_models())
+        for table, kinds in (("shares", self.shares), ("appliances", self.appliances)):
+            for kind in sorted(kinds.keys() - known):
+                (nearest,) = difflib.get_close_matches(kind, known, n=1, cutoff=0)
+                raise InputError(
+                    f"unknown key 'stock.{table}.{kind}'; the nearest is 'stock.{table}.{nearest}'"
+                )
+        for kind in sorted(self.appliances.keys() & set(DEVICE_KINDS)):
+            raise InputError(f"stock.appliances.{kind} belongs in the table stock.{kind}")
+
+    def device(self, kind: str) -> Device:
+        own: Device | None = getattr(self, kind) if kind in DEVICE_KINDS else self.appliances.get(kind)
+        return own or device_models()[kind].typical
 
 
 def draw_homes(header: Header, numbers: range, seed: int, stock: Stock) -> list[Home]:
@@ -38,20 +82,29 @@ def draw_homes(header: Header, numbers: range, seed: int, stock: Stock) -> list[
 def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
     chance = np.random.default_rng([seed, number])
     home_id = f"home-{number + 1:04d}"
-    stories = 1 if chance.random() < _ONE_STORY_SHARE else 2
-    area_m2 = round(chance.normal(*_AREA_FT2[stories]) * M2_PER_FT2, 1)
-    shares = np.cumsum(_HEATING_SHARES[stories])
+    stories = 1 if chance.random() < 1 - stock.two_story_share else 2
+    area_m2 = round(chance.normal(*_AREA_FT2[stories]) * M2_PER_FT2 * stock.area_factor, 1)
+    given = stock.heating
+    shares = np.cumsum((given.heat_pump, given.resistance, given.gas) if given else _HEATING_SHARES[stories])
     heating: Heating = get_args(Heating)[np.searchsorted(shares, chance.random() * shares[-1])]
-    heat_c, cool_c = _draw_setpoints(chance)
+    heat_c, cool_c = _draw_setpoints(chance, stock)
     cooling_kw, heating_kw = _size(home_id, seed, area_m2, heating, heat_c, cool_c)
+    devices = _draw_devices(number, seed, stock)
+    devices_kw = sum(
+        device.power_kw for device in devices.values() if not isinstance(device, Battery | Solar)
+    )
+    fields: dict[str, Any] = {kind: devices.pop(kind) for kind in DEVICE_KINDS if kind in devices}
+    if devices:
+        fields["appliances"] = devices
     return Home(
         **header,
+        **fields,
         home_id=home_id,
         account=blake2b(f"{seed}/{home_id}".encode(), digest_size=8).hexdigest(),
         floor_area_m2=area_m2,
         comfort=round(0.5 + stock.comfort_spread * (chance.random() - 0.5), 2),
         protected=bool(chance.random() < stock.protected_share),
-        contract_kw=float(np.ceil(max(cooling_kw, heating_kw * (heating != "gas"), 7) + 3)),
+        contract_kw=float(np.ceil(max(cooling_kw, heating_kw * (heating != "gas"), 7) + 3 + devices_kw)),
         hvac=Hvac(
             heating=heating,
             cooling_kw=cooling_kw,
@@ -64,9 +117,23 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
     )
 
 
-def _draw_setpoints(chance: np.random.Generator) -> tuple[float, float]:
+def _draw_devices(number: int, seed: int, stock: Stock) -> dict[str, Device]:
+    """Steps of an irrational size meet each share closely even in a few homes, and keep kinds unrelated."""
+    kinds = dict.fromkeys([*DEVICE_KINDS, *sorted(stock.shares)])
+    return {
+        kind: stock.device(kind)
+        for kind, prime in zip(kinds, _PRIMES, strict=False)
+        if (number + 1 + 7919 * seed) * math.sqrt(prime) % 1 < stock.shares.get(kind, 0.0)
+    }
+
+
+def _draw_setpoints(chance: np.random.Generator, stock: Stock) -> tuple[float, float]:
     """Setpoints that come out less than 1 °C apart are moved apart about their middle."""
-    heat_c, cool_c = ((chance.normal(*f) - 32) / 1.8 for f in (_HEATING_SETPOINT_F, _COOLING_SETPOINT_F))
+    usual = ((stock.heating_setpoint_c, _HEATING_SETPOINT_F), (stock.cooling_setpoint_c, _COOLING_SETPOINT_F))
+    heat_c, cool_c = (
+        (chance.normal(mean_f if mean_c is None else mean_c * 1.8 + 32, deviation_f) - 32) / 1.8
+        for mean_c, (mean_f, deviation_f) in usual
+    )
     gap_c = round(max(cool_c - heat_c, 1.0), 1)
     heat_c = round((heat_c + cool_c - gap_c) / 2, 1)
     return heat_c, round(heat_c + gap_c, 1)

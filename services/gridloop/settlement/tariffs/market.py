@@ -39,7 +39,9 @@ def _at_local_prices(day: Day) -> tuple[Floats, Floats]:
         row = (price.interval_start - day.start) // INTERVAL_S
         supply[row], congestion[row] = price.supply_price_usd_mwh, price.price_usd_mwh
         in_time[row] = price.decided_at - price.interval_start <= day.feeder.market.act_within_s
-    congestion = np.minimum(congestion - supply, tariff.congestion_ceiling_usd_mwh)
+    congestion = (congestion - supply).clip(
+        -tariff.congestion_ceiling_usd_mwh, tariff.congestion_ceiling_usd_mwh
+    )
     priced_kwh = day.flexible_kwh * (in_time & ~day.exempt)
     other_rate = tariff.other_load_rate_usd_mwh
     energy_usd = (

@@ -1,0 +1,57 @@
+"""A car bids the price of the dearest hour that it will need, and more as its time runs out."""
+
+import numpy as np
+
+from gridloop.bidding.device import DeviceRule, Wishes
+from gridloop.bidding.outlook import HOURS, Outlook
+from gridloop.contracts.arrays import Floats
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
+from gridloop.runtime.fleet import Columns, Fleet
+
+_URGENCY_USD_MWH = 1200.0
+"""Added with one interval to spare. It falls with the square of the spare time: to 8 USD/MWh at an hour."""
+_WITHIN = np.tri(HOURS, dtype=bool)
+
+
+class Rule(DeviceRule):
+    divisible = True
+
+    def __init__(self, fleet: Fleet) -> None:
+        super().__init__(fleet)
+        self._intervals_per_kwh = 1 / (fleet.power_kw * INTERVAL_H)
+        self._hourly: Floats | None = None
+
+    def start(self) -> Columns:
+        never = np.zeros(self.fleet.size, dtype=np.int64)
+        return {"needed_kwh": self.zeros, "departs_at": never, "usual_kwh": self.zeros, "usual_for": never}
+
+    def bid(self, memory: Columns, outlook: Outlook) -> Wishes:
+        if outlook.hourly_usd_mwh is not self._hourly:
+            self._hourly = outlook.hourly_usd_mwh
+            # A row for each number of hours left, with those hours' prices from the lowest up.
+            ranked = np.sort(np.where(_WITHIN, self._hourly, np.inf), axis=1)
+            self._ranked = np.minimum(ranked, np.maximum.accumulate(self._hourly)[:, None]).ravel()
+        needed_kwh = memory["needed_kwh"]
+        left = np.maximum(memory["departs_at"] - outlook.interval_start, 0) // INTERVAL_S
+        needed = needed_kwh * self._intervals_per_kwh
+        spare = left - needed
+        per_hour = HOUR_S // INTERVAL_S
+        cell = np.minimum(left // per_hour, HOURS - 1) * HOURS
+        cell += np.minimum(needed * (1 / per_hour), HOURS - 1).astype(np.int64)
+        price = self._ranked.take(cell) + _URGENCY_USD_MWH / np.square(np.maximum(spare, 1.0))
+        power_kw = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
+        wishes = Wishes(price, power_kw, firm=spare < 1)
+        if np.count_nonzero(spare < -1e-6):
+            wishes.shortfall_kwh = np.maximum(-spare, 0.0) / self._intervals_per_kwh
+        return wishes
+
+    def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:
+        """Follows a twin that charges as soon as it comes home."""
+        arrived = memory["departs_at"] != memory["usual_for"]
+        needed_kwh = np.where(arrived, memory["needed_kwh"], memory["usual_kwh"])
+        usual_kw = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
+        memory["usual_kwh"], memory["usual_for"] = (
+            needed_kwh - usual_kw * INTERVAL_H,
+            memory["departs_at"].copy(),
+        )
+        return usual_kw

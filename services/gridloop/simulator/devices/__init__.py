@@ -1,0 +1,1 @@
+"""A module for each kind of device, which defines ``Model``, a ``simulator.device.DeviceModel``."""
