@@ -23,7 +23,7 @@ _FIRST_QUARTERS = 20.0
 
 
 def _first_moves() -> Floats:
-    """A guess that comes from no data: a price stays, or moves a little, and mostly toward the expected one."""
+    """A guess that comes from no data: a price stays or moves a little, mostly toward the expected one."""
     classes = np.arange(_CLASSES)
     toward = classes + 0.1 * (bisect(_EDGES, 1.0) - classes)
     moves = np.exp(-1.5 * np.abs(classes - toward[:, None]))
@@ -79,8 +79,8 @@ class Counts(Struct):
 def stored_value(chain: PriceChain, cells: int, one_way: float, wear_usd_mwh: float) -> Floats:
     """By step and class, what a MWh in each cell of a store is worth once that step is over.
 
-    The store can fill or empty one cell in a step. A cell is then worth what filling it would cost or emptying
-    it would earn, if either pays, but no more than the cell below it and no less than the one above.
+    The store can fill or empty one cell in a step. A cell is then worth what filling it would cost or
+    emptying it would earn, if either pays, but no more than the cell below it and no less than the one above.
     """
     prices = (chain.expected_usd_mwh[:, None] * chain.ratios)[:, None, :]
     buying, selling = prices / one_way, (prices - wear_usd_mwh) * one_way

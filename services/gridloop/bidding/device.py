@@ -1,4 +1,4 @@
-"""What a kind of device gives the bidding service. Its module in ``devices`` defines a subclass named ``Rule``."""
+"""What a kind of device gives the bidding service. Its module in ``devices`` defines a ``Rule``."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,7 +34,7 @@ class DeviceRule:
         self.zeros = np.zeros(fleet.size)
 
     def start(self) -> Columns:
-        """The memory of new devices. A column that is named as one in the readings holds the latest of them."""
+        """The memory of new devices. A column that is named as one in the readings holds their latest."""
         return {"level": self.zeros}
 
     def bid(self, memory: Columns, outlook: Outlook) -> Wishes | None:

@@ -84,7 +84,7 @@ class Demand:
         )
 
     def entropy(self, seen: Range, moment: int) -> float | None:
-        """Of the prices, in equal bins over the range of the last day's bids: 0 in one bin, 1 evenly in all."""
+        """Of the prices, in equal bins over the range of the last day's bids. From 0 to 1."""
         prices = self.price_usd_mwh
         if (count := len(prices)) < FEWEST_BIDS:
             return None

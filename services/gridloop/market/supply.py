@@ -1,4 +1,4 @@
-"""A feeder's auction: its devices against the grid, which buys and sells at the supply price within limits."""
+"""A feeder's auction: its devices against the grid, which trades at the supply price within limits."""
 
 import math
 from collections.abc import Callable

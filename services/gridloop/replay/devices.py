@@ -1,4 +1,4 @@
-"""What a feeder's devices reported over a run, kept as sums so that memory does not grow with their number."""
+"""What a feeder's devices reported over a run, kept as sums so that a year fits in memory."""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ _LEAST_SPREAD_USD_MWH = 0.01
 
 
 class Rule(DeviceRule):
-    """The usable charge is cut into cells of about a quarter-hour at full power. Like batteries share a table."""
+    """The usable charge is cut into cells of a quarter-hour at full power. Like batteries share a table."""
 
     divisible = True
 

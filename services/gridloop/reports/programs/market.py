@@ -22,8 +22,9 @@ def sections(result: Result) -> list[Section]:
     if figures["limit_kw"] is not None:
         words = (
             f"The limit denied a bid in {figures['constrained_intervals']:,} intervals, which raised "
-            f"{usd(figures['congestion_rent_usd'])} of congestion rent. In {figures['intervals_with_excess']:,} "
-            "intervals, load that must be served was expected to be over the limit on its own."
+            f"{usd(figures['congestion_rent_usd'])} of congestion rent. "
+            f"In {figures['intervals_with_excess']:,} intervals, load that must be served was expected to be "
+            "over the limit on its own."
         )
     return [
         Section(
