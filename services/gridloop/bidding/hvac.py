@@ -25,10 +25,13 @@ _WINDOW = REFIT_S // INTERVAL_S
 _MODES = np.array([COOL, HEAT])
 
 # The forward bid's constants were chosen on Austin 2018.
-_STORED_SHARE = 0.78
+_STORED_SHARE = 0.8
 """Of the worth of running now, the part that is energy not bought later. The rest is comfort until then."""
-_NEEDED_DUTY = 0.12
+_NEEDED_DUTY = 0.17
 """Where less running than this is expected, less is worth storing."""
+_UNFORESEEN_DUTY = 0.03
+_MASS_SHARE, _MASS_S = 0.35, 5400
+"""Walls and floors follow the air over about this time, and pull it back when the unit stops."""
 _RAMP_DEVIATIONS = 3.0
 """Above the mean price at the temperature limit, with the slider in the middle."""
 _LEAST_DEVIATION_USD_MWH = 1.0
@@ -50,6 +53,8 @@ class Latest(Struct):
     mode: Ints = field(default_factory=_no_ints)
     unchanged_s: Ints = field(default_factory=_no_ints)
     last_running_mode: Ints = field(default_factory=_no_ints)
+    mass_c: Floats = field(default_factory=_no_floats)
+    """A slow mean of ``indoor_c``, kept for forward bids. 0 until it begins."""
 
     def grow(self, size: int) -> None:
         for name in self.__struct_fields__:
@@ -67,6 +72,11 @@ class Latest(Struct):
         self.until[rows], self.indoor_c[rows], self.unchanged_s[rows] = until, readings.indoor_c, unchanged_s
         self.mode[rows] = readings.mode
         np.putmask(self.last_running_mode, self.mode, self.mode)
+
+    def follow_mass(self) -> None:
+        if np.count_nonzero(self.mass_c) < len(self.mass_c):
+            np.putmask(self.mass_c, self.mass_c == 0, self.indoor_c)
+        self.mass_c += (self.indoor_c - self.mass_c) * (INTERVAL_S / _MASS_S)
 
 
 class Window(Struct):
@@ -129,6 +139,7 @@ class BidRule:
         self._heating_run_c = model.heating_c_kwh * hvac.heating_kw * INTERVAL_H
         self._cooling_run_c = model.cooling_c_kwh * hvac.cooling_kw * INTERVAL_H
         self._half_heating_run_c, self._half_cooling_run_c = self._heating_run_c / 2, self._cooling_run_c / 2
+        self._against_c = np.stack([-np.maximum(self._heating_run_c, 1e-9), self._cooling_run_c])
         self._cap, self._bidding = roster.feeder.market.price_cap_usd_mwh, roster.feeder.market.bidding
         self._stored_at_c: float | None = np.nan
         self._usual_at_c: float | None = np.nan
@@ -137,6 +148,8 @@ class BidRule:
         """Without an outlook, the bid is the myopic one."""
         hvac, indoor_c = self._hvac, latest.indoor_c
         too_warm_c = indoor_c + self._free_change_c(indoor_c, outdoor_c) / 2 - self.tastes.comfort_c
+        if forward := outlook is not None and self._bidding == "forward":
+            too_warm_c += _MASS_SHARE * (latest.mass_c - indoor_c)
         lately = np.logical_or(latest.unchanged_s < CHANGEOVER_S, latest.mode)
         held = latest.last_running_mode * lately
         heats = (held == HEAT) | ((held == OFF) & (too_warm_c <= 0))
@@ -148,7 +161,7 @@ class BidRule:
         else:
             price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
             np.putmask(price, heats, self._heating_slope * (-too_warm_c - self._half_heating_run_c))
-            if outlook is not None and self._bidding == "forward":
+            if forward and outlook:
                 price += np.where(heats, *self._stored(outlook.ahead_c)) * (outlook.ahead_usd_mwh - price)
         np.minimum(price, self._cap * UNDER_CAP, out=price)
         np.maximum(price, -self._cap, out=price)
@@ -176,15 +189,14 @@ class BidRule:
             return self.model.drift_c
         return self.model.drift_c + self.model.leak * (outdoor_c - indoor_c)
 
-    def _stored(self, ahead_c: float | None) -> tuple[Floats, Floats]:
-        """For heating and for cooling, the weight of the price ahead in the bid."""
+    def _stored(self, ahead_c: float | None) -> Floats:
+        """A row for heating and one for cooling, with the weight of the price ahead in the bid."""
         if ahead_c != self._stored_at_c:
-            needed_c = self._free_change_c(self.tastes.comfort_c, ahead_c) * (_STORED_SHARE / _NEEDED_DUTY)
-            heating = np.minimum(
-                np.maximum(needed_c / -np.maximum(self._heating_run_c, 1e-9), 0), _STORED_SHARE
-            )
-            cooling = np.minimum(np.maximum(needed_c / self._cooling_run_c, 0), _STORED_SHARE)
-            self._stored_at_c, self._stored_shares = ahead_c, (heating, cooling)
+            free_c = self._free_change_c(self.tastes.comfort_c, ahead_c)
+            duty = free_c / self._against_c + _UNFORESEEN_DUTY
+            self._stored_shares: Floats = np.minimum(np.maximum(duty, 0), _NEEDED_DUTY)
+            self._stored_shares *= _STORED_SHARE / _NEEDED_DUTY
+            self._stored_at_c = ahead_c
         return self._stored_shares
 
     def _ramp(self, heats: Bools, indoor_c: Floats, outlook: Outlook) -> Floats:

@@ -23,10 +23,10 @@ HOURS = 24
 _PER_DAY, _PER_HOUR = DAY_S // QUARTER_S, HOUR_S // QUARTER_S
 _LOWEST_USD_MWH, _HIGHEST_USD_MWH, _HIGHEST_DAY_AHEAD_USD_MWH = 10.0, 100.0, 200.0
 _PROFILE_DAYS = 7
-_AHEAD_HOURS = 4.0
+_AHEAD_HOURS = 3.7
 """The mean time until energy that is stored now takes the place of energy bought later."""
 _TRUST_IN_SHAPE = 0.8
-_CARRIED_OVER = 0.2
+_CARRIED_OVER = 0.22
 """How much of the present price's distance from the level is expected to last."""
 _SUN_STEP_S = 1800
 

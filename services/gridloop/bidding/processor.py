@@ -49,6 +49,7 @@ class Bidder(Processor[BiddingState]):
                 bidders[readings.device].take(state.devices[readings.device], readings)
         if step.feeder.market.bidding == "forward":
             state.prices.take(step.messages)
+            state.latest.follow_mass()
         if start >= state.window.start + REFIT_S:
             state.learned = state.learned.after(state.window, roster)
             state.window.restart(floor(start, REFIT_S))

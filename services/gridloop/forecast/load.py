@@ -42,7 +42,7 @@ class LoadModel(Struct):
             return
         if not self.squared_errors:
             self.squared_errors = [(_FIRST_ERROR_SHARE * load_kw) ** 2] * len(_GAINS)
-        if interval_start - self.last_interval > INTERVAL_S:
+        if not self.levels_kw or interval_start - self.last_interval > INTERVAL_S:
             self.levels_kw = [load_kw] * len(_GAINS)
         else:
             expected_kw, margin_kw = self.forecast(interval_start, risk)

@@ -19,7 +19,7 @@ def sections(result: Result) -> list[Section]:
         timeline.highest("wholesale", result.inputs.wholesale_usd_mwh, color=BASELINE_COLOR, shape="hv"),
     ]
     words = "With no limit, the local price is the latest known wholesale price plus any loss mark-up."
-    if figures["limit_kw"] is not None:
+    if figures["limit_kw"] is not None or result.inputs.network:
         words = (
             f"The limit denied a bid in {figures['constrained_intervals']:,} intervals, which raised "
             f"{usd(figures['congestion_rent_usd'])} of congestion rent. "

@@ -28,7 +28,9 @@ _STOP_H = ((0, 0.1, 0.3, 0.6, 0.85, 1), (0.1, 0.3, 1.2, 2.3, 4.2, 9))
 _LEAVING_HOUR = ((0, 0.08, 0.42, 0.55, 0.8, 0.92, 0.93, 1), (6, 7, 8, 9, 13.5, 18, 31, 44))
 """Quantiles of the hour at which the others leave, counted from the midnight before the next morning."""
 _DAYS_PLUGGED = (0.25, 1.0)
-_MEDIAN_KWH, _BETWEEN_CARS, _BETWEEN_DAYS = 8.3, 0.45, 0.68
+_MEDIAN_KWH, _BETWEEN_CARS, _BETWEEN_DAYS = 10.0, 0.45, 0.6
+_MODEST_KW, _HURRIED_SHARE = 3.6, 0.15
+"""Most drivers ask no more of a short stop than a slow charger gives. The others may ask the impossible."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class Model(DeviceModel):
     def visits(self, day: date) -> Visits:
         """A car that is still plugged in from an earlier day makes no use of its visit."""
         start, end = day_bounds(day, self.fleet.roster.feeder.timezone)
-        comes, when, stops, leaves, energy = uniform(mix(self.hashes, day.toordinal()), np.arange(5)[:, None])
+        draws = uniform(mix(self.hashes, day.toordinal()), np.arange(6)[:, None])
+        comes, when, stops, leaves, energy, hurries = draws
         hour = np.interp(when, _ARRIVED, np.arange(25))
         overnight_h = np.interp(leaves, *_LEAVING_HOUR) + 24 * (hour >= 5)
         is_stop = stops < np.interp(hour, *_STOP_SHARE)
@@ -89,6 +92,8 @@ class Model(DeviceModel):
         departs_at = start + (leaving_hour / INTERVAL_H).astype(np.int64) * INTERVAL_S
         departs_at = np.maximum(departs_at, arrives_at + INTERVAL_S)
         needed_kwh = np.minimum(self._median_kwh * np.exp(_BETWEEN_DAYS * _bell(energy)), self._capacity_kwh)
+        modest_kwh = np.minimum(needed_kwh, _MODEST_KW * (departs_at - arrives_at) / HOUR_S)
+        needed_kwh = np.where(hurries < _HURRIED_SHARE, needed_kwh, modest_kwh)
         places = np.flatnonzero(comes < self._plugs_share)
         return Visits(places, arrives_at[places], departs_at[places], needed_kwh[places].round(2))
 
