@@ -60,11 +60,13 @@ class ComfortLog:
         self._indoor_c[0] = self._indoor_c[-1]
         self._first += _CHUNK
 
+    def model(self) -> thermal.ThermalModel:
+        return thermal.fit(self._moments, self._roster.hvac)
+
     def yardstick(self) -> Preferences:
         """From the flat run, so that no program can move the measure by which it is scored."""
         roster = self._roster
-        model = thermal.fit(self._moments, roster.hvac)
-        return preferences(model, roster.hvac, roster.feeder.tariff.flat_rate_usd_mwh, roster.comfort)
+        return preferences(self.model(), roster.hvac, roster.feeder.tariff.flat_rate_usd_mwh, roster.comfort)
 
     def discomfort_usd(self, yardstick: Preferences) -> Floats:
         ideal_c = yardstick.comfort_c - _AROUND_C
