@@ -13,8 +13,8 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.priority import COLORS, WHOLE_DAY_H, PrioritySettings, Subscription
 
-ROTATION_S = 6900
-"""Homes take turns over this long. It does not divide a day, so nobody's turn is tied to an hour."""
+ROTATION_S = 6917
+"""Homes take turns over this long. A prime, so that nobody's turn is tied to an hour or an interval."""
 
 _TURN_SALT = 0x5712
 

@@ -4,7 +4,7 @@ A type is a slice of power with a value for each duration. Values and prices are
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Any
 
@@ -19,6 +19,7 @@ from gridloop.solver import Limits, Outcome, solve
 
 NO_OPTION = -1
 _COLORS = range(len(COLORS))
+_HURRIED_GAP = 0.05
 _LEAST_STEP = 0.005
 """Colors differ in reliability by at least this, or they would not be different products."""
 
@@ -89,13 +90,19 @@ def _welfare_model(types: Types, supply: Supply, hours: Sequence[int], shortage_
     return model
 
 
-def _solved(model: Any, count: int, limits: Limits) -> tuple[Outcome, Ints]:
+def _solved(model: Any, plain: Ints, limits: Limits) -> tuple[Outcome, Ints]:
+    """If time runs out before any menu is found, each type gets its ``plain`` option."""
     outcome = solve(model, limits)
-    if outcome.status == "infeasible":
-        raise InputError("the supply cannot keep these reliabilities; lower them, or add generators")
+    if outcome.status == "stopped" and not outcome.has_solution:
+        for (kind, *option), takes in model.takes.items():
+            takes.fix(int(plain[kind].tolist() == option))
+        settled = solve(model, Limits(gap=_HURRIED_GAP))
+        if not settled.has_solution:
+            raise InputError("the solver found no menu within its time; raise --seconds, or add generators")
+        outcome = replace(outcome, objective=settled.objective)
     if not outcome.has_solution:
-        raise InputError("the solver found no menu within its time; raise --seconds, or give --reliabilities")
-    meant = np.full((count, 2), NO_OPTION)
+        raise InputError("the supply cannot keep these reliabilities; lower them, or add generators")
+    meant = np.full(plain.shape, NO_OPTION)
     for (kind, color, duration), takes in model.takes.items():
         if takes.value > 0.5:
             meant[kind] = color, duration
@@ -134,7 +141,8 @@ def design_priority(
             model.rules.add(
                 sum(model.takes[lower, c, 0] - model.takes[higher, c, 0] for c in _COLORS[i:]) <= 0
             )
-    outcome, meant = _solved(model, len(kinds), limits)
+    thirds = np.array([(kind * len(COLORS) // len(kinds), 0) for kind in kinds])
+    outcome, meant = _solved(model, thirds, limits)
     found = np.array(reliabilities or [min(round(r.value, 6), 1.0) for r in model.reliability.values()])
     # Each breakpoint lies midway between the types on its two sides, so that neither is indifferent.
     whole_day = np.concatenate([[0.0], types.value[:, -1]])
@@ -185,7 +193,8 @@ def design_multilevel(
     for (k, i, j), gets in model.gets.items():
         model.rules.add(gets == float(base.reliability[i]) * model.takes[k, i, j])
     _add_prices(model, types, base, hours, lambda k, i, j: model.takes[k, i, j])
-    outcome, meant = _solved(model, len(types.power_kw), limits)
+    whole_days = np.where(base.meant == NO_OPTION, NO_OPTION, base.meant + np.array([0, len(hours) - 1]))
+    outcome, meant = _solved(model, whole_days, limits)
     # Welfare does not depend on prices. Midway between the lowest and the highest that keep every choice,
     # the fewest types are indifferent.
     prices = []

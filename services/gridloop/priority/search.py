@@ -54,16 +54,24 @@ class Weeks:
 
         on_its_own = moved_kwh(-self.net_kw[..., None])
         at_most = moved_kwh(spare_kw)
-        reserve_kwh = np.zeros((len(spare_kw) + 1, *spare_kw.shape[1:]))
-        if self.service_charge_usd_mwh < battery.efficiency * self.shortage_usd_mwh:
-            for t in reversed(range(len(spare_kw))):
-                reserve_kwh[t] = (reserve_kwh[t + 1] - at_most[t]).clip(0, battery.capacity_kwh)
-        stored_kwh = np.zeros_like(reserve_kwh)
-        for t in range(len(spare_kw)):
-            toward = np.minimum(reserve_kwh[t + 1], stored_kwh[t] + at_most[t])
-            stored_kwh[t + 1] = np.maximum(stored_kwh[t] + on_its_own[t], toward).clip(
-                0, battery.capacity_kwh
+        for_free = np.minimum(at_most, on_its_own.clip(0))
+
+        def reserve_kwh(gains_kwh: Floats) -> Floats:
+            """What must be in store at the end of each slot for the later shortfalls."""
+            kept_kwh = np.zeros_like(gains_kwh)
+            for t in range(len(gains_kwh) - 1, 0, -1):
+                kept_kwh[t - 1] = (kept_kwh[t] - gains_kwh[t]).clip(0, battery.capacity_kwh)
+            return kept_kwh
+
+        # It buys up to the first reserve. It holds on to the second, as buying energy back loses some.
+        pays = self.service_charge_usd_mwh < battery.efficiency * self.shortage_usd_mwh
+        bought_kwh, held_kwh = reserve_kwh(at_most) * pays, reserve_kwh(for_free)
+        stored_kwh = np.zeros((len(spare_kw) + 1, *spare_kw.shape[1:]))
+        for t, now in enumerate(stored_kwh[:-1]):
+            toward = np.maximum(
+                np.minimum(bought_kwh[t], now + at_most[t]), np.minimum(held_kwh[t], now + for_free[t])
             )
+            stored_kwh[t + 1] = np.maximum(now + on_its_own[t], toward).clip(0, battery.capacity_kwh)
         change_kw = np.diff(stored_kwh, axis=0) / slot_h
         return np.where(change_kw > 0, change_kw / battery.efficiency, change_kw)
 

@@ -121,12 +121,12 @@ def _groups(population: Population, brief: Brief, owners: Bools, scarcity: Float
     size_kw = net_kw.clip(0).mean(axis=(0, 1))
     if not size_kw.any():
         raise InputError("the meters show no use of power, so there is nothing to design for")
-    ranks = ((np.arange(SAMPLED_DAYS) + 0.5) / SAMPLED_DAYS * len(net_kw)).astype(int)
-    days, groups = np.argsort(scarcity, kind="stable")[ranks], []
+    by_scarcity, groups = np.argsort(scarcity, kind="stable"), []
     for each in np.unique(kind[size_kw > 0]):
         homes = np.flatnonzero((kind == each) & (size_kw > 0))
-        scale, turn = size_kw[homes] / size_kw[homes].mean(), np.arange(SAMPLED_DAYS) % len(homes)
-        turn = (turn * max(len(homes) / SAMPLED_DAYS, 1)).astype(int)
+        count, scale = min(SAMPLED_DAYS, len(net_kw) * len(homes)), size_kw[homes] / size_kw[homes].mean()
+        days = by_scarcity[((np.arange(count) + 0.5) / count * len(net_kw)).astype(int)]
+        turn = (np.arange(count) % len(homes) * max(len(homes) / count, 1)).astype(int)
         sampled_kw = net_kw[days, :, homes[turn]] / scale[turn, None]
         groups.append(_Group(homes, brief.battery if each % 2 else None, days, sampled_kw, scale))
     return groups

@@ -66,7 +66,7 @@ class Priority(ReplayProgram):
             },
             "subscriptions_usd": 0.0 - run.account_usd("subscription_revenue"),
             "refunds_usd": run.account_usd("priority_refunds"),
-            "excess_kwh": _kwh(run, "beyond_strips"),
+            "excess_kwh": _kwh(run, "excess"),
             "excess_usd": 0.0 - run.account_usd("excess_revenue"),
             "limited_intervals": sum(each.limited for each in levels),
             "degraded_intervals": sum(bool(each.missing) for each in levels),

@@ -56,7 +56,7 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
             Charge(f"{color}_strips", subscribed, kwh, {"subscription_revenue": usd})
             for color, kwh, usd in zip(COLORS, credits_kwh, paid_usd, strict=True)
         ),
-        Charge("beyond_strips", subscribed, excess_kwh.sum(axis=0).round(9), {"excess_revenue": excess_usd}),
+        Charge("excess", subscribed, excess_kwh.sum(axis=0).round(9), {"excess_revenue": excess_usd}),
         Charge("refund", subscribed, none, {"priority_refunds": -refund_usd}),
     ]
 
