@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from gridloop.contracts.ledger import Postings
-from gridloop.contracts.priority import PrioritySettings, ReplayTerms
+from gridloop.contracts.priority import Offer, PrioritySettings, ReplayTerms
 from gridloop.contracts.readings import HvacReadings
 from gridloop.replay import Scenario, replay
 from gridloop.replay.run import embedded
@@ -62,8 +62,13 @@ def test_protected_homes_and_temperature_limits_come_first(played):
     assert 0 < over_c < 1, "a home is left to warm up to its limit, and one interval more"
 
 
-def test_no_home_is_billed_for_more_credits_than_it_bought(played):
-    run = played[0].runs["priority"]
+def test_a_home_with_few_credits_uses_them_up_and_is_billed_for_no_more():
+    usual, offers = PrioritySettings(), (Offer(hours=2.0, priority_charge_usd_mwh=20.0),)
+    menu = PrioritySettings(
+        yellow=replace(usual.yellow, offers=offers), replay=ReplayTerms(contract="multilevel")
+    )
+    scenario = replace(SCENARIO, homes=8, last_day=SCENARIO.first_day, priority=menu, stock=Stock())
+    run = replay(scenario).runs["priority"]
     credits_kwh = {
         (h.account, s.color): s.power_kw * s.hours
         for h in run.homes
@@ -77,6 +82,7 @@ def test_no_home_is_billed_for_more_credits_than_it_bought(played):
         for party, kwh in zip(postings.parties, postings.energy_kwh, strict=True)
     ]
     assert max(used) == pytest.approx(1)
+    assert run.feeders[0].feeder.priority.yellow == menu.yellow
 
 
 def test_the_limit_holds_in_most_intervals_in_which_the_flat_run_breaks_it():

@@ -167,7 +167,9 @@ def _subscribed(inputs: Inputs, feeder: Feeder, menu: PrioritySettings, homes: l
         day = (inputs.interval_start - inputs.interval_start[0]) // DAY_S
         daily_kwh = np.bincount(day, load_kw)[np.unique(day)] * INTERVAL_S / HOUR_S
         cooling_kw = sum(home.hvac.cooling_kw for home in homes if home.hvac)
-        needed_h = float(np.quantile(daily_kwh, 0.9)) / max(cooling_kw, 1e-9)
+        running_h = float(np.quantile(daily_kwh, 0.9)) / max(cooling_kw, 1e-9)
+        # What the other load leaves of the red strip carries a part of the running, without credits.
+        needed_h = running_h * (1 - (_BASE_PEAK - 1) * float(base_kw.sum()) / max(cooling_kw, 1e-9))
     subscribed = []
     for number, (home, draw) in enumerate(zip(homes, uniform(hashes, _COLOR_SALT).tolist(), strict=True)):
         strips = [Strip(color="red", power_kw=round(_BASE_PEAK * float(base_kw[number]), 2))]
