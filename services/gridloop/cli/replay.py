@@ -44,6 +44,9 @@ def replay(
         ),
     ] = None,
     bidding: Annotated[str | None, _option("--bidding", "myopic|forward|ramp", "How homes bid.")] = None,
+    rebound_guard: Annotated[
+        bool | None, typer.Option("--rebound-guard/--no-rebound-guard", help="The market makes no new peak.")
+    ] = None,
     flat_rate: Annotated[
         float | None, _option("--flat-rate", "USD_MWH", "The flat rate (default: break-even).")
     ] = None,
@@ -90,7 +93,7 @@ def replay(
     given |= {"point": point, "from": first_day, "to": last_day, "timezone": timezone}
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
-    given["network"] = network
+    given |= {"network": network, "rebound_guard": rebound_guard}
     if programs is not None:
         given["programs"] = [name.strip().lower() for name in programs.split(",")]
     scenario = replays.read_scenario(scenario_file, given)

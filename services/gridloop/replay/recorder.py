@@ -10,11 +10,13 @@ from gridloop.contracts import topics
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Message
-from gridloop.contracts.readings import FeederReading, HvacReadings
+from gridloop.contracts.readings import DeviceReadings, FeederReading, HvacReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.replay.comfort import ComfortLog
+from gridloop.replay.devices import DeviceLog
 from gridloop.replay.network_log import NetworkLog
 from gridloop.replay.plan import Plan, PlannedFeeder
+from gridloop.runtime.fleet import fleets
 from gridloop.runtime.packing import pack
 from gridloop.runtime.roster import Roster
 
@@ -30,6 +32,9 @@ class FeederLog:
         self.load_kw = np.zeros(len(inputs.interval_start))
         """At the head, in each interval that was run."""
         self.comfort = ComfortLog(self.roster, inputs.interval_start, inputs.outdoor_c, planned.run == "flat")
+        self.devices = {
+            k: DeviceLog(fleet, inputs.interval_start) for k, fleet in fleets(self.roster).items()
+        }
         self.network = (
             NetworkLog(inputs.network.settings, self.roster, inputs.interval_start)
             if inputs.network
@@ -69,13 +74,15 @@ class Recorder:
         if message.topic in _IN_DIGEST:
             name = message.topic.name
             log.digests[name] = sha256(log.digests[name] + pack(message)).digest()
-        elif isinstance(message, FeederReading | HvacReadings):
+        elif isinstance(message, FeederReading | DeviceReadings):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return
             if isinstance(message, FeederReading):
                 log.load_kw[column] = message.power_kw
-            else:
+            elif isinstance(message, HvacReadings):
                 log.comfort.take(column, message)
+            else:
+                log.devices[message.device].take(column, message)
 
     def take_over(self, part: "Recorder") -> None:
         """From the recorder of some of the feeders."""

@@ -103,6 +103,8 @@ class Result:
         logs: dict[str, list[FeederLog]] = {}
         for log in recorder.logs.values():
             log.comfort.flush()
+            for devices in log.devices.values():
+                devices.flush()
             if log.network:
                 log.network.flush()
             logs.setdefault(log.run, []).append(log)

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct, field
 
 from gridloop.contracts import timegrid
 from gridloop.contracts.dapp import DappSettings
-from gridloop.contracts.enrolment import PROGRAMS, Billing, MarketSettings, Program, Tariff
+from gridloop.contracts.enrolment import PROGRAMS, Bidding, Billing, MarketSettings, Program, Tariff
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
@@ -46,7 +46,7 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     limit_kw: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     limit_share: Annotated[float, Meta(gt=0, le=10)] | None = None
     price_timing: Literal["published", "hindsight"] = "published"
-    bidding: Literal["myopic"] = "myopic"
+    bidding: Bidding = "myopic"
     flat_rate: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     billing: Billing = "local_price"
     mix: dict[Program, Share] = field(default_factory=dict)
@@ -86,6 +86,8 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
     for name in given.get("programs", ()):
         if name not in PROGRAMS:
             raise InputError(f"--programs: {name!r} is not one of {', '.join(PROGRAMS)}")
+    if "rebound_guard" in given:
+        given["market"] = values.get("market", {}) | {"rebound_guard": given.pop("rebound_guard")}
     return _convert(values | given, None)
 
 
@@ -99,6 +101,8 @@ def _read_toml(file: Path) -> dict[str, Any]:
     _check_keys(values, Scenario, "", file)
     if isinstance(tariff := values.get("tariff"), dict) and "flat_rate_usd_mwh" in tariff:
         values.setdefault("flat_rate", tariff["flat_rate_usd_mwh"])
+    if isinstance(market := values.get("market"), dict) and "bidding" in market:
+        values.setdefault("bidding", market["bidding"])
     for key in _FILE_KEYS:
         names = [values[key]] if isinstance(values.get(key), str) else values.get(key)
         if isinstance(names, list) and all(isinstance(name, str) for name in names):

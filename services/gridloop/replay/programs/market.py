@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.market import LocalPrice
 from gridloop.feeds.export import utc_column
-from gridloop.replay.market_figures import curve_figures, gains_by_group, over_export_limit
+from gridloop.replay.market_figures import curve_figures, device_figures, gains_by_group, over_export_limit
 from gridloop.replay.plan import Inputs
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.result import Result
@@ -53,6 +53,7 @@ class Market(ReplayProgram):
             "export_constrained_intervals": sum(price.export_constrained for price in prices),
             "intervals_over_export_limit": over_export_limit(run),
             "demand_curve": curve_figures(prices),
+            "devices": device_figures(result, run),
         }
 
     def tables(self, result: Result) -> dict[str, pl.DataFrame]:
