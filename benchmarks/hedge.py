@@ -68,7 +68,8 @@ def summer() -> None:
         f"value    {hedge['measured_value_usd']:,.0f} ± {hedge['measured_value_error_usd']:,.0f} USD "
         f"measured, {hedge['true_value_usd']:,.0f} true, target within 10%\n"
         f"removed  {hedge['removed_kwh']:,.0f} kWh measured, {hedge['true_removed_kwh']:,.0f} true\n"
-        f"peak     {hedge['peak_kw']:,.0f} kW, against {programs['flat']['peak_kw']:,.0f} without events"
+        f"peak     {hedge['recovery_peak_kw']:,.0f} kW in recovery, {hedge['peak_kw']:,.0f} at any time, "
+        f"{programs['flat']['peak_kw']:,.0f} without events"
     )
 
 

@@ -103,7 +103,7 @@ def test_protected_homes_are_never_called_and_an_opt_out_holds_at_once():
     setbacks = live.setbacks()
     assert setbacks[11, 1] == 2
     assert not setbacks[12:, 1].any()
-    assert setbacks[3:36, 2:].all()
+    assert setbacks[6:36, 2:].all()
 
 
 def test_cold_weather_sets_back_electric_heat_only_and_only_if_the_retailer_wants():

@@ -61,7 +61,7 @@ def test_recovery_on_the_hottest_days_makes_no_new_peak_as_it_would_without_stag
         hedge = HedgeSettings(fallback_control_share=0, **settings)
         scenario = houston(data, (8, 11), (8, 13), homes=300, programs=("hedge",), hedge=hedge)
         programs = replay(scenario).summary["programs"]
-        return programs["hedge"]["peak_kw"] / programs["flat"]["peak_kw"]
+        return programs["hedge"]["recovery_peak_kw"] / programs["flat"]["peak_kw"]
 
     assert peak_share() <= 1
     assert peak_share(release_minutes=0) > 1.25

@@ -30,7 +30,10 @@ def conditions(step: Step, outlook: PriceOutlook | None) -> Conditions:
 def _from_now(outlook: PriceOutlook, now: int) -> Floats:
     """Between the quarter-hours, each 15 minutes from now lies partly in one and partly in the next."""
     quarters = np.arange(len(outlook.expected_usd_mwh))
-    return np.interp(quarters + (now - outlook.start) / QUARTER_S, quarters, outlook.expected_usd_mwh)
+    expected: Floats = np.interp(
+        quarters + (now - outlook.start) / QUARTER_S, quarters, outlook.expected_usd_mwh
+    )
+    return expected
 
 
 def retailers(roster: Roster) -> dict[str, tuple[RetailerSettings, Bools]]:

@@ -39,7 +39,7 @@ def quarter_choices(
     terms: HedgeTerms, start: Ints, at: Ints, price_usd_mwh: Floats, cooling_degrees_f: Floats
 ) -> Choices:
     """Events of 15 minutes to 4 hours from the quarter-hours ``at``, valued quarter by quarter."""
-    hours = np.arange(MOST_QUARTERS + 1) * QUARTER_H
+    hours = np.arange(MOST_QUARTERS + 1, dtype=np.float64) * QUARTER_H
     degree_hours = running_total(_ahead(cooling_degrees_f, at, MOST_QUARTERS)) * QUARTER_H
     removed, recovered = shifted_mwh(terms.response, hours, degree_hours)
     margin = _ahead(price_usd_mwh, at, MOST_QUARTERS + RECOVERY_QUARTERS) - terms.retail_usd_mwh

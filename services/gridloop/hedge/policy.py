@@ -152,7 +152,7 @@ def _fresh_values_usd(
     An event removes the most in its first hour, so one that starts too early is spent when the peak comes.
     """
     lengths = np.arange(longest_s // QUARTER_S + 1)
-    hours = lengths * QUARTER_H
+    hours = lengths.astype(np.float64) * QUARTER_H
     removed, recovered = shifted_mwh(terms.response, hours, degrees_f * hours)
     delays = np.arange(len(expected))[:, None]
     ahead = np.minimum(delays + np.arange(len(lengths) + RECOVERY_QUARTERS), len(expected) - 1)

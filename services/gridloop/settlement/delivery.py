@@ -115,8 +115,8 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
     measurement = Measurement(
         baseline=method,
         homes=len(credit),
-        removed_kwh=estimate(during * _QUARTER_H),
-        recovered_kwh=estimate(~during * -_QUARTER_H),
+        removed_kwh=estimate(np.where(during, _QUARTER_H, 0.0)),
+        recovered_kwh=estimate(np.where(during, 0.0, -_QUARTER_H)),
         value_usd=estimate(usd_per_kw),
         credit_usd=int(credit.sum()) / MICRO_USD_PER_USD,
     )

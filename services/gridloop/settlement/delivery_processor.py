@@ -142,7 +142,9 @@ class Delivery(Processor[DeliveryState]):
                     events[message.event_id] = self._new_record(step, message)
                 elif old and not shadow and 0 < message.interval_start - old.latest.interval_start <= LEASE_S:
                     events[message.event_id] = replace(old, latest=message)
-        for homes in (*step.of(Setbacks), *step.of(ControlGroup)):
+        for homes in step.messages:
+            if not isinstance(homes, Setbacks | ControlGroup):
+                continue
             key = event_id(homes.feeder_id, homes.retailer, homes.started_at)
             if (event := events.get(key)) is None or shadow:
                 continue

@@ -168,7 +168,8 @@ def quarterly_means(interval_start: Ints, values: Floats, step_s: int, start: In
     inside = (quarter >= 0) & (quarter < len(start))
     count = np.bincount(quarter[inside], minlength=len(start))
     total = np.bincount(quarter[inside], values[inside], len(start))
-    return np.divide(total, count, out=np.full(len(start), np.nan), where=count > 0)
+    means: Floats = np.divide(total, count, out=np.full(len(start), np.nan), where=count > 0)
+    return means
 
 
 def _last_observed(weather: WeatherSeries, start: Ints) -> Floats:

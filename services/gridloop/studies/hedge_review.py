@@ -98,7 +98,8 @@ def review(history: History, terms: HedgeTerms, policy: Policy, meters: MeterSer
 
 
 def daily_usd(history: History, events: Events) -> Floats:
-    return np.bincount(history.day[events.quarters(history)], events.avoided_usd, len(history.days)) * 1.0
+    days = history.day[events.quarters(history)]
+    return np.bincount(days, events.avoided_usd, len(history.days)).astype(np.float64)
 
 
 def days_for_share(best_days: list[tuple[date, float]], share: float) -> int | None:

@@ -35,6 +35,7 @@ class Hedge(ReplayProgram):
             "measured_value_error_usd": _error_usd(events),
             "true_removed_kwh": sum(removed for removed, _, _ in truths),
             "true_value_usd": float((_saved_kwh(result) * _margin_usd_kwh(result)).sum()),
+            "recovery_peak_kw": max((_recovery_peak_kw(result, event) for event in events), default=None),
             "credits_usd": run.account_usd(CREDITS_ACCOUNT),
         }
 
@@ -48,10 +49,13 @@ def deliveries(result: Result) -> list[HedgeDelivery]:
     return latest_deliveries(result.runs["hedge"].kept(HedgeDelivery))
 
 
+def feeder_of(result: Result, event: HedgeDelivery) -> int:
+    return [log.feeder.feeder_id for log in result.runs["hedge"].feeders].index(event.feeder_id)
+
+
 def true_delivery(result: Result, event: HedgeDelivery) -> tuple[float, float, float]:
     """The kWh removed, the kWh recovered and the value, against the same homes in the flat run."""
-    run = result.runs["hedge"]
-    feeder = [log.feeder.feeder_id for log in run.feeders].index(event.feeder_id)
+    run, feeder = result.runs["hedge"], feeder_of(result, event)
     moments = [event.started_at, event.ended_at, event.measured_until]
     start, end, last = np.searchsorted(result.inputs.interval_start, moments)
     saved_kwh = (
@@ -59,6 +63,12 @@ def true_delivery(result: Result, event: HedgeDelivery) -> tuple[float, float, f
     ) * INTERVAL_H
     value_usd = (saved_kwh * _margin_usd_kwh(result)[start:last]).sum()
     return float(saved_kwh[: end - start].sum()), float(-saved_kwh[end - start :].sum()), float(value_usd)
+
+
+def _recovery_peak_kw(result: Result, event: HedgeDelivery) -> float:
+    """From the start, for a release can begin before the end."""
+    span = np.searchsorted(result.inputs.interval_start, [event.started_at, event.measured_until])
+    return float(result.runs["hedge"].load_kw[feeder_of(result, event), slice(*span)].max(initial=0))
 
 
 def _saved_kwh(result: Result) -> Floats:

@@ -7,12 +7,12 @@ import numpy as np
 
 from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent
 from gridloop.contracts.timegrid import HOUR_S, local_time
-from gridloop.replay.programs.hedge import deliveries, true_delivery
+from gridloop.replay.programs.hedge import deliveries, feeder_of, true_delivery
 from gridloop.replay.result import Result
 from gridloop.reports.charts import BASELINE_COLOR, Chart, bars
 from gridloop.reports.page import Section, Table
 from gridloop.reports.timeline import Timeline, color_of
-from gridloop.reports.words import change, usd
+from gridloop.reports.words import usd
 
 _TITLE = "The retailer's hedge"
 _MOST_LISTED = 12
@@ -31,7 +31,8 @@ def sections(result: Result) -> list[Section]:
     opening = (
         f"{terms} {_events(len(events))}, {figures['event_hours']:,.1f} hours in all, with a setback of "
         f"{settings.setback_c:g} °C. Against the same homes on the flat rate, the retailer gained "
-        f"{usd(figures['true_value_usd'])}. The peak load was {change(figures['peak_kw'], flat['peak_kw'])}."
+        f"{usd(figures['true_value_usd'])}. The highest load in an event or its recovery was "
+        f"{figures['recovery_peak_kw']:,.0f} kW, against the flat run's peak of {flat['peak_kw']:,.0f}."
     )
     listed = sorted(largest, key=lambda event: event.started_at)
     blocks: list[str | Table | Chart] = [
@@ -66,7 +67,7 @@ def _measured(events: list[HedgeDelivery], figures: dict[str, Any]) -> str:
 
 def _largest_event(result: Result, event: HedgeDelivery) -> list[Chart]:
     run, starts = result.runs["hedge"], result.inputs.interval_start
-    feeder = [log.feeder.feeder_id for log in run.feeders].index(event.feeder_id)
+    feeder = feeder_of(result, event)
     set_back = np.zeros(len(starts))
     for news in run.feeders[feeder].kept(HedgeEvent):
         set_back[np.searchsorted(starts, news.interval_start)] += news.homes_set_back
@@ -123,5 +124,6 @@ def _table(result: Result, events: list[HedgeDelivery], truths: dict[str, float]
         rows.append(
             [_name(result, event), f"{hours:.2f}", f"{event.homes_called:,}", *cells, f"{truth:,.0f}"]
         )
+    unbroken = [[cell.replace(" ", "\N{NO-BREAK SPACE}") for cell in row] for row in rows]
     measured = ["Removed, kWh", "Recovered, kWh", "Value, USD", "Credit, USD"]
-    return Table(["Start", "Hours", "Homes", *measured, "True value, USD"], rows)
+    return Table(["Start", "Hours", "Homes", *measured, "True value, USD"], unbroken)
