@@ -6,7 +6,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.feeds.outside import yearly_workbook
+from tests.feeds.outside import central, yearly_workbook
 
 
 def rows(file):
@@ -45,3 +45,11 @@ def test_a_backtest_of_a_downloaded_year_equals_that_of_the_years_own_files(cli,
     direct = cli(*backtest, "--prices", prices, "--weather", weather).json
     assert downloaded["years"]["2016"]["events"] == direct["years"]["2016"]["events"] > 0
     assert downloaded["mean_avoided_usd"] == pytest.approx(direct["mean_avoided_usd"])
+
+
+def test_a_replay_of_a_point_downloads_its_own_history(cli, outside):
+    for market in ("settlement", "day_ahead"):
+        outside.add_year(market, 2021, (central("2021-11-06"), central("2021-11-09")))
+    days = ("--from", "2021-11-07", "--to", "2021-11-07")
+    summary = cli("replay", "--point", "LZ_HOUSTON", *days, "--homes", 3, "--programs", "flat", "--json").json
+    assert (summary["prices"], summary["intervals"]) == ("real", 25 * 12)

@@ -55,8 +55,7 @@ def second_passes(
     The file's order decides, for each combination of ``series``. Also gives a row of an hour that comes
     only once, and is taken as the first pass.
     """
-    steps = np.diff(wall)
-    newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    newest_first = np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
     hours: dict[tuple[int, ...], list[int]] = defaultdict(list)
     names = zip((wall[rows] // DAY_S).tolist(), *(column[rows].tolist() for column in series), strict=True)
     for row, name in zip(rows.tolist(), names, strict=True):

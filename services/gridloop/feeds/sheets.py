@@ -81,8 +81,10 @@ def _packed(frame: pl.DataFrame, columns: Sequence[str] | None = None) -> pl.Dat
 
 def _data_rows(frame: pl.DataFrame, lines: Ints, header: list[str]) -> tuple[pl.DataFrame, Ints]:
     """Leave out empty rows, and the header where joined files repeat it."""
-    first = frame.to_series().fill_null("").str.strip_chars()
-    doubtful = ((first == "") | (first == header[0])).arg_true()
+    # A cell that starts with a plain letter, digit or sign is not blank, and need not be trimmed to see so.
+    first = frame.to_series()
+    blank = (first < "!") | (first > "~")
+    doubtful = (blank | first.str.starts_with(header[0] or " ")).fill_null(True).arg_true()
     if doubtful.is_empty():
         return frame, lines
     cells = frame[doubtful].select(pl.all().fill_null("").str.strip_chars())
@@ -133,8 +135,7 @@ def _line_ends(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
-def _parse(file: str, block: bytes, line: int, delimiter: str, width: int) -> tuple[pl.DataFrame, Ints]:
-    count = _line_ends(block) + (not block.endswith(b"\n"))
+def _parse(file: str, block: bytes, lines: range, delimiter: str, width: int) -> tuple[pl.DataFrame, Ints]:
     quoted = b'"' in block
     if not quoted or (block.count(b'"') % 2 == 0 and f'{delimiter} "'.encode() not in block):
         schema = {str(n): pl.String for n in range(width)}
@@ -145,9 +146,9 @@ def _parse(file: str, block: bytes, line: int, delimiter: str, width: int) -> tu
         except pl.exceptions.PolarsError:
             pass
         else:
-            if frame.height == count:
-                return frame, np.arange(line, line + count)
-    return _parse_slowly(file, block, line, delimiter, width)
+            if frame.height == len(lines):
+                return frame, np.arange(lines.start, lines.stop)
+    return _parse_slowly(file, block, lines.start, delimiter, width)
 
 
 def first_rows(source: Source, delimiter: str) -> Cells:
@@ -167,11 +168,12 @@ def delimited_sheet(source: Source, delimiter: str, header: list[str], skip: int
             block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
         if not block:
             continue
-        frame, lines = _data_rows(*_parse(source.name, block, line, delimiter, len(header)), header)
+        span = range(line, line + _line_ends(block) + (not block.endswith(b"\n")))
+        frame, lines = _data_rows(*_parse(source.name, block, span, delimiter, len(header)), header)
         like_first = [s.name for s in frames[0] if s.dtype != pl.String] if frames else None
         frames.append(_packed(frame, like_first))
         numbers.append(lines)
-        line += _line_ends(block)
+        line = span.stop
     if not frames:
         return sheet_of_rows(source.name, header, [], np.arange(0), above)
     return Sheet(source.name, header, pl.concat(frames), np.concatenate(numbers), above, delimiter)

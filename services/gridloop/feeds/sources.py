@@ -24,7 +24,7 @@ PACKING_CHECKED_FROM = 32 * MB
 MAX_NESTING = 4
 MAX_FILES = 200_000
 MAX_LINE_BYTES = 4 * MB
-BLOCK_BYTES = 16 * MB
+BLOCK_BYTES = 8 * MB
 _HEAD_BYTES = 2**17
 
 _MARKS = (
@@ -120,15 +120,17 @@ class Source:
         """The text as UTF-8 with plain line feeds, in blocks that end where a row does."""
         rest = b""
         for block in self._transcoded(MAX_BYTES):
-            data = rest + block
             if len(block) < MB:
-                rest = data
+                rest += block
                 continue
             # A carriage return at the very end may be half of a line ending.
-            cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-            if b'"' in data and data.count(b'"', 0, cut) % 2:
-                cut = _end_outside_quotes(data, cut)
-            data, rest = data[:cut], data[cut:]
+            cut = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+            data, rest = (
+                (b"".join((rest, memoryview(block)[:cut])), block[cut:]) if cut else (b"", rest + block)
+            )
+            if b'"' in data and data.count(b'"') % 2:
+                cut = _end_outside_quotes(data, len(data))
+                data, rest = data[:cut], data[cut:] + rest
             if len(rest) > MAX_LINE_BYTES:
                 raise InputError(f"has a line over the limit of {MAX_LINE_BYTES // MB} MB", file=self.name)
             yield self._plain(data)

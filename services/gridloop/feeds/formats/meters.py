@@ -24,12 +24,14 @@ def meter_named_after(file: str) -> str:
 
 def read_smart_meter_texas(table: Table) -> Batch:
     # Empty rows are part of the format: they stand for the hour that spring skips.
-    table = table.where(~np.isnan(table.numbers("USAGE_KWH", np.nan)))
-    kwh = table.numbers("USAGE_KWH")
+    kwh = table.numbers("USAGE_KWH", np.nan)
+    if (empty := np.isnan(kwh)).any():
+        table, kwh = table.where(~empty), kwh[~empty]
     names, index = table.labels("ESIID")
     direction = table.first_of(_DIRECTION, "CONSUMPTION_GENERATION") or _DIRECTION
-    exported = table.matches(direction, lambda text: "generation" in text.lower())
-    known = exported | table.matches(direction, lambda text: text.lower() in ("", "consumption"))
+    words, word = table.labels(direction, "Consumption")
+    exported = np.array(["generation" in text.lower() for text in words], dtype=bool)[word]
+    known = exported | np.array([text.lower() == "consumption" for text in words], dtype=bool)[word]
     table.refuse(~known, direction, "which is neither Consumption nor Surplus Generation")
     wall = table.clocks("USAGE_START_TIME")
     if table.has("USAGE_END_TIME"):
