@@ -67,6 +67,13 @@ def test_limits_fall_back_to_the_fixed_rating_and_say_so(network):
     assert "falling back to the fixed rating" in found.err
 
 
+def test_a_silent_sensor_is_skipped_and_a_node_may_be_saved_as_a_decimal(network):
+    table = "kind;at;voltage_pu;power_kw\nvoltage;32.0;0,9381;\nvoltage;16.0;NaN;\nhead;;;2728,4\n"
+    found = network("estimate", "weak", "--json", measurements=table)
+    assert "line 3: voltage at 16 lacks its voltage_pu, and is not used" in found.err
+    assert found.json["voltage_pu"]["32"] == pytest.approx(0.9381, abs=5e-4)
+
+
 def test_an_order_book_is_placed_by_its_homes_and_its_supply_left_out(network):
     book = "id,side,price_usd_mwh,power_kw\ngrid,sell,30,9000\n"
     book += "near,buy,80,500\nfar,buy,200,1500\nfar,BUY,-5,50\n"

@@ -255,6 +255,10 @@ def residual_demand(
 def export(
     name: Network,
     out: Annotated[Path, _option("--out", "FILE", "The JSON file to write.")],
+    without_loads: Annotated[
+        bool,
+        typer.Option("--without-loads", help="Leave its loads out, since enrolled homes take their place."),
+    ] = False,
     min_voltage: MinVoltage = None,
     max_voltage: MaxVoltage = None,
     max_loading: MaxLoading = None,
@@ -268,7 +272,7 @@ def export(
     from gridloop.studies.network_case import export_settings
 
     case = _case(name, None, (min_voltage, max_voltage, max_loading), power_factor, (None, None, None), None)
-    counts = export_settings(case, out)
+    counts = export_settings(case, case.without_loads() if without_loads else case.model, out)
     output.remark(f"Wrote {', '.join(f'{count:,} {kind}' for kind, count in counts.items())} to {out}")
     if json:
         output.print_json(counts)

@@ -11,6 +11,8 @@ from gridloop.contracts.errors import InputError
 
 MOST_SETTINGS_BYTES = 900_000
 """Leaves room for the rest of the feeder's record within Kafka's default 1 MB."""
+MOST_SENSORS = 250
+"""The test for bad readings takes time with the cube of their number, in every interval."""
 
 Label = Annotated[str, Meta(min_length=1, max_length=100)]
 Phase = Literal["a", "b", "c", "abc"]
@@ -136,7 +138,7 @@ class NetworkSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """How a feeder's limits follow from its network."""
 
     model: NetworkModel
-    sensors: Annotated[tuple[Sensor, ...], Meta(max_length=2000)] = ()
+    sensors: Annotated[tuple[Sensor, ...], Meta(max_length=MOST_SENSORS)] = ()
     bounds: Bounds = field(default_factory=Bounds)
     power_factor: Annotated[float, Meta(ge=0.5, le=1, description="Of homes, lagging.")] = 0.95
     rating_kw: Annotated[
@@ -147,7 +149,9 @@ class NetworkSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     ] = 0.01
 
     def __post_init__(self) -> None:
-        check_sensors(self.model, self.sensors)
+        if len(self.sensors) > MOST_SENSORS:
+            raise InputError(f"there are {len(self.sensors):,} sensors, and a feeder holds {MOST_SENSORS}")
+        _check_sensors(self.model, self.sensors)
         if (size := len(msgspec.json.encode(self))) > MOST_SETTINGS_BYTES:
             raise InputError(f"the network takes {size:,} bytes, and a feeder holds {MOST_SETTINGS_BYTES:,}")
 
@@ -159,7 +163,7 @@ class Connection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     phase: Phase = "abc"
 
 
-def check_sensors(model: NetworkModel, sensors: Sequence[Sensor]) -> None:
+def _check_sensors(model: NetworkModel, sensors: Sequence[Sensor]) -> None:
     _refuse_repeats("sensor", (sensor.name for sensor in sensors))
     nodes, branches = {node.name for node in model.nodes}, {branch.name for branch in model.branches}
     for sensor in sensors:

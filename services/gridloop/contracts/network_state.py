@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
 from gridloop.contracts.message import IntervalStart, Message
-from gridloop.contracts.network import Label, Power
+from gridloop.contracts.network import MOST_SENSORS, Label, Power
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 
 
@@ -25,7 +25,7 @@ class NetworkReadings(Message, frozen=True, kw_only=True):
     topic = topics.METER_READINGS
 
     interval_start: IntervalStart
-    readings: Annotated[tuple[SensorReading, ...], Meta(min_length=1, max_length=2000)]
+    readings: Annotated[tuple[SensorReading, ...], Meta(min_length=1, max_length=MOST_SENSORS)]
 
     @property
     def subject(self) -> str:

@@ -9,6 +9,7 @@ from gridloop.contracts.dapp_forecasts import HomeForecasts
 from gridloop.grid.homes import Attachment
 from gridloop.network.analysis import Analysis
 from gridloop.network.forecast import Forecast
+from gridloop.network.readings import OLDEST_S
 from gridloop.runtime.roster import Roster
 
 _USUAL_SHARE = 0.25
@@ -40,11 +41,12 @@ class FeederNetwork:
             self._usual_kw.copy(),
             roster.active.copy(),
         )
-        for message in messages:
-            if message.interval_start <= moment < message.end:
+        # A forecast that starts just after the moment is better than none.
+        for message in sorted(messages, key=lambda message: message.interval_start <= moment):
+            if message.interval_start - OLDEST_S <= moment < message.end:
                 rows, slot = (
                     roster.rows(message.home_ids),
-                    (moment - message.interval_start) // message.step_s,
+                    max(moment - message.interval_start, 0) // message.step_s,
                 )
                 expected_kw[rows], deviation_kw[rows] = (
                     message.expected_kw[:, slot],

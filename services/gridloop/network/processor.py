@@ -64,8 +64,9 @@ class Network(Processor[NetworkMemory]):
             return
         state.recent.take(step, network.sensors, network.circuit.phases)
         for message in step.of(HomeForecasts):
-            state.forecasts.pop(message.subject, None)
-            state.forecasts[message.subject] = message
+            key = f"{message.end}/{message.home_ids[:1]}"
+            state.forecasts.pop(key, None)
+            state.forecasts[key] = message
             state.days_due[message.end] = (message.interval_start, message.step_s)
         for key in [
             key for key, old in state.forecasts.items() if old.end < step.interval_start - INTERVAL_S

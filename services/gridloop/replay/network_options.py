@@ -12,4 +12,4 @@ class NetworkOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     power_factor: Annotated[float, Meta(ge=0.5, le=1)] | None = None
     rating_kw: Positive | None = None
     violation_risk: Annotated[float, Meta(gt=0, le=0.5)] | None = None
-    sensed_ends: Annotated[int, Meta(ge=0, le=500)] = 4
+    sensed_ends: Annotated[int, Meta(ge=0, le=80)] = 4

@@ -90,14 +90,14 @@ def read_case(
     return Case(name, network, network.model, chosen, power_factor, homes, connections, options)
 
 
-def export_settings(case: Case, path: Path) -> dict[str, Any]:
+def export_settings(case: Case, model: NetworkModel, path: Path) -> dict[str, Any]:
     """Write the network as a feeder's record holds it, with the usual sensors unless it has its own."""
     circuit, given = Circuit(case.model), case.network.settings
     sensors = tuple(measurement.sensor for measurement in case.network.measurements)
     sensors = sensors or usual_sensors(circuit, float(circuit.load_kva.real.sum()))
     with case.naming_it():
-        settings = given or NetworkSettings(model=case.model, sensors=sensors)
-        settings = replace(settings, bounds=case.bounds, power_factor=case.power_factor)
+        settings = given or NetworkSettings(model=model, sensors=sensors)
+        settings = replace(settings, model=model, bounds=case.bounds, power_factor=case.power_factor)
     with replacing(path) as draft:
         document = {"format": NETWORK_FORMAT, "network": settings}
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(document)) + b"\n")

@@ -19,6 +19,8 @@ from gridloop.network.formulations import FORMULATIONS, MESHED, Formulation
 from gridloop.network.residual_demand import Curve, ResidualDemand
 from gridloop.studies.network_case import Case
 
+_MANY_NODES = 60
+
 
 def choose_formulations(names: Sequence[str]) -> list[Formulation]:
     wanted = [name.strip().lower() for text in names for name in text.split(",")] or ["all"]
@@ -80,6 +82,10 @@ def curves(
         for name in formulations:
             if name not in MESHED:
                 Circuit(model).require_radial(name)
+        if "sdp3" in formulations and len(model.nodes) > _MANY_NODES:
+            warn(
+                f"sdp3 on {len(model.nodes):,} nodes is slow; --formulation and --points can shorten the run"
+            )
         found = [
             ResidualDemand(model, demands, case.bounds, name).curve(points, partial(progress, name))
             for name in formulations

@@ -70,6 +70,8 @@ def _tables(document: dict[str, Any]) -> Tables:
         for row in rows:
             named = row if isinstance(row, dict) else zip(document["attributes"][kind], row, strict=True)
             fields = dict(named)
+            if isinstance(number := fields.get("id"), float) and number.is_integer():
+                fields["id"] = int(number)
             element = Element(f"{kind.removeprefix('asym_').removeprefix('sym_')} {fields.get('id')}", fields)
             ids[element.number("id")] += 1
             if all(element.get(status, 1) for status in _STATUSES):

@@ -68,6 +68,8 @@ def read_orders(file: Path, model: NetworkModel, options: ReadOptions) -> Orders
 def read_measurements(file: Path, model: NetworkModel, options: ReadOptions) -> list[Measurement]:
     """A row for each sensor, or for each of its three phases."""
     table = read_table(file, ("kind",), options)
+    if not len(table):
+        raise InputError("has no rows", file=file)
     if not table.first_of(*_VALUES):
         raise InputError(f"has none of the columns {', '.join(_VALUES)}", file=file)
     values = np.array([table.numbers(column, np.nan) for column in _VALUES])
@@ -85,12 +87,10 @@ def read_measurements(file: Path, model: NetworkModel, options: ReadOptions) -> 
         if (kind := _KINDS.get(text.lower())) is None:
             raise table.error(row, f"kind is {text[:40]!r}, which is not one of {', '.join(_KINDS)}")
         at, place = at or (model.head if kind == "head" else ""), "branch" if "flow" in kind else "node"
-        if at not in known[place]:
-            raise table.error(row, f"the network has no {place} {at[:60]!r}")
+        if (at := _name(at, known[place])) not in known[place]:
+            raise table.error(row, f"the network has no {place} {at[:60]!r}" if at else "at is empty")
         if kind == "head" and at != model.head:
             raise table.error(row, f"the head is node {model.head}, not {at}")
-        if np.isnan(values[:1, row] if kind == "voltage" else values[1:, row]).all():
-            raise table.error(row, f"{'voltage_pu' if kind == 'voltage' else 'power_kw'} is empty")
         seen = sensors.setdefault((name or f"{kind} at {at}", kind, at), {})
         if seen.setdefault(phases[row], row) != row:
             raise table.error(row, f"a second reading of the {kind} at {at}; give each sensor its own name")
@@ -102,6 +102,11 @@ def read_measurements(file: Path, model: NetworkModel, options: ReadOptions) -> 
             )
         own = [seen[phase] for phase in sorted(seen)]
         value = values[:1, own] if kind == "voltage" else values[1:, own]
+        if np.isnan(value).all(axis=0).any():
+            table.warn(
+                own[0], f"{name} lacks its {'voltage_pu' if kind == 'voltage' else 'power'}, and is not used"
+            )
+            continue
         usual = (
             VOLTAGE_SIGMA_PU
             if kind == "voltage"
@@ -112,8 +117,13 @@ def read_measurements(file: Path, model: NetworkModel, options: ReadOptions) -> 
     return measurements
 
 
+def _name(text: str, known: set[str]) -> str:
+    """A column of whole numbers with a gap in it is often saved with ``.0`` after each."""
+    return text if text in known else text.removesuffix(".0")
+
+
 def _phases(table: Table) -> list[Phase]:
-    texts = [text.lower() for text in table.texts("phase", "abc")]
+    texts = [text.lower().removesuffix(".0") for text in table.texts("phase", "abc")]
     table.refuse(
         np.array([text not in _PHASES for text in texts], bool), "phase", "which is not a, b, c or abc"
     )
@@ -121,7 +131,8 @@ def _phases(table: Table) -> list[Phase]:
 
 
 def _places(table: Table, model: NetworkModel, ids: list[str]) -> list[Connection | None]:
-    nodes, known = table.texts("node", ""), {node.name for node in model.nodes}
+    known = {node.name for node in model.nodes}
+    nodes = [_name(text, known) for text in table.texts("node", "")]
     for row, node in enumerate(nodes):
         if node and node not in known:
             who = f"home {ids[row]}" if ids[row] else "the demand"
