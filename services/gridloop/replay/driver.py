@@ -49,7 +49,9 @@ class Script:
 
     def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
         """By default a scene is as long as keeps its readings to some tens of megabytes."""
-        ticks_at_once = ticks_at_once or min(max(_HOME_TICKS_AT_ONCE // len(self.records), 1), _TICKS_AT_ONCE)
+        ticks_at_once = ticks_at_once or min(
+            max(_HOME_TICKS_AT_ONCE // (len(self.records) or 1), 1), _TICKS_AT_ONCE
+        )
         total = sum((end - start) // INTERVAL_S + 2 for start, end in self.stretches)
         messages, played, closed = list(self.records), 0, -1
         for start, end in self.stretches:
