@@ -14,7 +14,7 @@ from gridloop.contracts.clock import Tick
 from gridloop.contracts.enrolment import Program
 from gridloop.contracts.message import Message, Name
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
-from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S
+from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S
 from gridloop.replay.driver import Script
 from gridloop.replay.plan import Inputs, make_plan
 from gridloop.replay.scenario import Scenario
@@ -76,7 +76,7 @@ def news(settings: DemoSettings, day: date) -> Iterator[Message]:
         start, end = timegrid.day_bounds(day, DEFAULT_TIMEZONE)
         history = synthetic_history(day, day, DEFAULT_TIMEZONE)
         script = Script(history, [(start, end)], (), DEMO, DEFAULT_TIMEZONE, hindsight=False)
-        for message in (m for scene in script.scenes() for m in scene.messages):
+        for message in (m for scene in script.scenes(DAY_S // INTERVAL_S) for m in scene.messages):
             if not since <= message.known_at < end - INTERVAL_S:
                 continue
             if isinstance(message, WholesalePrices):
