@@ -116,7 +116,7 @@ def bids(system, options):
     homes_of = {f"feeder-{n}": tuple(f"{n:03}-{home:06}" for home in ids) for n in range(200)}
     system.create_topics(PARTITIONS)
     system.send(list(enrolled_state(homes_of)))
-    worker = system.run("market", session_timeout_s=30).wait_ready()
+    worker = system.run("market", session_timeout_s=120).wait_ready()
     print(f"{len(ids) * 200:,} bids over 200 feeders and one worker; the first interval warms it up")
     asyncio.run(time_bids(system, homes_of, [worker.popen.pid]))
     print(f"peak memory of the worker: {memory_mb(worker.popen.pid, 'VmHWM'):.0f} MB")

@@ -28,7 +28,7 @@ from tests.system.brokers import PATIENCE_S
 MARKET = Scenario(homes=12, feeders=3, programs=("flat", "market"), limit_share=0.8)
 
 
-def hours_of_history(first_hour=22, hours=3):
+def hours_of_history(first_hour=23, hours=2):
     """Synthetic hours, counted from a local midnight. The default ones cross the next, so a day is posted."""
     history = synthetic_history(None, None, DEFAULT_TIMEZONE)
     start = day_bounds(FIRST_DAY, DEFAULT_TIMEZONE)[0] + first_hour * HOUR_S

@@ -134,6 +134,9 @@ def compact_by_hand(system, *kept):
 
     async def truncate():
         async with system.broker().admin() as admin:
+            policy = {"cleanup.policy": "compact,delete"}
+            names = {place.topic for place in ends}
+            await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, n, policy) for n in names])
             await admin.delete_records(ends)
 
     asyncio.run(truncate())

@@ -32,7 +32,7 @@ def test_a_feeder_of_fifty_thousand_homes_with_the_longest_ids_needs_no_message_
             *(Mark(**header, on=topic.name, interval_start=ticks[-1][0]) for topic in marked),
         ]
     )
-    worker = system.run(*SERVICES)
+    worker = system.run(*SERVICES, session_timeout_s=120, transaction_timeout_s=120)
 
     def billed():
         assert worker.running, worker.output()

@@ -61,6 +61,9 @@ class Gate:
     def next_tick(self) -> Tick | None:
         return self._state.ticks[0] if self._state.ticks else None
 
+    def tell_time(self, now: int) -> None:
+        self._state.now = max(self._state.now, now)
+
     def backlog(self) -> int:
         state = self._state
         return len(state.ticks) + len(state.unvouched) + sum(map(len, state.held.values()))

@@ -49,7 +49,7 @@ class PartitionMetrics:
     def __init__(self, metrics: Metrics, service: str, partition: int, topics: Iterable[str]) -> None:
         self._all, self._service, self._partition = metrics, service, str(partition)
         self._shown: dict[Gauge, set[tuple[str, ...]]] = defaultdict(set)
-        self.decide = metrics.decide.labels(service)
+        self._decide = metrics.decide.labels(service)
         self.commit = metrics.commit.labels(service)
         # A counter that first appears at 1 shows no increase, so each starts at 0.
         self._intervals = metrics.intervals.labels(service)
@@ -62,7 +62,9 @@ class PartitionMetrics:
             self._set(self._all.lag, records, self._service, topic, self._partition)
         self._set(self._all.held, held, self._service, self._partition)
 
-    def committed(self, outputs: Iterable[Message]) -> None:
+    def committed(self, outputs: Iterable[Message], decide_s: Iterable[float]) -> None:
+        for seconds in decide_s:
+            self._decide.observe(seconds)
         intervals, degraded = set(), set()
         for message in outputs:
             if isinstance(message, Mark):

@@ -82,6 +82,19 @@ class Partition:
     def next_tick(self) -> Tick | None:
         return self._gate.next_tick
 
+    @property
+    def now(self) -> int:
+        """The latest time that it has been told, or -1."""
+        return self._gate.now
+
+    def tell_time(self, now: int) -> None:
+        """For a live host, which may know that it is later than the ticks that it has handed over say."""
+        self._gate.tell_time(now)
+
+    def can_advance(self) -> bool:
+        tick = self._gate.next_tick
+        return tick is not None and (self._gate.is_forced(tick) or not self._unmet(tick))
+
     def backlog(self) -> int:
         """How many messages are held back, for a host that bounds its buffers."""
         return self._gate.backlog()

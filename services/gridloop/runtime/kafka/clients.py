@@ -52,7 +52,7 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
 def cause_of(error: BaseException) -> str:
     if isinstance(error, ConnectionError) and error.errno:
         return os.strerror(error.errno)
-    return "it timed out" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
+    return str(error) or ("it timed out" if isinstance(error, TimeoutError) else type(error).__name__)
 
 
 @asynccontextmanager

@@ -15,25 +15,12 @@ from gridloop.contracts.topics import DRIVER, GATEWAY, TICKS, Topic
 from gridloop.runtime.gate import FAR_FUTURE_S
 from gridloop.runtime.kafka.broker import partition_of
 from gridloop.runtime.kafka.follower import Record
-from gridloop.runtime.partition import Partition as _Partition
+from gridloop.runtime.partition import Partition
 
 _TURN_S = 0.5
 """A turn ends after this long, so that a service that is catching up commits as it goes."""
 
 Queues = Mapping[Topic, deque[Record]]
-
-
-class Partition(_Partition):
-    @property
-    def now(self) -> int:
-        return self._gate.now
-
-    def tell_time(self, now: int) -> None:
-        self._gate._state.now = max(self._gate.now, now)
-
-    def can_advance(self) -> bool:
-        tick = self._gate.next_tick
-        return tick is not None and (self._gate.is_forced(tick) or not self.waiting_for())
 
 
 @dataclass

@@ -5,7 +5,9 @@ producer under it fences all who did so before.
 """
 
 import asyncio
+import gc
 import logging
+import sys
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
@@ -29,6 +31,10 @@ log = logging.getLogger(__name__)
 
 async def run(service: Service, context: Context) -> None:
     """Work until cancelled. After a failure it starts again from the topics, unless it has a successor."""
+    # The event loop needs the interpreter back after each of its many system calls, or heartbeats come late.
+    sys.setswitchinterval(0.001)
+    # State is many long-lived objects, and nothing runs while the collector walks them.
+    gc.set_threshold(50_000, 20, 20)
     worker = Worker(context.settings.worker_name, uuid.uuid4().hex)
     claims: dict[int, int] = {}
     reconnections = context.metrics.reconnections.labels(service.name)

@@ -20,12 +20,13 @@ from gridloop.contracts.topics import TICKS, Topic
 from gridloop.runtime.health import Probe
 from gridloop.runtime.kafka.broker import STATE_TOPICS
 from gridloop.runtime.kafka.clients import started, transaction
-from gridloop.runtime.kafka.feed import Feed, Partition, Turn
+from gridloop.runtime.kafka.feed import Feed, Turn
 from gridloop.runtime.kafka.follower import read_from
 from gridloop.runtime.kafka.inbox import Inbox
 from gridloop.runtime.kafka.publisher import Outgoing, send_all
 from gridloop.runtime.live import Context
 from gridloop.runtime.metrics import PartitionMetrics
+from gridloop.runtime.partition import Partition
 from gridloop.runtime.processor import Service
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ T = TypeVar("T")
 OWNER_KEY = b"owner"
 BOOKMARK_KEY = b"bookmark"
 BOOKMARK_FORMAT = 1
-_QUIET_S = 5
+_REVIEW_S = 5
 """How often lag is measured, and how long input that led to no output may go uncommitted."""
 _PATIENCE_S = 30
 _ANSWER_WITHIN_S = 10
@@ -134,42 +135,41 @@ class Owner:
     async def _work(
         self, feed: Feed, inbox: Inbox, stored: dict[Topic, int], metrics: PartitionMetrics, probe: Probe
     ) -> None:
-        quiet_until, shown, before = 0.0, stored, stored
+        settings = self._context.settings
+        review_at, shown, reviewed = 0.0, stored, stored
         while not self._stopping:
-            if feed.preview(inbox.queues[TICKS]):
-                feed.set_ends(await self._ask(self._asker.end_offsets))
-            fetched = await inbox.fetched()
-            turn = Turn()
-            if any(inbox.queues.values()) or feed.partition.can_advance():
-                # The inbox may append to the queues meanwhile, which a deque allows.
-                turn = await _off_loop(feed.turn, inbox.queues, fetched)
+            turn = await self._turn(feed, inbox)
             offsets = _taken(inbox, await inbox.fetched())
-            quiet = time.monotonic() >= quiet_until
-            if turn.outputs or turn.decide_s or (quiet and offsets != shown):
+            review = time.monotonic() >= review_at
+            # Held messages are saved with the state, so a pile of them is left until it has stopped growing.
+            settled = offsets == reviewed or feed.partition.backlog() < settings.most_held_messages
+            if turn.outputs or turn.decide_s or (review and settled and offsets != shown):
                 records = await _off_loop(self._records, feed.partition, turn.outputs)
-                began = time.perf_counter()
-                await self._commit([*records, self._bookmark(feed, offsets)], offsets if quiet else {})
-                metrics.commit.observe(time.perf_counter() - began)
-                metrics.committed(turn.outputs)
-                for seconds in turn.decide_s:
-                    metrics.decide.observe(seconds)
-                shown = offsets if quiet else shown
+                with metrics.commit.time():
+                    await self._commit([*records, self._bookmark(feed, offsets)], offsets if review else {})
+                metrics.committed(turn.outputs, turn.decide_s)
+                shown = offsets if review else shown
             if turn.taken or turn.decide_s:
                 probe.beat()
-            if quiet:
+            if review:
                 ends = await self._ask(self._asker.end_offsets)
                 lag = {topic.name: max(ends[topic] - offsets[topic], 0) for topic in ends}
                 metrics.waiting(lag, feed.partition.backlog())
                 # With no tick to act on there is nothing to do, however much other input waits.
-                if offsets != before or not lag[TICKS.name]:
+                if offsets != reviewed or not lag[TICKS.name]:
                     probe.beat()
-                quiet_until, before = (
-                    time.monotonic() + min(_QUIET_S, self._context.settings.stall_s / 3),
-                    offsets,
-                )
+                review_at, reviewed = time.monotonic() + min(_REVIEW_S, settings.stall_s / 3), offsets
             # A tick may wait for a transaction's marker, whose arrival wakes nobody.
-            pause_s = 0.02 if inbox.queues[TICKS] else max(quiet_until - time.monotonic(), 0)
+            pause_s = 0.02 if inbox.queues[TICKS] else max(review_at - time.monotonic(), 0)
             await inbox.wait(0 if turn.cut_short else pause_s)
+
+    async def _turn(self, feed: Feed, inbox: Inbox) -> Turn:
+        if feed.preview(inbox.queues[TICKS]):
+            feed.set_ends(await self._ask(self._asker.end_offsets))
+        if not any(inbox.queues.values()) and not feed.partition.can_advance():
+            return Turn()
+        # The inbox may append to the queues meanwhile, which a deque allows.
+        return await _off_loop(feed.turn, inbox.queues, await inbox.fetched())
 
     async def _ask(self, question: Callable[[list[Any]], Any]) -> dict[Topic, int]:
         places = {topic: self._broker.place(topic, self.number) for topic in self._service.reads}
@@ -195,12 +195,16 @@ class Owner:
 
         The group's offsets are for tools that watch lag, and are sent only now and then.
         """
-        producer = self._producer
-        async with asyncio.timeout(self._context.settings.transaction_timeout_s), transaction(producer):
-            receipts = await send_all(self._broker, producer, records)
-            if group_offsets:
-                places = {self._broker.place(t, self.number): offset for t, offset in group_offsets.items()}
-                await producer.send_offsets_to_transaction(places, self._group)
+        producer, timeout_s = self._producer, self._context.settings.transaction_timeout_s
+        places = {self._broker.place(topic, self.number): offset for topic, offset in group_offsets.items()}
+        try:
+            async with asyncio.timeout(timeout_s), transaction(producer):
+                receipts = await send_all(self._broker, producer, records)
+                if places:
+                    await producer.send_offsets_to_transaction(places, self._group)
+        except TimeoutError:
+            size_mb = sum(len(value or b"") for *_, value in records) / 1e6
+            raise TimeoutError(f"a commit of {size_mb:.1f} MB outlasted transaction_timeout_s") from None
         self.claimed_at = receipts[-1].offset
 
 
