@@ -3,6 +3,7 @@ import pytest
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.controls import FeederMode, OptOut
+from gridloop.contracts.devices import Battery
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import EventLimits, RetailerSettings
@@ -106,9 +107,9 @@ def test_protected_homes_are_never_called_and_an_opt_out_holds_at_once():
     assert setbacks[6:36, 2:].all()
 
 
-def test_cold_weather_sets_back_electric_heat_only_and_only_if_the_retailer_wants():
-    records = [*homes(1), *homes(1, 1, hvac=Hvac(heating="heat_pump"))]
-    assert played(spike(1, 7), records, temperature_c=-5).setbacks().max(axis=0).tolist() == [0, 2]
+def test_cold_weather_calls_only_homes_that_can_save_power_and_only_if_the_retailer_wants():
+    records = [*homes(1), *homes(1, 1, hvac=Hvac(heating="heat_pump")), *homes(1, 2, battery=Battery())]
+    assert played(spike(1, 7), records, temperature_c=-5).setbacks().max(axis=0).tolist() == [0, 2, 2]
     assert not played(spike(1, 7), records, temperature_c=-5, heating=False).of(HedgeEvent)
 
 

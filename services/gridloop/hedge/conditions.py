@@ -59,5 +59,5 @@ def emergency(roster: Roster, retailer: str, now: int) -> EmergencyOrder | None:
 def can_respond(roster: Roster, cold: bool) -> Bools:
     """The homes in which a setback can save power in this weather."""
     thermostat = roster.hvac.present & ~(roster.hvac.gas & cold)
-    able: Bools = thermostat | np.array([home.battery is not None for home in roster.homes])
+    able: Bools = thermostat | np.array([bool(h.battery or h.car or h.water_heater) for h in roster.homes])
     return able
