@@ -10,6 +10,7 @@ above it; a home that is short of it is a sink, to be filled with room from any 
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class _Network:
     ) -> slice:
         """Add arcs with a capacity each way, and say where their flows will be."""
         first = sum(map(len, self.tails))
-        columns = (self.tails, self.heads, self.forward, self.backward)
+        columns: list[list[Any]] = [self.tails, self.heads, self.forward, self.backward]
         for column, values in zip(columns, np.broadcast_arrays(tail, head, forward, backward), strict=True):
             column.append(values.ravel())
         return slice(first, first + len(self.tails[-1]))

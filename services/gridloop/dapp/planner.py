@@ -84,7 +84,7 @@ def _guaranteed(problem: Problem, floor_kw: Floats) -> Floats:
 
 
 def _headroom(problem: Problem, floor_kw: Floats) -> Floats:
-    return np.maximum(problem.contract_kw - floor_kw, 0)
+    return np.asarray(np.maximum(problem.contract_kw - floor_kw, 0))
 
 
 def _short(problem: Problem, floor_kw: Floats) -> Floats:

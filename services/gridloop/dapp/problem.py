@@ -48,7 +48,7 @@ class Problem:
 
     def levels(self, action_kw: Floats) -> Floats:
         """Each store's level after each slot, in kW-slots."""
-        return self.start_kwh / self.slot_h + action_kw.cumsum(axis=0)
+        return np.asarray(self.start_kwh / self.slot_h + action_kw.cumsum(axis=0))
 
     def draw_kw(self, action_kw: Floats) -> Floats:
         """What each home takes from the grid, which its limit must cover."""

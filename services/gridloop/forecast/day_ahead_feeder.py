@@ -4,6 +4,8 @@ Each time of day has its own regression on the load of earlier days, the day of 
 What it predicts is the change from the last day, so with nothing learned it says "the same as yesterday".
 """
 
+from copy import deepcopy
+
 import msgspec
 import numpy as np
 
@@ -77,9 +79,10 @@ def learn_feeder(model: FeederModel, slots: Slots, load_kw: Floats, temperature_
     terms = _terms(model, slots, weather)
     change_kw = load_kw - model.last_kw[slots.clock]
     error_kw = change_kw - _change(model, slots, terms)
-    new = FeederModel(
-        *(array.copy() for array in msgspec.structs.astuple(model) if isinstance(array, np.ndarray)),
-        **_latest(change_kw[seen[-1]], load_kw[seen[-1]] - model.usual_kw[slots.clock[seen[-1]]]),
+    new = msgspec.structs.replace(
+        deepcopy(model),
+        latest_change_kw=float(np.nan_to_num(change_kw[seen[-1]])),
+        latest_surprise_kw=float(np.nan_to_num((load_kw - model.usual_kw[slots.clock])[seen[-1]])),
         lagged_c=lagged_c,
     )
 
@@ -103,13 +106,6 @@ def learn_feeder(model: FeederModel, slots: Slots, load_kw: Floats, temperature_
     rate = np.maximum(_ERROR_RATE, 1 / new.fitted_days[clock])
     new.error_kw2[clock] += rate * (error_kw[rows] ** 2 - new.error_kw2[clock])
     return new
-
-
-def _latest(change_kw: float, surprise_kw: float) -> dict[str, float]:
-    return {
-        "latest_change_kw": float(np.nan_to_num(change_kw)),
-        "latest_surprise_kw": float(np.nan_to_num(surprise_kw)),
-    }
 
 
 def _weather(model: FeederModel, slots: Slots, temperature_c: Floats) -> tuple[Floats, float | None]:

@@ -191,4 +191,4 @@ def _deviation(models: HomeModels, means: Floats) -> Floats:
     size_kw = np.abs(means[_SLOW])
     guess = ((size_kw + size_kw.mean(axis=0)) / 2) ** 2
     variance = (errors * models.error_kw2 + 0.5 * guess / (1 + errors)) / (errors + 0.5 / (1 + errors))
-    return np.sqrt(0.6 * variance + 0.4 * _smoothed(variance))
+    return np.asarray(np.sqrt(0.6 * variance + 0.4 * _smoothed(variance)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.timegrid import DAY_S
+from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.dapp.fairness import shift_share
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, LIMIT_COLOR, Chart, Trace, bars, line, local_times
 from gridloop.reports.page import Page, Section, Table
@@ -18,7 +18,8 @@ _BURDEN = (
 
 
 def _steps(name: str, times: list[str], kw: Floats, color: str, **style: str) -> Trace:
-    return line(name, times, kw, color=color, shape="hv", **style)
+    """One more time than values is the end of the last slot."""
+    return line(name, times, np.append(kw, kw[-1])[: len(times)], color=color, shape="hv", **style)
 
 
 def _feeder_chart(title: str, times: list[str], limit_kw: float, loads: dict[str, Floats]) -> Chart:
@@ -67,7 +68,8 @@ def plan_table(planned: Planned) -> Table:
 
 def plan_page(planned: Planned, timezone: str, home: int | None = None) -> Page:
     problem, plan, shifts = planned.problem, planned.plan, _plan_shifts(planned)
-    limit_kw, times = float(problem.feeder_kw[0]), local_times(planned.slot_start, timezone)
+    end = planned.slot_start[-1] + round(problem.slot_h * HOUR_S)
+    limit_kw, times = float(problem.feeder_kw[0]), local_times(np.append(planned.slot_start, end), timezone)
     home = _typical(shifts) if home is None else home
     loads = {"Forecast": problem.demand_kw.sum(axis=1), "Planned": plan.planned_kw.sum(axis=1)}
     feeder: list[str | Table | Chart] = [_feeder_chart("Load", times, limit_kw, loads), plan_table(planned)]
@@ -75,7 +77,7 @@ def plan_page(planned: Planned, timezone: str, home: int | None = None) -> Page:
     if len(over := np.flatnonzero(plan.excess_kw)):
         verdict = (
             f"No plan fits {limit_kw:,.10g} kW. The best is over it by {plan.excess_kwh:,.2f} kWh, "
-            f"in {len(over)} of {len(times)} slots."
+            f"in {len(over)} of {len(plan.excess_kw)} slots."
         )
         feeder.append(Table(["Slot", "Excess"], [[times[s], f"{plan.excess_kw[s]:,.2f} kW"] for s in over]))
     own = {"Forecast": problem.demand_kw[:, home], "Planned": plan.planned_kw[:, home]}
