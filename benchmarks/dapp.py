@@ -60,7 +60,7 @@ def main() -> None:
         show("flow", 10_000, share, timed(plan, 10_000, share), "target: under 5 s")
     for share in () if "--fast" in sys.argv else COMPARED_SHARES:
         slow = timed(plan_by_reference, 1000, share)
-        show("lp", 1000, share, slow, f"{slow[1] / fast[share][1]:.0f} times the flow's CPU; target: 100")
+        show("lp", 1000, share, slow, f"{slow[1] / fast[share][1]:.0f} times the flow's CPU; target: 200")
 
 
 if __name__ == "__main__":

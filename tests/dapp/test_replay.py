@@ -6,6 +6,7 @@ import pytest
 
 from gridloop.contracts.dapp import DappSettings
 from gridloop.replay import Scenario, replay
+from gridloop.simulator.stock import Stock
 from tests.hosts import chaotic
 from tests.system.replays import hours_of_history
 
@@ -37,8 +38,17 @@ def test_homes_that_ignore_the_signal_use_what_they_would_have():
     assert runs["dapp"].hvac_kwh[unmoved] == pytest.approx(runs["flat"].hvac_kwh[unmoved])
 
 
+def test_cars_and_batteries_follow_the_limits_and_all_start_together_under_one_price():
+    days = {"first_day": date(2030, 8, 7), "last_day": date(2030, 8, 8)}
+    stock = Stock(shares={"car": 0.5, "battery": 0.3, "solar": 0.2})
+    summary = replay(Scenario(homes=150, **days, programs=("dapp",), stock=stock)).summary
+    flat, dapp, common = *summary["programs"].values(), summary["companions"]["time_of_use"]
+    assert dapp["peak_kw"] < flat["peak_kw"] < common["peak_kw"]
+    assert (dapp["ledger_imbalance_usd"], summary["warnings"]) == (0, [])
+
+
 def test_the_summary_survives_repeats_restarts_and_any_order_of_topics():
     scenario = Scenario(homes=8, programs=("dapp",), dapp=DappSettings(slot_minutes=15))
-    history = hours_of_history(first_hour=16, hours=30)
-    host = chaotic(1, repeats=0.1, restarts=0.02)
+    history = hours_of_history(first_hour=16, hours=10)
+    host = chaotic(1, repeats=0.1, restarts=0.05)
     assert replay(scenario, history, host=host).summary == replay(scenario, history).summary

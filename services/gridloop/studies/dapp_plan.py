@@ -169,6 +169,11 @@ def plan_forecast(
     if overloads := planned.overloads():
         slots = listing([f"{start} by {kw:.4g} kW" for start, kw in overloads], 6)
         warn(f"no plan fits {limit_kw:g} kW; the best is over it by {made.excess_kwh:.4g} kWh: at {slots}")
+        padding_kwh = (made.limit_kw - np.maximum(made.planned_kw, 0))[made.excess_kw > 0].sum() * slot_h
+        if padding_kwh > 1e-6:
+            warn(
+                f"{padding_kwh:.4g} kWh in those slots is guaranteed room, not demand; see --guaranteed-hours"
+            )
     return planned
 
 

@@ -2,7 +2,7 @@
 
 It answers a personal limit and the common time-of-use price by the same two rules. It waits while running
 would cost the high price, until the home has drifted as far as the household accepts; and it runs ahead a
-little in the hours before.
+little in the hours before. Cars, water heaters and batteries fit themselves into the room that is left.
 """
 
 import numpy as np
@@ -35,14 +35,21 @@ def respond(home: Response) -> None:
 
     # How far the home is on the uncomfortable side of its setpoint.
     gap_c = np.where(mode == COOL, indoor_c - hvac.cooling_setpoint_c, hvac.heating_setpoint_c - indoor_c)
-    waits = listening & ~cheap & (home.own_mode != 0) & (gap_c < roster.derived(_drift_c))
+    waits = listening & hvac.present & ~cheap & (home.own_mode != 0) & (gap_c < roster.derived(_drift_c))
     in_season = np.where(mode == COOL, home.outdoor_c > indoor_c, home.outdoor_c < indoor_c) & (mode != 0)
     runs_ahead = listening & cheap & dear_soon & in_season & (gap_c > -roster.derived(_ahead_c))
-    runs_ahead &= (home.own_mode == 0) & (rated_kw > 0)
+    runs_ahead &= (home.own_mode == 0) & (rated_kw > 0) & hvac.present
     if waits.any() or runs_ahead.any():
         commands = signals.commands("hvac")
         commands.power_kw[waits] = 0
         commands.power_kw[runs_ahead], commands.mode[runs_ahead] = rated_kw[runs_ahead], mode[runs_ahead]
+
+    if roster.feeder.dapp.pricing == "time_of_use":
+        signals.limit_kw[listening & ~cheap] = 0
+    else:
+        # While heating or cooling saves up, other devices must not spend the allowance.
+        signals.limit_kw[waits] = np.minimum(signals.limit_kw, home.other_load_kw)[waits]
+        signals.limit_kw[roster.enrolled("dapp") & ~listening] = np.nan
 
 
 def _within_limit(home: Response, rated_kw: Floats) -> Bools:
@@ -56,9 +63,10 @@ def _within_limit(home: Response, rated_kw: Floats) -> Bools:
         phase_kw = uniform(roster.hashes, _PHASE_SALT) * rated_kw
         saved_kw = np.concatenate([saved_kw, phase_kw[len(saved_kw) :]])
     allowed_kw = np.nan_to_num(home.signals.limit_kw - home.other_load_kw)
-    saved_kw = np.clip(saved_kw - rated_kw * (units.mode != 0), 0, rated_kw) + allowed_kw
+    spent_kw = rated_kw * (units.mode != 0) + home.last_device_kw
+    saved_kw = np.clip(saved_kw - spent_kw, 0, rated_kw) + allowed_kw
     memory["saved_kw"] = saved_kw
-    return np.asarray(saved_kw >= rated_kw)
+    return np.asarray(saved_kw - home.least_device_kw >= rated_kw)
 
 
 def _asked_to_shift_soon(home: Response) -> Bools:
@@ -88,7 +96,7 @@ def _ahead_s(roster: Roster) -> Floats:
 
 def _listening(roster: Roster) -> Bools:
     chance = uniform(mix(roster.hashes, roster.feeder.simulation.seed), _IGNORING_SALT)
-    return roster.responsive("dapp") & roster.hvac.present & (chance >= roster.feeder.dapp.ignoring_share)
+    return roster.responsive("dapp") & (chance >= roster.feeder.dapp.ignoring_share)
 
 
 def _drift_c(roster: Roster) -> Floats:
