@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from gridloop.contracts.dapp import FeederPlan
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.grid.circuit import Circuit
@@ -43,7 +44,7 @@ def result(data, heard):
         recorder.listen = overhear
         embedded(plan, recorder, progress)
 
-    return replay(hot_day(data), host=host)
+    return replay(hot_day(data, programs=["market", "dapp"], limit_kw=1e5), host=host)
 
 
 def test_the_closed_loop_avoids_the_markets_violations_and_keeps_its_gain(result):
@@ -55,6 +56,14 @@ def test_the_closed_loop_avoids_the_markets_violations_and_keeps_its_gain(result
     assert closed["network"]["largest_estimate_error_pu"] < 0.005
     assert closed["network"]["fixed_rating_intervals"] == 0
     assert not result.warnings
+
+
+def test_dapp_plans_within_the_networks_limits_and_is_set_beside_one_time_of_use_price(result):
+    run = result.runs["dapp"]
+    last = run.kept(FeederPlan)[-1]
+    assert 1500 < min(last.limit_kw) <= max(last.limit_kw) < 2300
+    dapp, common = result.summary["programs"]["dapp"], result.summary["companions"]["time_of_use"]
+    assert dapp["network"]["lowest_voltage_pu"] > common["network"]["lowest_voltage_pu"]
 
 
 def test_the_simulators_sensors_read_its_homes_power_flow_with_the_stated_noise(result, heard):
@@ -77,6 +86,7 @@ def test_the_report_and_the_tables_show_voltages_and_the_moving_limit(result, tm
     write_replay(result, tmp_path)
     page, table = (tmp_path / "report.html").read_text(), pl.read_parquet(tmp_path / "network.parquet")
     assert all(title in page for title in ("Lowest voltage", "The moving limit under market", "at its worst"))
+    assert "Under one time-of-use price for all there were" in page
     market = table.filter(run="market").join(
         pl.read_parquet(tmp_path / "market.parquet"), "interval_start_utc"
     )

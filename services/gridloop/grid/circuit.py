@@ -52,7 +52,7 @@ class Circuit:
     @cached_property
     def rotation(self) -> Complexes:
         """Balanced unit voltages."""
-        return np.exp(-2j * np.pi / 3 * np.arange(self.phases))
+        return np.asarray(np.exp(-2j * np.pi / 3 * np.arange(self.phases)), dtype=np.complex128)
 
     def split(self, phase: Phase) -> Floats:
         """The share of a connection's power on each phase."""

@@ -61,7 +61,7 @@ def weak(homes: int = 437) -> NetworkModel:
 
 
 def unbalanced(homes: int = 36, nodes: int = 13) -> NetworkModel:
-    """A 416 V feeder with coupled phases, and 45, 33 and 22% of its load on phases a, b and c."""
+    """A 416 V feeder with coupled phases, and 46, 33 and 21% of its load on phases a, b and c."""
     names, branches = _tree(nodes, 0.416)
     coupled = tuple(
         replace(

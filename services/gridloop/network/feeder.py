@@ -1,6 +1,7 @@
 """One feeder's network and homes, as they stand in its roster."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class FeederNetwork:
         self._homes = Attachment(
             self.circuit, [home.connection for home in roster.homes], settings.power_factor
         )
-        self.unplaced = [roster.homes[row] for row in np.flatnonzero(~self._homes.placed & roster.active)]
+        self.unplaced = list(compress(roster.homes, ~self._homes.placed & roster.active))
         self._others = Forecast.of_model(self.circuit)
         self._usual_kw: Floats = _USUAL_SHARE * np.array([home.contract_kw for home in roster.homes], float)
         # A forecast is of a slot's mean, within which a compressor is on or off.

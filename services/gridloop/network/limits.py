@@ -176,4 +176,5 @@ class _Search:
             return np.zeros(0)
         before, last = trials[-2:]
         slope = (last.excess - before.excess) / (last.load_kw - before.load_kw)
-        return last.load_kw - np.divide(last.excess, slope, out=np.full(len(slope), -np.inf), where=slope > 0)
+        past_kw: Floats = np.divide(last.excess, slope, out=np.full(len(slope), -np.inf), where=slope > 0)
+        return last.load_kw - past_kw

@@ -53,7 +53,8 @@ class Sensitivities:
             per_kva = np.eye(phases, nodes * phases, k=node * phases, dtype=complex)
             if kind == "voltage":
                 per_kva = self._through(per_kva) * phases / BASE_KVA
-                return np.hstack([per_kva.real, -per_kva.imag, np.eye(phases)]) * circuit.scale[node]
+                rows: Floats = np.hstack([per_kva.real, -per_kva.imag, np.eye(phases)]) * circuit.scale[node]
+                return rows
         return np.block([[per_kva.real, -per_kva.imag, none], [per_kva.imag, per_kva.real, none]])
 
     def _through(self, per_volt: Any) -> Complexes:

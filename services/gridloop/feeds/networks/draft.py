@@ -81,7 +81,7 @@ class Draft:
             rest["r_phases_ohm"] = tuple(value.real for value in triangle)
             rest["x_phases_ohm"] = tuple(value.imag for value in triangle)
         positive = positive or _SWITCH_PU * end.voltage_kv**2 * (1 + 1j)
-        ends = {"from_node": start.name, "to_node": end.name}
+        ends: dict[str, Any] = {"from_node": start.name, "to_node": end.name}
         self.branches.append(Branch(name=name, **ends, r_ohm=positive.real, x_ohm=positive.imag, **rest))
 
     def add_transformer(self, name: str, start: Node, end: Node, plate: "Nameplate") -> None:
