@@ -85,6 +85,16 @@ def test_a_home_with_few_credits_uses_them_up_and_is_billed_for_no_more():
     assert run.feeders[0].feeder.priority.yellow == menu.yellow
 
 
+def test_a_battery_carries_its_home_through_interruptions():
+    def figures(**shares):
+        scenario = replace(SCENARIO, homes=8, last_day=SCENARIO.first_day, stock=Stock(shares=shares))
+        return replay(scenario).summary["programs"]["priority"]
+
+    plain, stored = figures(), figures(battery=1.0)
+    assert stored["excess_kwh"] < plain["excess_kwh"]
+    assert stored["comfort_gain_usd"] > plain["comfort_gain_usd"]
+
+
 def test_the_limit_holds_in_most_intervals_in_which_the_flat_run_breaks_it():
     scenario = replace(SCENARIO, homes=300, last_day=SCENARIO.first_day, limit_share=0.8, stock=Stock())
     flat, priority = replay(scenario).summary["programs"].values()

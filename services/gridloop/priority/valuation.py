@@ -15,7 +15,6 @@ from gridloop.contracts.devices import Battery
 from gridloop.solver import Solver, solve
 
 HOURS = 24
-EFFICIENCY = 0.9
 _FUSE_LEVELS = 16
 
 
@@ -42,7 +41,8 @@ def _days_model(net_kw: Floats, battery: Battery | None) -> tuple[Any, list[Any]
         model.storing = pyo.ConstraintList()
         for t in hours:
             before = model.stored[t - 1] if t % HOURS else 0.0
-            model.storing.add(model.stored[t] == before + EFFICIENCY * model.charge[t] - model.discharge[t])
+            gain = battery.round_trip_efficiency * model.charge[t] - model.discharge[t]
+            model.storing.add(model.stored[t] == before + gain)
             draws[t] += model.charge[t] - model.discharge[t]
     return model, draws
 

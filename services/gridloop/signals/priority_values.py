@@ -23,7 +23,8 @@ _STAYING = 0.7
 def likely_changes(reliabilities: Sequence[float]) -> Floats:
     """Hour-to-hour chances between states that keep the promised reliabilities, where no history is known."""
     usual = np.diff([0.0, *reliabilities, 1.0])
-    return _STAYING * np.eye(STATES) + (1 - _STAYING) * usual
+    chances: Floats = _STAYING * np.eye(STATES) + (1 - _STAYING) * usual
+    return chances
 
 
 def counted_changes(interrupted: Ints) -> Floats:
@@ -76,7 +77,8 @@ def _between(table: Floats, stored: Floats, credits: Floats) -> Floats:
 
     def row(point: Ints) -> Floats:
         at = (start + point) * credit_points
-        return table.take(at + left) * (1 - along) + table.take(at + right) * along
+        found: Floats = table.take(at + left) * (1 - along) + table.take(at + right) * along
+        return found
 
     return row(low) * (1 - up) + row(high) * up if stored_points > 1 else row(low)
 

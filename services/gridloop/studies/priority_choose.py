@@ -22,7 +22,6 @@ from gridloop.solver import Limits
 from gridloop.studies import priority_series as series
 from gridloop.studies.priority_appliances import Appliance, Car
 
-BATTERY_EFFICIENCY = 0.9
 Progress = Callable[[str, float], None]
 
 
@@ -143,7 +142,7 @@ def _equipped(home: Household, owns: Equipment, slots: Ints, days: list[date], t
     jobs = tuple(job for each in owns.appliances for job in each.jobs(slots, slot_s, days, timezone))
     stores = list(owns.car.stays(slots, days, timezone)) if owns.car else []
     if battery := owns.battery:
-        sizes = battery.capacity_kwh, battery.power_kw, battery.power_kw, BATTERY_EFFICIENCY
+        sizes = battery.capacity_kwh, battery.power_kw, battery.power_kw, battery.round_trip_efficiency
         stores.insert(0, Store(0, len(slots), *sizes))
     return replace(home, jobs=jobs, stores=tuple(stores))
 

@@ -14,7 +14,7 @@ from gridloop.contracts.timegrid import HOUR_S, iso
 from gridloop.priority.design import Design, Types, design_multilevel, design_priority
 from gridloop.priority.menu import expected_prices
 from gridloop.priority.steering import steered
-from gridloop.priority.valuation import EFFICIENCY, Slices, fuse_slices, pooled, subscribe
+from gridloop.priority.valuation import Slices, fuse_slices, pooled, subscribe
 from gridloop.signals.priority_values import Batteries
 from gridloop.solver import Limits
 from gridloop.studies import priority_operation as operation
@@ -180,7 +180,8 @@ def compare(
     net_kw, supply, shortage = population.net_kw, population.supply, brief.shortage_usd_mwh
     days, _, homes = net_kw.shape
     owners = battery_owners(population.meter_ids, brief.battery_share)
-    batteries = Batteries(owners * brief.battery.capacity_kwh, owners * brief.battery.power_kw, EFFICIENCY)
+    capacity_kwh, power_kw = np.outer([brief.battery.capacity_kwh, brief.battery.power_kw], owners)
+    batteries = Batteries(capacity_kwh, power_kw, brief.battery.round_trip_efficiency)
     signal = supply.signal_usd_mwh(net_kw.sum(axis=2).ravel(), shortage)
     groups = _groups(population, brief, owners, np.argsort(np.argsort(signal)).reshape(days, 24).sum(axis=1))
     slices = []

@@ -110,10 +110,11 @@ def gather(meters: MeterSeries, solar: MeterSeries | None, files: SupplyFiles, t
         columns = [meters.meter_ids.index(name) for name in solar.meter_ids]
         net_kw[:, columns] -= np.abs(series.power_kw(solar, slots.ravel(), HOUR_S))
     net_kw = net_kw.reshape(*slots.shape, -1)
-    whole = np.isfinite(net_kw).all(axis=1)
+    whole: Bools = np.asarray(np.isfinite(net_kw).all(axis=1))
     if len(slots) > MOST_DAYS:
         at = int(np.convolve(whole.sum(axis=1), np.ones(MOST_DAYS), "valid").argmax())
-        slots, net_kw, whole = (each[at : at + MOST_DAYS] for each in (slots, net_kw, whole))
+        year = slice(at, at + MOST_DAYS)
+        slots, net_kw, whole = slots[year], net_kw[year], whole[year]
     levels = _supply_levels(files, slots, timezone)
     days = np.isfinite(levels).all(axis=1) & whole.any(axis=1)
     if days.sum() < LEAST_DAYS:

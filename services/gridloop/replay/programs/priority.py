@@ -161,6 +161,10 @@ def _subscribed(inputs: Inputs, feeder: Feeder, menu: PrioritySettings, homes: l
         max(h.hvac.cooling_kw, h.hvac.heating_kw * (heats and h.hvac.heating != "gas")) if h.hvac else 0.0
         for h in homes
     ]
+    rated_kw = [
+        max(kw, h.water_heater.power_kw if h.water_heater else 0.0)
+        for kw, h in zip(rated_kw, homes, strict=True)
+    ]
     contract, needed_h = menu.replay.contract, 24.0
     if contract != "priority":
         load_kw = inputs.calibration.load_kw[inputs.feeder_number(feeder)] - base_kw.sum()

@@ -32,22 +32,35 @@ def respond(home: Response) -> None:
     served = np.array([signals.strips.get(color, everywhere) for color in COLORS])
     units, indoor_c = home.homes.thermostats, home.homes.temperatures_c[0]
     forced = safe_mode(np.zeros(roster.size, dtype=np.int64), units, roster.hvac, indoor_c)
-    firm_kw = home.other_load_kw + _rated_kw(roster, forced)
+    must_kw = home.other_load_kw + _rated_kw(roster, forced)
+    firm_kw = must_kw + home.least_device_kw
     wanted_kw = _rated_kw(roster, home.own_mode) * (forced == 0)
     told = subscribers.homes & (signals.expires_at > 0)
     if not roster.derived(_counts_credits):
         room = Room((strips.power_kw * served).sum(axis=0), np.zeros(roster.size))
         (granted_kw,) = fit(firm_kw, [Wish(wanted_kw, SHORTAGE_USD_MWH)], room).granted_kw
     else:
+        _count(home, subscribers)
         _review(home, subscribers, len(COLORS) - served.sum(axis=0))
         room_kwh = strips.room_kwh(served, (strips.credits_kwh - memory["used_kwh"]).clip(0), INTERVAL_H)
         counted_kw = (room_kwh * strips.counted).sum(axis=0) / INTERVAL_H
         room = Room(room_kwh.sum(axis=0) / INTERVAL_H - counted_kw, counted_kw, memory["credit_usd_mwh"])
         (granted_kw,) = fit(firm_kw, [Wish(wanted_kw, _worth_usd_mwh(home))], room).granted_kw
-        used_kwh = (firm_kw + np.where(told, granted_kw, wanted_kw)) * INTERVAL_H
-        memory["used_kwh"] = memory["used_kwh"] + strips.draw_kwh(used_kwh, room_kwh)
-        memory["hour_kwh"] = memory["hour_kwh"] + used_kwh
+        memory["last_kw"], memory["room_kwh"] = must_kw + np.where(told, granted_kw, wanted_kw), room_kwh
+        # Other devices can wait, or give power, so they get credits only while those are plentiful.
+        plentiful = memory["credit_usd_mwh"] <= _LEAST_WORTH * SHORTAGE_USD_MWH
+        np.copyto(signals.limit_kw, room.open_kw + counted_kw * plentiful, where=told)
     signals.commands("hvac").power_kw[told & (granted_kw < wanted_kw)] = 0
+
+
+def _count(home: Response, subscribers: Subscribers) -> None:
+    """The last interval's use, now that all devices have had their turn."""
+    memory, size = home.memory, home.step.roster.size
+    if len(memory.get("last_kw", ())) < size:
+        _grow(memory, size)
+    used_kwh = (memory["last_kw"] + home.last_device_kw) * INTERVAL_H
+    memory["used_kwh"] = memory["used_kwh"] + subscribers.strips.draw_kwh(used_kwh, memory["room_kwh"])
+    memory["hour_kwh"] = memory["hour_kwh"] + used_kwh
 
 
 def _rated_kw(roster: Roster, mode: Ints) -> Floats:
@@ -97,9 +110,8 @@ class _Outlook:
 def _review(home: Response, subscribers: Subscribers, interrupted: Ints) -> None:
     """Each hour, learn what is usual and value the credits that are left. They are renewed at midnight."""
     memory, roster, start = home.memory, home.step.roster, home.step.interval_start
-    if start < memory.get("review_at", 0) and len(memory["hour_kwh"]) == roster.size:
+    if start < memory.get("review_at", 0):
         return
-    _grow(memory, roster.size)
     if start == memory.get("review_at"):
         usual_kw, hour = memory["usual_kw"].copy(), memory["hour"]
         usual_kw[hour] += (memory["hour_kwh"] - usual_kw[hour]) * np.where(usual_kw[hour], _LEARNING, 1.0)
@@ -120,10 +132,10 @@ def _review(home: Response, subscribers: Subscribers, interrupted: Ints) -> None
 
 
 def _grow(memory: dict[str, Any], size: int) -> None:
-    for name, rows in (
-        ("usual_kw", (HOURS,)),
-        ("planned_kw", (HOURS,)),
-        ("used_kwh", (3,)),
-        ("hour_kwh", ()),
+    for rows, names in (
+        ((), ("last_kw", "hour_kwh", "credit_usd_mwh")),
+        ((HOURS,), ("usual_kw", "planned_kw")),
+        ((len(COLORS),), ("used_kwh", "room_kwh")),
     ):
-        memory[name] = grown(memory.get(name, np.zeros((*rows, 0))), size)
+        for name in names:
+            memory[name] = grown(memory.get(name, np.zeros((*rows, 0))), size)
