@@ -51,6 +51,8 @@ def read_generators(file: Path) -> tuple[Generator, ...]:
         table.refuse((values < least) | (values > most), column, f"which is not from {least:g} to {most:g}")
         return values
 
+    totals = table.matches("name", lambda name: name.lower() in ("total", "totals", "sum"))
+    table.refuse(totals, "name", "which looks like a sum of the other rows; remove it")
     capacity_kw, min_kw = numbers("capacity_kw", None, 0.001, 1e8), numbers("min_kw", 0, 0, 1e8)
     table.refuse(min_kw > capacity_kw, "min_kw", "which is more than capacity_kw")
     columns = zip(
