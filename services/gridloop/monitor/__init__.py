@@ -1,0 +1,1 @@
+"""Turns the topics into live views in Redis and figures for Prometheus."""

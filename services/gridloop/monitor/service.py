@@ -1,0 +1,238 @@
+"""``gridloop run monitor``."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from typing import Annotated
+
+from msgspec import Meta, Struct
+from prometheus_client import Counter, Gauge
+
+from gridloop.contracts import topics
+from gridloop.contracts.clock import Deadline, Mark, Tick
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Effective, Message
+from gridloop.contracts.timegrid import DAY_S, HOUR_S
+from gridloop.monitor.figures import Figures
+from gridloop.monitor.picture import READS, Picture
+from gridloop.monitor.stream import Place, Stream
+from gridloop.runtime import views
+from gridloop.runtime.directory import Directory
+from gridloop.runtime.kafka.clients import LOST, cause_of, started
+from gridloop.runtime.kafka.follower import Follower, Record
+from gridloop.runtime.live import Context
+from gridloop.runtime.redis_views import FILLED, FILLING, PROGRESS, Emptied, RedisViews
+from gridloop.runtime.settings import Secret
+from gridloop.runtime.views import ViewsUnavailable, Write
+
+_FLUSH_EVERY_S = 0.2
+_FLUSH_AT_BYTES = 500_000
+_LOOK_EVERY_S = 2
+_STUCK_S = 60
+_TICKS_READ_BACK = 64
+_REREAD = (*topics.ENROLMENT, topics.TICKS)
+"""What the monitor holds in memory alone, and so reads again at each start."""
+
+log = logging.getLogger(__name__)
+
+
+class MonitorSettings(Struct, frozen=True, kw_only=True):
+    redis_url: Secret | None = None
+    home_history_hours: Annotated[int, Meta(ge=0, le=48)] = 26
+
+
+class StartAgain(Exception):
+    """The stream must go on from the offsets in Redis."""
+
+
+async def run(context: Context) -> None:
+    settings = context.own_settings(MonitorSettings)
+    if settings.redis_url is None:
+        raise InputError(
+            "the monitor needs Redis: set GRIDLOOP_MONITOR_REDIS_URL, such as redis://127.0.0.1:6379"
+        )
+    store = RedisViews(settings.redis_url, context.settings.topic_prefix)
+    monitor = Monitor(context, store, Picture(settings.home_history_hours * HOUR_S))
+    try:
+        while True:
+            try:
+                await monitor.follow()
+            except Emptied:
+                log.warning("Redis has been emptied, and will be filled again")
+            except ViewsUnavailable as error:
+                monitor.lose_redis(error)
+                await asyncio.sleep(1)
+            except (StartAgain, *LOST) as error:
+                log.warning("starting the stream again: %s", cause_of(error))
+                await context.broker.wait(context.probe)
+    finally:
+        await store.close()
+
+
+class Monitor:
+    def __init__(self, context: Context, store: RedisViews, picture: Picture) -> None:
+        self._context, self._store, self._picture = context, store, picture
+        self._figures, registry = Figures(), context.registry
+        registry.register(self._figures)
+        self._lag = Gauge(
+            "gridloop_monitor_lag_records", "Offsets not yet read.", ["topic"], registry=registry
+        )
+        self._redis_up = Gauge("gridloop_monitor_redis_up", "1 while Redis answers.", registry=registry)
+        self._rebuilds = Counter(
+            "gridloop_monitor_rebuilds", "Fillings of an empty Redis.", registry=registry
+        )
+        self._skipped = Counter("gridloop_monitor_skipped_records", "Unusable records.", registry=registry)
+        self._filling: str | None = ""
+        """None while Redis is lost."""
+        self._messages: list[Message] = []
+        self._held_bytes = 0
+        self._room = asyncio.Event()
+        self._full = asyncio.Event()
+
+    def lose_redis(self, error: Exception) -> None:
+        if self._filling is not None:
+            log.warning("%s; the figures go on, and the views will catch up", error)
+        self._filling = None
+        self._redis_up.set(0)
+        self._context.probe.waiting("Redis")
+
+    async def follow(self) -> None:
+        progress = await self._store.resume()
+        self._filling, self._messages, self._held_bytes = progress.get(FILLING, ""), [], 0
+        self._redis_up.set(1)
+        self._rebuilds.inc(len(progress) == 1)
+        self._context.probe.waiting("its views to fill")
+        broker = self._context.broker
+        places = [(t, n) for t in READS for n in range(1 if t.zone_wide else broker.partitions)]
+        offsets = {place: int(progress.get(_name(place), 0)) for place in places}
+        offsets |= await self._read_enrolments(places)
+        async with started(broker.consumer()) as asker:
+
+            async def ends() -> dict[Place, int]:
+                async with asyncio.timeout(_STUCK_S / 4):
+                    found = await asker.end_offsets([broker.place(*place) for place in places])
+                return {place: found[broker.place(*place)] for place in places}
+
+            goal = await ends()
+            stream = Stream(broker, offsets, self._take)
+            async with stream.running():
+                saved, looked_at, moved_at, was_filled = offsets, 0.0, time.monotonic(), False
+                while True:
+                    await self._pause()
+                    passed, look = stream.passed(), time.monotonic() > looked_at + _LOOK_EVERY_S
+                    filled = all(passed[place] >= end for place, end in goal.items())
+                    if self._messages or passed != saved or look:
+                        await self._flush(
+                            passed,
+                            saved,
+                            filled,
+                            self._picture.totals if look or filled != was_filled else list,
+                        )
+                    was_filled = filled
+                    if passed != saved:
+                        saved, moved_at = passed, time.monotonic()
+                    if look:
+                        looked_at = time.monotonic()
+                        if not self._show_lag(await ends(), passed):
+                            moved_at = looked_at
+                        elif looked_at > moved_at + _STUCK_S:
+                            raise StartAgain("it has stopped while records wait")
+                        self._figures.refresh(self._picture)
+                        self._context.probe.beat()
+
+    async def _read_enrolments(self, places: Iterable[Place]) -> dict[Place, int]:
+        """These come first, so that nothing of an erased home returns to the views."""
+        context, picture = self._context, self._picture
+        offsets = {place: 0 for place in places if place[0] in _REREAD}
+        picture.directory = Directory()
+        for follower in (
+            Follower(context.broker, [topics.TICKS], _TICKS_READ_BACK, partitions=[0], probe=context.probe),
+            Follower(context.broker, topics.ENROLMENT, probe=context.probe),
+        ):
+            async with follower:
+                async for record in follower.history():
+                    offsets[record.topic, record.partition] = record.offset + 1
+                    self._hold(record)
+        await self._store.write(self._filling or "", self._fold())
+        names = list(picture.directory.feeders)
+        found = await self._store.read_as_they_are(*map(views.feeder_latest, names))
+        for feeder_id, latest in zip(names, found, strict=True):
+            picture.restore(feeder_id, latest)
+        # The last prices and weather are for the figures alone, which must show their age after a restart.
+        outside = [topics.WHOLESALE_PRICES, topics.WEATHER]
+        async with Follower(context.broker, outside, _TICKS_READ_BACK, [0], context.probe) as follower:
+            async for record in follower.history():
+                self._hold(record)
+        return offsets
+
+    async def _take(self, record: Record) -> None:
+        while self._held_bytes > _FLUSH_AT_BYTES:
+            self._room.clear()
+            self._full.set()
+            await self._room.wait()
+        self._hold(record)
+
+    def _hold(self, record: Record) -> None:
+        if record.value is None:
+            self._picture.directory.forget(record.topic, (record.key or b"").decode(errors="replace"))
+        elif record.topic.retention_days and record.written_at < time.time() - 3 * DAY_S:
+            return  # Too old for any view, and so not worth decoding.
+        elif (message := record.message()) is None:
+            self._skipped.inc()
+        elif isinstance(message, Tick | Deadline):
+            self._picture.time.hear(message, record.written_at)
+        elif not isinstance(message, Mark):
+            if isinstance(message, Effective):
+                self._picture.directory.take(message)
+            self._messages.append(message)
+            self._held_bytes += len(record.value)
+
+    async def _pause(self) -> None:
+        try:
+            async with asyncio.timeout(_FLUSH_EVERY_S):
+                await self._full.wait()
+        except TimeoutError:
+            return
+
+    def _fold(self) -> list[Write]:
+        messages, self._messages, self._held_bytes = self._messages, [], 0
+        self._full.clear()
+        self._room.set()
+        return self._picture.fold(messages)
+
+    async def _flush(
+        self,
+        passed: dict[Place, int],
+        saved: dict[Place, int],
+        filled: bool,
+        totals: Callable[[], list[Write]],
+    ) -> None:
+        writes = self._fold() + totals()
+        writes += [
+            ("put", PROGRESS, _name(p), str(offset)) for p, offset in passed.items() if offset != saved[p]
+        ]
+        if filled:
+            writes.append(("put", PROGRESS, FILLED, "yes"))
+        try:
+            if self._filling is None:
+                await self._store.resume()
+                raise StartAgain("Redis is back")
+            await self._store.write(self._filling, writes)
+        except ViewsUnavailable as error:
+            self.lose_redis(error)
+        else:
+            if filled:
+                self._context.probe.ready()
+
+    def _show_lag(self, ends: dict[Place, int], passed: dict[Place, int]) -> int:
+        lag = dict.fromkeys((topic.name for topic in READS), 0)
+        for place, end in ends.items():
+            lag[place[0].name] += max(end - passed[place], 0)
+        for topic, records in lag.items():
+            self._lag.labels(topic).set(records)
+        return sum(lag.values())
+
+
+def _name(place: Place) -> str:
+    return f"{place[0].name}/{place[1]}"
