@@ -1,0 +1,213 @@
+"""``gridloop clients``: who may call the gateway. The first operator is made here."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridloop.cli.live_options import (
+    COMMAND_WAIT_S,
+    Config,
+    Kafka,
+    TopicPrefix,
+    broker_of,
+    complete,
+    sources_of,
+)
+from gridloop.cli.options import Json
+from gridloop.cli.output import print_json, print_table, remark
+from gridloop.contracts.errors import InputError
+
+if TYPE_CHECKING:
+    from gridloop.contracts.credentials import Credential
+    from gridloop.runtime.kafka.broker import Broker
+
+ClientId = Annotated[str, typer.Argument(metavar="ID", help="Letters, digits, - and _.")]
+By = Annotated[str, typer.Option("--by", metavar="NAME", help="Who does it, for the record of changes.")]
+_SHOWN = ("client_id", "role", "on_feeder", "home_id", "meter", "mqtt", "revoked")
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        help="Make, list and revoke the gateway's clients.\n\n"
+        "Example: gridloop clients add control-room --role operator --kafka 127.0.0.1:9092",
+        no_args_is_help=True,
+    )
+    for name, command in {
+        "add": add,
+        "list": show,
+        "revoke": revoke,
+        "mqtt-passwords": mqtt_passwords,
+    }.items():
+        group.command(name)(command)
+    app.add_typer(group, name="clients")
+
+
+def add(
+    client_id: ClientId,
+    role: Annotated[
+        str, typer.Option("--role", metavar="ROLE", help="device, household, collector or operator.")
+    ],
+    feeder: Annotated[str | None, typer.Option(metavar="ID", help="Its feeder.")] = None,
+    home: Annotated[str | None, typer.Option(metavar="ID", help="A device's or a household's home.")] = None,
+    meter: Annotated[bool, typer.Option("--meter", help="Trust its meter readings for bills.")] = False,
+    mqtt: Annotated[bool, typer.Option("--mqtt", help="The device speaks MQTT.")] = False,
+    changed_by: By = "gridloop clients",
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Make a client, or give it a new secret. The secret is shown this once.
+
+    Example: gridloop clients add hall-12 --role device --feeder oak-street --home 12 --kafka 127.0.0.1:9092
+    """
+    import re
+    from typing import get_args
+
+    from gridloop.contracts import codec
+    from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
+    from gridloop.contracts.topics import FEEDERS, HOMES
+
+    if role not in get_args(Role):
+        raise InputError(f"--role {role!r} is not one of {', '.join(get_args(Role))}")
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", client_id):
+        raise InputError(f"{client_id!r} is not an id of 1 to 64 letters, digits, - and _")
+    secret = new_secret()
+    client = codec.checked(
+        Credential(
+            writer="operator",
+            known_at=0,
+            feeder_id=ALL_FEEDERS,
+            client_id=client_id,
+            role=role,  # type: ignore[arg-type]
+            on_feeder=feeder,
+            home_id=home,
+            meter=meter,
+            mqtt=mqtt,
+            secret_hash=hash_secret(secret),
+        )
+    )
+    broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.runtime.kafka.enrolled import read_enrolled
+
+    async def work() -> None:
+        place = "/".join(filter(None, (feeder, home)))
+        if place and place not in await read_enrolled(broker, FEEDERS, HOMES, wait_s=COMMAND_WAIT_S):
+            raise InputError(f"{place} is not enrolled")
+        if conflict := client.conflict((await _clients(broker)).get(client_id)):
+            raise InputError(conflict)
+        await _write(broker, client, changed_by)
+
+    complete(work())
+    if as_json:
+        print_json({"client_id": client_id, "client_secret": secret})
+    else:
+        remark(f"The secret of {client_id}, which cannot be shown again:")
+        print(secret)
+
+
+def show(
+    kafka: Kafka = None, topic_prefix: TopicPrefix = None, config: Config = None, as_json: Json = False
+) -> None:
+    """List the clients.
+
+    Example: gridloop clients list --kafka 127.0.0.1:9092
+    """
+    clients = complete(_clients(broker_of(kafka, topic_prefix, config)))
+    rows = [[getattr(client, name) for name in _SHOWN] for _, client in sorted(clients.items())]
+    if as_json:
+        print_json({"clients": [dict(zip(_SHOWN, row, strict=True)) for row in rows]})
+    else:
+        print_table(_SHOWN, [["yes" if cell is True else cell or "" for cell in row] for row in rows])
+
+
+def revoke(
+    client_id: ClientId,
+    changed_by: By = "gridloop clients",
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """End a client's secret, tokens and streams on every gateway.
+
+    Example: gridloop clients revoke hall-12 --kafka 127.0.0.1:9092
+    """
+    from msgspec.structs import replace
+
+    broker = broker_of(kafka, topic_prefix, config)
+
+    async def work() -> None:
+        if (client := (await _clients(broker)).get(client_id)) is None:
+            raise InputError(f"there is no client {client_id!r}")
+        await _write(broker, replace(client, revoked=True), changed_by)
+
+    complete(work())
+    print_json({"client_id": client_id, "revoked": True}) if as_json else print(f"{client_id} is revoked.")
+
+
+def mqtt_passwords(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Mosquitto's password_file.")],
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Write Mosquitto's password file: the MQTT devices, and the gateway itself. Then send Mosquitto SIGHUP.
+
+    The gateway's password comes from its settings, such as GRIDLOOP_GATEWAY_MQTT_PASSWORD.
+
+    Example: gridloop clients mqtt-passwords /mosquitto/secrets/passwords --kafka 127.0.0.1:9092
+    """
+    import shutil
+
+    from gridloop.contracts.credentials import hash_secret
+    from gridloop.gateway.settings import GatewaySettings
+    from gridloop.runtime.files import replacing
+
+    settings = sources_of(kafka, topic_prefix, config).load(GatewaySettings, "gateway")
+    if settings.mqtt_password is None:
+        raise InputError("the gateway needs a line too: set GRIDLOOP_GATEWAY_MQTT_PASSWORD")
+    clients = complete(_clients(broker_of(kafka, topic_prefix, config)))
+    hashes = {
+        name: client.secret_hash
+        for name, client in sorted(clients.items())
+        if client.mqtt and not client.revoked
+    }
+    lines = {settings.mqtt_username: hash_secret(settings.mqtt_password.reveal())} | hashes
+    with replacing(file) as draft:
+        draft.write_text("".join(f"{name}:{hashed}\n" for name, hashed in lines.items()), encoding="utf-8")
+        if file.exists():
+            shutil.copymode(file, draft)
+    if as_json:
+        print_json({"file": str(file), "devices": len(hashes)})
+    else:
+        print(f"Wrote the gateway and {len(hashes):,} devices to {file}.")
+
+
+async def _clients(broker: "Broker") -> dict[str, "Credential"]:
+    from gridloop.contracts.credentials import Credential
+    from gridloop.contracts.topics import CREDENTIALS
+    from gridloop.runtime.kafka.follower import Follower
+
+    clients = {}
+    async with Follower(broker, [CREDENTIALS], wait_s=COMMAND_WAIT_S) as follower:
+        async for record in follower.history():
+            if isinstance(client := record.message(), Credential):
+                clients[client.client_id] = client
+            elif record.value is None:
+                clients.pop((record.key or b"").decode(errors="replace"), None)
+    return clients
+
+
+async def _write(broker: "Broker", client: "Credential", changed_by: str) -> None:
+    from msgspec.structs import replace
+
+    from gridloop.contracts.audit import change_of
+    from gridloop.runtime.kafka.clock import system_time
+    from gridloop.runtime.kafka.publisher import Publisher
+
+    client = replace(client, known_at=await system_time(broker, COMMAND_WAIT_S))
+    async with Publisher(broker, wait_s=COMMAND_WAIT_S) as publisher:
+        await publisher.publish([change_of(client, changed_by), client])

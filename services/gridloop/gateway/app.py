@@ -1,0 +1,110 @@
+"""The HTTP application, and the server that runs it."""
+
+import asyncio
+import codecs
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import uvicorn
+from litestar import Litestar, Request
+from litestar.datastructures import State
+from litestar.openapi import OpenAPIConfig
+from litestar.openapi.plugins import JsonRenderPlugin
+from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecurityScheme
+
+from gridloop.contracts.errors import InputError
+from gridloop.gateway.core import Gateway
+from gridloop.gateway.http import problem
+from gridloop.gateway.routes import clients, devices, enrolment, household, openadr, operator, pages
+from gridloop.gateway.settings import MOST_BODY_BYTES
+
+_HEADERS = [
+    (
+        b"content-security-policy",
+        b"default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    ),
+    (b"x-content-type-options", b"nosniff"),
+    (b"referrer-policy", b"no-referrer"),
+    (b"cache-control", b"no-store"),
+]
+
+
+class _Request(Request[Any, Any, Any]):
+    async def body(self) -> bytes:
+        """Windows tools begin a file of JSON with a byte-order mark."""
+        return (await super().body()).removeprefix(codecs.BOM_UTF8)
+
+
+async def _before_send(message: Any, scope: Any) -> None:
+    if message["type"] == "http.response.start":
+        message["headers"] = [*message["headers"], *_HEADERS]
+        scope["app"].state.gateway.metrics.requests.labels(message["status"]).inc()
+
+
+def make_app(gateway: Gateway) -> Litestar:
+    flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
+    modules = (clients, devices, enrolment, household, operator, openadr, pages)
+    return Litestar(
+        [handler for module in modules for handler in module.ROUTES],
+        state=State({"gateway": gateway}),
+        exception_handlers={Exception: problem},
+        before_send=[_before_send],
+        request_max_body_size=MOST_BODY_BYTES,
+        request_class=_Request,
+        logging_config=None,
+        openapi_config=OpenAPIConfig(
+            title="Gridloop",
+            version="1",
+            description="Times are whole seconds since 1970 UTC. A write is answered once the broker has it.",
+            path="/schema",
+            render_plugins=[JsonRenderPlugin()],
+            use_handler_docstrings=True,
+            components=Components(security_schemes={"client": SecurityScheme(type="oauth2", flows=flows)}),
+        ),
+    )
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=4096)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (while")[0]
+        raise InputError(f"cannot listen on {host}:{port}: {cause}") from None
+    # Connections inherit this. Without it, a body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Whoever runs the gateway handles signals, and cancels it."""
+        yield
+
+
+async def serve(app: Litestar, listener: socket.socket) -> None:
+    """Until it is cancelled. Requests that have begun are then answered, and streams are ended."""
+    logging.getLogger("uvicorn").setLevel(logging.ERROR)
+    config = uvicorn.Config(
+        app,
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        backlog=4096,
+        timeout_keep_alive=30,
+        timeout_graceful_shutdown=5,
+    )
+    server = _Server(config)
+    serving = asyncio.ensure_future(server.serve([listener]))
+    try:
+        await asyncio.shield(serving)
+    finally:
+        server.should_exit = True
+        app.state.gateway.hub.close()
+        await asyncio.wait([serving])

@@ -1,0 +1,133 @@
+"""Request bodies, made from the messages that they become, so that a new field or device needs no edit."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args, get_origin
+
+import msgspec
+import numpy as np
+from msgspec import NODEFAULT, Meta, Struct
+
+from gridloop.contracts import topics
+from gridloop.contracts.codec import element_type
+from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimit, OptOut
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
+from gridloop.contracts.market import Bids
+from gridloop.contracts.message import Batch, IntervalStart, Message, Name
+from gridloop.contracts.registry import MESSAGE_TYPES
+from gridloop.contracts.topics import GATEWAY
+from gridloop.gateway.settings import MOST_ROWS
+
+USUAL_WRITERS = (GATEWAY, "forecast", "bidding", "market", "settlement")
+
+_STAMPED = {"version", "writer", "known_at", "feeder_id", "home_id", "changed_by", "account"}
+_NOT_FOR_DEVICES = {"home_ids", "usual_kw"}
+_INTERVAL = Annotated[
+    IntervalStart | None,
+    Meta(description="Null: for readings the interval that has just ended, for bids the next to be cleared."),
+]
+
+Field = tuple[str, Any, Any]
+
+
+def _fields(kind: type[Struct], without: Collection[str] = ()) -> list[Field]:
+    return [
+        (
+            f.name,
+            f.type,
+            f.default if f.default_factory is NODEFAULT else msgspec.field(default_factory=f.default_factory),
+        )
+        for f in msgspec.structs.fields(kind)
+        if f.name not in _STAMPED and f.name not in without
+    ]
+
+
+def _body(name: str, kind: type[Struct], fields: list[Field]) -> Any:
+    namespace = {"__doc__": kind.__doc__}
+    return msgspec.defstruct(
+        name, fields, module=__name__, namespace=namespace, kw_only=True, forbid_unknown_fields=True
+    )
+
+
+def _control(kind: type[Message]) -> Any:
+    """A control takes effect at once: in compaction, one for later would displace the present one."""
+    return _body(f"{kind.__name__}Body", kind, _fields(kind, ["effective_from"]))
+
+
+FeederBody = _body(
+    "FeederBody", Feeder, [(n, t, USUAL_WRITERS if n == "writers" else d) for n, t, d in _fields(Feeder)]
+)
+HomeBody = _body("HomeBody", Home, _fields(Home))
+HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
+ComfortBody, OptOutBody = _control(ComfortSetting), _control(OptOut)
+LimitBody, ModeBody = _control(OperatorLimit), _control(FeederMode)
+StrikeBody, EmergencyBody = _control(StrikeOrder), _control(EmergencyOrder)
+
+
+def as_body(record: Message, body: Any) -> Any:
+    return body(**{name: getattr(record, name) for name in body.__struct_fields__})
+
+
+@dataclass(frozen=True)
+class Intake:
+    """One kind of readings, or bids."""
+
+    path: str
+    kind: type[Message]
+    arrays: dict[str, Any]
+    """The type of each column."""
+    many: Any
+    """The body for a feeder: in columns, if the message is about homes."""
+    one: Any
+    """The body for one home, or None."""
+
+
+def _array_in(hint: Any) -> Any:
+    if get_origin(hint) is np.ndarray:
+        return hint
+    return next(filter(None, map(_array_in, get_args(hint))), None)
+
+
+def _intake(path: str, kind: type[Message]) -> Intake:
+    fields = [
+        (n, _INTERVAL, None) if n == "interval_start" else (n, t, d)
+        for n, t, d in _fields(kind, _NOT_FOR_DEVICES)
+    ]
+    if not issubclass(kind, Batch):
+        return Intake(path, kind, {}, _body(f"{kind.__name__}Body", kind, fields), None)
+    arrays = {name: array for name, hint, _ in fields if (array := _array_in(hint))}
+
+    def retyped(column: Callable[[str], Any]) -> list[Field]:
+        def described(name: str, hint: Any, default: Any) -> Any:
+            notes = [part for part in getattr(hint, "__metadata__", ()) if isinstance(part, Meta)]
+            new = column(name) | None if default is None else column(name)
+            return Annotated[new, notes[0]] if notes else new
+
+        return [(n, described(n, t, d) if n in arrays else t, d) for n, t, d in fields]
+
+    def cell(name: str) -> Any:
+        scalar: Any = element_type(arrays[name])
+        return list[scalar] if name in kind.tables else scalar
+
+    # Columns take anything, so that a bad cell costs its row and not the batch.
+    home_ids = ("home_ids", Annotated[list[Any], Meta(max_length=MOST_ROWS)], NODEFAULT)
+    many = _body(f"{kind.__name__}Batch", kind, [home_ids, *retyped(lambda _: list[Any])])
+    return Intake(path, kind, arrays, many, _body(f"{kind.__name__}OfHome", kind, retyped(cell)))
+
+
+def _readings_path(tag: str) -> str:
+    return "readings/" + tag.rpartition("-")[0].replace("-", "_")
+
+
+INTAKES = {
+    intake.path: intake
+    for intake in (
+        *(
+            _intake(_readings_path(tag), kind)
+            for tag, kind in MESSAGE_TYPES.items()
+            if getattr(kind, "topic", None) in (topics.METER_READINGS, topics.DEVICE_READINGS)
+        ),
+        _intake("bids", Bids),
+    )
+}

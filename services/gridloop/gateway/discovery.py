@@ -1,0 +1,60 @@
+"""The MQTT topics, and the message by which Home Assistant discovers a home's signal."""
+
+from typing import Any
+
+from gridloop.contracts.enrolment import Home
+
+ROOT = "gridloop"
+BIRTH_TOPIC = "homeassistant/status"
+_PRICE_EXPIRES_AFTER_S = {"market": 600}
+"""Only the market's price is renewed often enough for silence to mean that it is out of date."""
+
+
+def signal_topic(client_id: str) -> str:
+    return f"{ROOT}/{client_id}/signal"
+
+
+def receipt_topic(client_id: str) -> str:
+    return f"{ROOT}/{client_id}/receipt"
+
+
+def discovery_topic(client_id: str) -> str:
+    return f"homeassistant/device/{client_id}/config"
+
+
+def discovery(client_id: str, home: Home) -> dict[str, Any]:
+    """It holds no name that a user chose but the client's id, whose characters are safe in a template."""
+    expiry = {"expire_after": seconds} if (seconds := _PRICE_EXPIRES_AFTER_S.get(home.program)) else {}
+    sensors: dict[str, dict[str, Any]] = {
+        "signal": {
+            "value_template": "{{ value_json.status }}",
+            "json_attributes_topic": signal_topic(client_id),
+        },
+        "reason": {"value_template": "{{ value_json.reason[:255] }}"},
+        "price": {
+            "value_template": "{% set p = value_json.price_usd_mwh %}{{ none if p is none else p / 1000 }}",
+            "unit_of_measurement": "USD/kWh",
+            "suggested_display_precision": 3,
+            **expiry,
+        },
+        "limit": {
+            "value_template": "{{ value_json.limit_kw }}",
+            "unit_of_measurement": "kW",
+            "device_class": "power",
+        },
+    }
+    return {
+        "device": {"identifiers": [f"gridloop-{client_id}"], "name": "Gridloop", "manufacturer": "Gridloop"},
+        "origin": {"name": "Gridloop"},
+        "state_topic": signal_topic(client_id),
+        "qos": 1,
+        "components": {
+            name: {
+                "platform": "sensor",
+                "unique_id": f"gridloop-{client_id}-{name}",
+                "name": name.title(),
+                **own,
+            }
+            for name, own in sensors.items()
+        },
+    }

@@ -1,0 +1,165 @@
+"""Readings and bids from outside become messages. A bad row is named, and the rest is taken."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from gridloop.contracts import codec
+from gridloop.contracts.arrays import Bools
+from gridloop.contracts.enrolment import Home
+from gridloop.contracts.market import Bids, LocalPrice
+from gridloop.contracts.message import BLOCK_HOMES, Batch, Message
+from gridloop.contracts.readings import COOL, HEAT, DeviceReadings
+from gridloop.contracts.timegrid import INTERVAL_S, floor, iso
+from gridloop.contracts.topics import GATEWAY
+from gridloop.gateway.bodies import Intake
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.hub import Hub
+from gridloop.runtime.roster import Roster
+
+_ROUNDING_KW = 1e-9
+
+
+class RefusedRow(Struct, frozen=True):
+    row: Annotated[int, Meta(description="Counted from 0.")]
+    home_id: str | None
+    reason: str
+
+
+class Receipt(Struct, frozen=True):
+    """The broker has stored every row that is not named here."""
+
+    accepted: int
+    refused: list[RefusedRow] = []
+    interval_start: int | None = None
+
+
+def take_in(
+    hub: Hub, intake: Intake, feeder_id: str, fields: dict[str, Any]
+) -> tuple[list[Message], Receipt]:
+    signals, now = hub.signals(feeder_id), hub.time.now()
+    start = fields.get("interval_start")
+    if intake.kind is Bids:
+        cleared = (price.interval_start + INTERVAL_S for price in signals.board.of(LocalPrice))
+        first_open = max([floor(now), *cleared])
+        if start is not None and start < first_open:
+            raise Refusal(409, f"late: the market for {iso(start)} has cleared")
+        start = first_open if start is None else start
+    elif start is None:
+        # A device whose clock is a little fast reports just before the interval ends.
+        span_s = fields.get("duration_s", INTERVAL_S)
+        start = floor(now + INTERVAL_S // 2, span_s) - span_s
+    fields = fields | {"writer": GATEWAY, "known_at": now, "feeder_id": feeder_id, "interval_start": start}
+    if not issubclass(intake.kind, Batch):
+        return [codec.checked(intake.kind(**fields))], Receipt(1, [], start)
+    home_ids = fields["home_ids"]
+    columns = {
+        n: _column(n, a, fields[n], len(home_ids)) for n, a in intake.arrays.items() if fields[n] is not None
+    }
+    texts = tuple(home_id if isinstance(home_id, str) else "" for home_id in home_ids)
+    batch = intake.kind(
+        **fields | {name: column for name, (column, _) in columns.items()} | {"home_ids": texts}
+    )
+    if fault := batch.fault():
+        raise Refusal(400, fault)
+    keep, refused = np.ones(len(texts), dtype=bool), []
+    unreadable = [(f"{name} is missing, or not of its type", rows) for name, (_, rows) in columns.items()]
+    for reason, rows in (*_not_enrolled(hub, batch, signals.roster), *unreadable, *batch.bad_rows()):
+        refused += [
+            RefusedRow(row, texts[row][:64] or None, reason) for row in np.flatnonzero(rows & keep).tolist()
+        ]
+        keep &= ~rows
+    if len(set(texts)) < len(texts):
+        last = {texts[row]: row for row in np.flatnonzero(keep).tolist()}
+        for row in [row for row in np.flatnonzero(keep).tolist() if last[texts[row]] != row]:
+            refused.append(RefusedRow(row, texts[row], "the home has a later row in the same batch"))
+            keep[row] = False
+    batch = batch.only(keep) if refused else batch
+    return list(_blocks(batch)), Receipt(len(batch.home_ids), sorted(refused, key=lambda r: r.row), start)
+
+
+def one_row(intake: Intake, home_id: str, body: Any) -> dict[str, Any]:
+    fields = msgspec.structs.asdict(body)
+    return (
+        fields
+        | {name: [fields[name]] for name in intake.arrays if fields[name] is not None}
+        | {"home_ids": [home_id]}
+    )
+
+
+def _column(name: str, array_type: Any, cells: list[Any], size: int) -> tuple[Any, Bools]:
+    """The column, and the rows whose cell could not be read."""
+    if len(cells) != size:
+        raise Refusal(400, f"arrays of unequal length: {size} home_ids and {len(cells)} {name}")
+    scalar: Any = codec.element_type(array_type)
+    try:
+        column = np.array(msgspec.convert(cells, list[scalar]), dtype=scalar)
+        return column, ~np.isfinite(column)
+    except (msgspec.ValidationError, OverflowError):
+        kinds = (int, float) if scalar is float else (scalar,)
+        good = [type(cell) in kinds and abs(cell) < 2**63 for cell in cells]
+        column = np.array([cell if fits else 0 for cell, fits in zip(cells, good, strict=True)], dtype=scalar)
+        return column, ~np.array(good)
+
+
+def _not_enrolled(hub: Hub, batch: Batch, roster: Roster) -> Iterator[tuple[str, Bools]]:
+    rows = np.array([roster.row_of.get(home_id, -1) for home_id in batch.home_ids], dtype=np.int64)
+    known = rows >= 0
+    for at in np.flatnonzero(known)[~roster.active[rows[known]]].tolist():
+        known[at] = hub.directory.home(batch.feeder_id, batch.home_ids[at]) is not None
+    yield "no such home is enrolled on this feeder", ~known
+    if not isinstance(batch, DeviceReadings | Bids) or not known.any():
+        return  # A meter's last readings may come after its home has left.
+    yield "the home has left", ~roster.active[rows]
+    ratings = roster.derived(_Ratings).of(batch.device)[:, rows]
+    draws_kw, heats_kw, gives_kw, bids_itself = ratings
+    yield f"the home has no {batch.device} enrolled", np.isnan(draws_kw)
+    if isinstance(batch, Bids):
+        yield (
+            "the home is not in the market, is protected or has opted out",
+            ~roster.responsive("market")[rows],
+        )
+        yield f"its {batch.device} is not enrolled with bids_itself", bids_itself == 0
+        mode = np.zeros(len(rows)) if batch.mode is None else batch.mode
+        most_kw = np.select(
+            [mode == HEAT, mode == COOL], [heats_kw, draws_kw], np.maximum(draws_kw, heats_kw)
+        )
+        yield "power_kw is more than the enrolled power", batch.power_kw > most_kw + _ROUNDING_KW
+        if batch.offer_kw is not None:
+            yield (
+                "offer_kw is more than the device is enrolled to give",
+                batch.offer_kw > gives_kw + _ROUNDING_KW,
+            )
+
+
+class _Ratings:
+    """By kind of device and home: what it may draw, draw to heat and give, and if it bids itself."""
+
+    def __init__(self, roster: Roster) -> None:
+        self._none = np.full((4, roster.size), np.nan)
+        self._tables: dict[str, Any] = {}
+        for row, home in enumerate(roster.homes):
+            for device, rating in _ratings(home):
+                if device not in self._tables:
+                    self._tables[device] = self._none.copy()
+                self._tables[device][:, row] = rating
+
+    def of(self, device: str) -> Any:
+        return self._tables.get(device, self._none)
+
+
+def _ratings(home: Home) -> Iterator[tuple[str, tuple[float, ...]]]:
+    if hvac := home.hvac:
+        yield "hvac", (hvac.cooling_kw, hvac.heating_kw * (hvac.heating != "gas"), 0, hvac.bids_itself)
+    for kind, device in home.devices.items():
+        yield kind, (device.power_kw, device.power_kw, device.power_kw * device.sells, device.bids_itself)
+
+
+def _blocks(batch: Batch) -> Iterator[Message]:
+    for first in range(0, len(batch.home_ids), BLOCK_HOMES):
+        part = slice(first, first + BLOCK_HOMES)
+        columns = {name: column[part] for name, column in batch.columns().items()}
+        yield msgspec.structs.replace(batch, home_ids=batch.home_ids[part], **columns)

@@ -1,0 +1,117 @@
+"""A household's export and its erasure. ``docs/gateway.md`` says what each covers."""
+
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from gridloop.contracts import codec, topics
+from gridloop.contracts.audit import Change, change_of
+from gridloop.contracts.controls import Erasure, HomeControl
+from gridloop.contracts.credentials import ALL_FEEDERS, Credential
+from gridloop.contracts.enrolment import Home
+from gridloop.contracts.ledger import Postings
+from gridloop.contracts.message import Batch, Message
+from gridloop.contracts.registry import MESSAGE_TYPES
+from gridloop.contracts.timegrid import DAY_S
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.core import Gateway
+
+EXPORT_FORMAT = 1
+
+_ABOUT_HOMES = [
+    topic
+    for topic in topics.TOPICS.values()
+    if not topic.zone_wide and topic not in (topics.FEEDERS, topics.CREDENTIALS, topics.FEEDER_LIMITS)
+]
+
+
+class Export(Struct, frozen=True):
+    """All that the topics hold about one home: by type of message, its own part of each."""
+
+    format: int
+    feeder_id: str
+    home_id: str
+    exported_at: int
+    records: dict[str, list[dict[str, Any]]]
+
+
+class Erased(Struct, frozen=True):
+    account: str
+    forget_at: int
+
+
+async def export(gateway: Gateway, home: Home) -> Export:
+    if gateway.exporting.locked():
+        raise Refusal(429, "another export is running", retry_after_s=10)
+    records: dict[str, list[dict[str, Any]]] = {}
+    async with gateway.exporting:
+        async for message in gateway.bus.scan(home.feeder_id, _ABOUT_HOMES):
+            if (part := _part(message, home)) is not None:
+                records.setdefault(str(message.__struct_config__.tag), []).append(part)
+    records["credential"] = [_plain(client, "secret_hash") for client in _clients(gateway, home)]
+    return Export(EXPORT_FORMAT, home.feeder_id, home.home_id, gateway.hub.time.now(), records)
+
+
+def _part(message: Message, home: Home) -> dict[str, Any] | None:
+    if getattr(message, "home_id", None) == home.home_id:
+        return _plain(message)
+    if home.home_id in getattr(message, "home_ids", ()):
+        if not isinstance(message, Batch):
+            return _plain(message, "home_ids", "excerpt", "rows")
+        row, columns = message.home_ids.index(home.home_id), message.columns()
+        return _plain(message, "home_ids", *columns) | {name: c[row].tolist() for name, c in columns.items()}
+    if home.account in (parties := getattr(message, "parties", ())):
+        if not isinstance(message, Postings):
+            return _plain(message, "parties")
+        row = parties.index(home.account)
+        legs = {leg.account: int(leg.micro_usd[row]) for leg in message.legs}
+        own = {"energy_kwh": float(message.energy_kwh[row]), "micro_usd": legs}
+        return _plain(message, "parties", "legs", "energy_kwh") | own
+    return None
+
+
+def _plain(message: Message, *without: str) -> dict[str, Any]:
+    fields = {name: value for name, value in msgspec.structs.asdict(message).items() if name not in without}
+    plain: dict[str, Any] = msgspec.to_builtins(fields, enc_hook=codec.array_to_json)
+    return plain
+
+
+def leaving(home: Home, left: Home) -> list[Message]:
+    """A record that was written for a later day must not bring the home back."""
+    later = [msgspec.structs.replace(left, effective_from=home.effective_from)] * (home.due > left.due)
+    return [left, *later]
+
+
+async def erase(gateway: Gateway, client: Credential, home: Home) -> Erased:
+    """What lets the caller try again, the home's record and its clients, goes last."""
+    feeder_id, home_id, bus = home.feeder_id, home.home_id, gateway.bus
+    header, open_days = gateway.header(feeder_id), gateway.hub.feeder(feeder_id).tariff.open_days
+    changes = [
+        (topics.AUDIT, change.key)
+        async for change in bus.scan(feeder_id, [topics.AUDIT])
+        if isinstance(change, Change) and change.home_id == home_id
+    ]
+    # Services never act on a tombstone, so a blank record takes the place of the one in their saved state.
+    blank = Home(**header, home_id=home_id, account=home.account, active=False, hvac=None)
+    erasure = Erasure(**header, home_id=home_id, forget_at=header["known_at"] + (open_days + 3) * DAY_S)
+    by = "the household" if client.home_id else client.client_id
+    noted = msgspec.structs.replace(change_of(erasure, by), home_id=None, values={"account": home.account})
+    await bus.publish([*leaving(home, blank), erasure, noted])
+    controls = [
+        (topics.CONTROLS, f"{feeder_id}/{tag}/{home_id}")
+        for tag, kind in MESSAGE_TYPES.items()
+        if issubclass(kind, HomeControl)
+    ]
+    await bus.forget(feeder_id, [*changes, *controls])
+    if clients := [(topics.CREDENTIALS, each.client_id) for each in _clients(gateway, home)]:
+        await bus.forget(ALL_FEEDERS, clients)
+    await bus.forget(feeder_id, [(topics.HOMES, home.key)])
+    return Erased(home.account, erasure.forget_at)
+
+
+def _clients(gateway: Gateway, home: Home) -> list[Credential]:
+    own = (home.feeder_id, home.home_id)
+    return [
+        client for client in gateway.hub.credentials.values() if (client.on_feeder, client.home_id) == own
+    ]

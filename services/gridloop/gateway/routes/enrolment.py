@@ -1,0 +1,145 @@
+"""Enrolling feeders, homes and devices."""
+
+import secrets
+from typing import Annotated, Any
+
+import msgspec
+from litestar.params import Body, JSONBody, QueryParameter
+
+from gridloop.contracts import codec
+from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.timegrid import iso
+from gridloop.contracts.topics import GATEWAY
+from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.core import Gateway
+from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.intake import Receipt, RefusedRow
+from gridloop.runtime.plugins import SERVICE_ORDER
+
+MOST_HOMES_AT_ONCE = 2000
+_TAGS = ["enrolment"]
+
+
+@route("GET", FEEDER, OPERATORS, tags=_TAGS)
+@typed(**{"return": FeederBody})
+async def get_feeder(request: Call, feeder_id: Id) -> Any:
+    """The feeder's record, in the form that PUT takes."""
+    return as_body(gateway_of(request).hub.feeder(feeder_id), FeederBody)
+
+
+@route("PUT", FEEDER, OPERATORS, tags=_TAGS)
+@typed(data=FeederBody, **{"return": FeederBody})
+async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
+    """Enrol a feeder, or replace its whole record."""
+    gateway = gateway_of(request)
+    if unknown := sorted(set(data.writers) - {GATEWAY, *SERVICE_ORDER}):
+        raise Refusal(400, f"writers: {unknown[0]!r} is not one of {', '.join((GATEWAY, *SERVICE_ORDER))}")
+    old = gateway.hub.directory.feeders.get(feeder_id)
+    if old and old.timezone != data.timezone:
+        raise Refusal(409, f"the time zone must stay {old.timezone}, for the ledger's days follow from it")
+    await gateway.change(
+        client_of(request), [Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))]
+    )
+    return data
+
+
+@route("GET", f"{FEEDER}/homes", OPERATORS, tags=_TAGS)
+@typed(**{"return": list[HomeRow]})  # type: ignore[valid-type]
+async def list_homes(
+    request: Call,
+    feeder_id: Id,
+    skip: Annotated[int, QueryParameter(ge=0)] = 0,
+    limit: Annotated[int, QueryParameter(ge=0, le=MOST_HOMES_AT_ONCE)] = MOST_HOMES_AT_ONCE,
+) -> Any:
+    """The homes' records by their ids, in the form that POST takes."""
+    hub = gateway_of(request).hub
+    hub.feeder(feeder_id)
+    names = sorted(home.home_id for home in hub.directory.homes.values() if home.feeder_id == feeder_id)
+    homes = [home for name in names if (home := hub.directory.home(feeder_id, name))]
+    return [as_body(home, HomeRow) for home in homes[skip : skip + limit]]
+
+
+@route("POST", f"{FEEDER}/homes", OPERATORS, tags=_TAGS)
+async def enrol_homes(
+    request: Call, feeder_id: Id, data: Annotated[list[Any], Body(max_items=MOST_HOMES_AT_ONCE)]
+) -> Receipt:
+    """Enrol or replace many homes. Each row is a home's record with its `home_id`."""
+    gateway, homes, refused = gateway_of(request), dict[str, Home](), []
+    gateway.hub.feeder(feeder_id)
+    for number, row in enumerate(data):
+        try:
+            fields = msgspec.structs.asdict(msgspec.convert(row, HomeRow))
+            if (home_id := fields.pop("home_id")) in homes:
+                raise InputError("the home has an earlier row in the same batch")
+            homes[home_id] = _home(gateway, feeder_id, home_id, fields)
+        except (msgspec.ValidationError, InputError, Refusal) as error:
+            named = row.get("home_id") if isinstance(row, dict) else None
+            refused.append(RefusedRow(number, named[:64] if isinstance(named, str) else None, str(error)))
+    await gateway.change(client_of(request), list(homes.values()))
+    return Receipt(len(homes), refused)
+
+
+@route("PUT", HOME, OPERATORS, tags=_TAGS)
+@typed(data=HomeBody, **{"return": HomeBody})
+async def put_home(request: Call, feeder_id: Id, home_id: Id, data: Any) -> Any:
+    """Enrol a home, or replace its whole record. A new program or billing begins at local midnight."""
+    gateway = gateway_of(request)
+    await gateway.change(
+        client_of(request), [_home(gateway, feeder_id, home_id, msgspec.structs.asdict(data))]
+    )
+    return data
+
+
+@route("PUT", HOME + "/devices/{kind:str}", OPERATORS, tags=_TAGS)
+@typed(**{"return": HomeBody})
+async def put_device(
+    request: Call, feeder_id: Id, home_id: Id, kind: Id, data: JSONBody[dict[str, Any]]
+) -> Any:
+    """Add or replace a device. The body is its part of the home's record. Other kinds are appliances."""
+    return await _set_device(request, feeder_id, home_id, kind, data)
+
+
+@route("DELETE", HOME + "/devices/{kind:str}", OPERATORS, tags=_TAGS)
+@typed(**{"return": HomeBody})
+async def delete_device(request: Call, feeder_id: Id, home_id: Id, kind: Id) -> Any:
+    """Take a device out of the home's record."""
+    return await _set_device(request, feeder_id, home_id, kind, None)
+
+
+async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, device: Any) -> Any:
+    gateway = gateway_of(request)
+    fields = msgspec.to_builtins(as_body(gateway.hub.home(feeder_id, home_id), HomeBody))
+    if kind in ("hvac", *DEVICE_KINDS):
+        fields[kind] = device
+    else:
+        fields["appliances"] = {
+            k: d for k, d in (fields["appliances"] | {kind: device}).items() if d is not None
+        }
+    try:
+        body = msgspec.convert(fields, HomeBody)
+    except msgspec.ValidationError as error:
+        raise Refusal(400, str(error)) from None
+    await gateway.change(
+        client_of(request), [_home(gateway, feeder_id, home_id, msgspec.structs.asdict(body))]
+    )
+    return body
+
+
+def _home(gateway: Gateway, feeder_id: str, home_id: str, fields: dict[str, Any]) -> Home:
+    hub, header, program = gateway.hub, gateway.header(feeder_id), fields["program"]
+    if program != "flat" and program not in hub.feeder(feeder_id).writers:
+        raise Refusal(409, f"no {program} service runs for this feeder: add {program} to its writers")
+    hub.feeder(feeder_id)
+    old, erasure = hub.directory.home(feeder_id, home_id), hub.directory.erased.get(f"{feeder_id}/{home_id}")
+    if not old and erasure and header["known_at"] < erasure.forget_at:
+        raise Refusal(
+            409, f"this home is being erased; use another id, or wait until {iso(erasure.forget_at)}"
+        )
+    # The pseudonym is random, so that nothing leads from it to the home once the home's record is gone.
+    account = old.account if old else secrets.token_hex(8)
+    return codec.checked(Home(**header, **fields, home_id=home_id, account=account))
+
+
+ROUTES = [get_feeder, put_feeder, list_homes, enrol_homes, put_home, put_device, delete_device]

@@ -1,0 +1,74 @@
+"""The two pages, and the routes that need no token. The pages hold no data: they call the API."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from litestar import Response, get
+from litestar.params import FromPath
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.http import Call, gateway_of
+
+_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+
+
+@cache
+def _files() -> dict[str, bytes]:
+    return {file.name: file.read_bytes() for file in files("gridloop.gateway").joinpath("web").iterdir()}
+
+
+def _file(name: str) -> Response[bytes]:
+    if name not in _files():
+        raise Refusal(404, "there is no such file")
+    return Response(_files()[name], media_type=_TYPES[name.rpartition(".")[2]])
+
+
+@get(["/", "/household"], include_in_schema=False)
+async def household_page() -> Response[bytes]:
+    return _file("household.html")
+
+
+@get("/operator", include_in_schema=False)
+async def operator_page() -> Response[bytes]:
+    return _file("operator.html")
+
+
+@get("/static/{name:str}", include_in_schema=False)
+async def static_file(name: FromPath[str]) -> Response[bytes]:
+    return _file(name)
+
+
+@get("/openapi.json", include_in_schema=False)
+async def openapi(request: Call) -> dict[str, Any]:
+    state = request.app.state
+    if "openapi" not in state:
+        state.openapi = request.app.openapi_schema.to_schema()
+    document: dict[str, Any] = state.openapi
+    return document
+
+
+def _verdict(problems: list[str]) -> Response[dict[str, Any]]:
+    # The problems name the broker's address, so they are shown on the health port only.
+    return Response({"ok": not problems}, status_code=503 if problems else 200)
+
+
+@get("/healthz", include_in_schema=False)
+async def healthz(request: Call) -> Response[dict[str, Any]]:
+    return _verdict(gateway_of(request).health.stalled())
+
+
+@get("/readyz", include_in_schema=False)
+async def readyz(request: Call) -> Response[dict[str, Any]]:
+    return _verdict(gateway_of(request).health.unready())
+
+
+@get("/metrics", include_in_schema=False)
+async def metrics(request: Call) -> Response[bytes]:
+    return Response(
+        generate_latest(gateway_of(request).metrics.registry), headers={"content-type": CONTENT_TYPE_LATEST}
+    )
+
+
+ROUTES = [household_page, operator_page, static_file, openapi, healthz, readyz, metrics]

@@ -1,0 +1,68 @@
+"""``gridloop run gateway``."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from gridloop.gateway.app import listen, make_app, serve
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.core import Gateway
+from gridloop.gateway.hub import Hub
+from gridloop.gateway.kafka_bus import KafkaBus
+from gridloop.gateway.mqtt import MqttBridge
+from gridloop.gateway.settings import GatewaySettings
+from gridloop.runtime.live import Context
+from gridloop.runtime.redis_views import RedisViews
+
+_LOOK_AT_VIEWS_S = 10
+
+log = logging.getLogger(__name__)
+
+
+async def run(context: Context) -> None:
+    settings, hub = context.own_settings(GatewaySettings), Hub()
+    if settings.token_key is None:
+        log.warning(
+            "gateway.token_key is not set, so tokens work on this gateway only, and until it restarts"
+        )
+    views = RedisViews(settings.redis_url, context.settings.topic_prefix) if settings.redis_url else None
+    bus = KafkaBus(context.broker, hub, context.probe, settings.write_timeout_s)
+    gateway = Gateway(settings, hub, bus, views, context.health, context.registry)
+    bridge = MqttBridge(gateway) if settings.mqtt_host else None
+    with listen(settings.host, settings.port) as listener:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(bus.run())
+                await bus.caught_up.wait()
+                tasks.create_task(serve(make_app(gateway), listener))
+                tasks.create_task(_keep_time(hub))
+                if bridge:
+                    tasks.create_task(bridge.run())
+                if views:
+                    tasks.create_task(_watch_views(gateway))
+                log.info("listening", extra={"port": listener.getsockname()[1]})
+                context.probe.ready()
+        except ExceptionGroup as group:
+            raise _first(group) from None
+        finally:
+            if views:
+                await views.close()
+
+
+async def _keep_time(hub: Hub) -> None:
+    """Signals must expire also while the broker is silent."""
+    while True:
+        await asyncio.sleep(1)
+        hub.refresh()
+
+
+async def _watch_views(gateway: Gateway) -> None:
+    """Keeps the gauge true while nobody reads."""
+    while True:
+        with suppress(Refusal):
+            await gateway.read()
+        await asyncio.sleep(_LOOK_AT_VIEWS_S)
+
+
+def _first(error: Exception) -> Exception:
+    return _first(error.exceptions[0]) if isinstance(error, ExceptionGroup) else error

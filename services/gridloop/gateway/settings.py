@@ -1,0 +1,37 @@
+"""The gateway's settings. ``docs/gateway.md`` describes each."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from gridloop.runtime.settings import Secret
+
+MOST_BODY_BYTES = 1_000_000
+MOST_ROWS = 10_000
+MQTT_USER = "gridloop.gateway"
+"""No client's id can hold a dot, so no device can be given this user's rights."""
+
+Rate = Annotated[float, Meta(gt=0, le=1e9)]
+
+
+class GatewaySettings(Struct, frozen=True, kw_only=True):
+    host: str = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65_535)] = 8000
+    token_key: Secret | None = None
+    token_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
+    home_requests_per_s: Rate = 5
+    fleet_requests_per_s: Rate = 200
+    write_timeout_s: Annotated[float, Meta(gt=0, le=300)] = 10
+    redis_url: Secret | None = None
+    mqtt_host: str | None = None
+    mqtt_port: Annotated[int, Meta(ge=1, le=65_535)] = 1883
+    mqtt_tls: bool = False
+    mqtt_ca_file: str | None = None
+    mqtt_username: str = MQTT_USER
+    mqtt_password: Secret | None = None
+
+    def __post_init__(self) -> None:
+        if self.token_key is not None and len(self.token_key.reveal()) < 32:
+            raise ValueError(
+                "token_key must have at least 32 characters; make one with: openssl rand -hex 32"
+            )

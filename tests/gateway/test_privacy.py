@@ -1,0 +1,93 @@
+from gridloop.contracts.audit import Change
+from gridloop.contracts.ledger import Postings
+from gridloop.contracts.rejection import Rejection
+from gridloop.runtime.partition import Partition
+from tests.gateway.site import OAK, START, WARM, ok
+
+NAME = "esi-10443720001234567"
+HOME = f"{OAK}/homes/{NAME}"
+
+
+def lived_in(site):
+    site.enrol([NAME, "neighbour"], floor_area_m2=123.25)
+    household = site.client("household", NAME)
+    ok(household.put(f"{HOME}/comfort", json={"comfort": 0.8}))
+    site.run_until(START + 300)
+    ok(household.post(f"{HOME}/readings/hvac", json=WARM))
+    ok(
+        site.operator.post(
+            f"{OAK}/readings/meter", json={"home_ids": [NAME, "neighbour"], "energy_kwh": [2, 3]}
+        )
+    )
+    site.run_until(START + 599)
+    return household
+
+
+def test_an_export_holds_the_homes_own_rows_and_nobody_elses(site):
+    reply = lived_in(site).get(f"{HOME}/export")
+    records = ok(reply)["records"]
+    assert records.keys() >= {
+        "home",
+        "comfort-setting",
+        "change",
+        "hvac-readings",
+        "bids",
+        "awards",
+        "credential",
+    }
+    assert records["meter-readings"][0]["energy_kwh"] == 2
+    assert sum(posting["micro_usd"].get("customer", 0) for posting in records["postings"]) == 120_000
+    assert "neighbour" not in reply.text
+    assert "$7$" not in reply.text
+
+
+def test_a_home_that_leaves_gets_no_signal_but_keeps_its_bills(site):
+    household = lived_in(site)
+    ok(site.operator.put(HOME, json={"program": "market", "effective_from": START + 900}))
+    assert ok(household.post(f"{HOME}/leave"))["signal"]["status"] == "left"
+    site.run_until(START + 1200)
+    assert ok(household.get(f"{HOME}/signal"))["status"] == "left"
+    assert household.post(f"{HOME}/readings/hvac", json=WARM).json()["detail"] == "the home has left"
+    assert ok(household.get(f"{HOME}/bills"))["total"]["amount_usd"] == 0.12
+
+
+def test_erasure_leaves_only_a_balanced_ledger_under_a_pseudonym(site):
+    household = lived_in(site)
+    erased = ok(household.delete(HOME))
+    assert household.get("/v1/me").status_code == 401
+    assert site.operator.get(f"{HOME}/bills").status_code == 404
+    assert site.operator.post(f"{HOME}/readings/meter", json={"energy_kwh": 1}).status_code == 404
+    assert site.operator.put(HOME, json={}).status_code == 409
+    kept_for_ever = list(site.gateway.bus._compacted.items())
+    shown = [site.operator.get(path).text for path in ("/v1/changes", "/v1/clients", f"{OAK}/homes")]
+    for place in (kept_for_ever, site.system.views.views, shown):
+        assert NAME not in repr(place)
+        assert household.id not in repr(place)
+    assert site.stored(Change)[-1].values == {"account": erased["account"]}
+
+    def saved_state():
+        return b"".join(block for p in site.system._host.partitions for block in _all_blocks(p))
+
+    assert NAME.encode() in saved_state()
+    site.run_until(START + 900)
+    for day in range(1, 7):  # An hour of each day is enough for the books to close.
+        site.system.schedule = type(site.system.schedule)((30, 55, 80, 105, 200), START + day * 86_400)
+        site.run_until(START + day * 86_400 + 299)
+    assert site.now > erased["forget_at"]
+    assert NAME.encode() not in saved_state()
+    assert b"neighbour" in saved_state()
+    ledger = site.stored(Postings)
+    owed = [
+        p.amounts("customer")[p.parties.index(erased["account"])]
+        for p in ledger
+        if erased["account"] in p.parties
+    ]
+    assert (sum(owed), sum(postings.imbalance_micro_usd() for postings in ledger)) == (120_000, 0)
+    assert site.stored(Rejection) == []
+    ok(site.operator.put(HOME, json={}))
+    assert ok(site.operator.get(f"{HOME}/bills"))["days"] == []
+
+
+def _all_blocks(partition: Partition):
+    partition._snapshots._saved.clear()
+    return filter(None, partition.save().values())
