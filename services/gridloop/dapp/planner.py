@@ -80,7 +80,7 @@ def _guaranteed(problem: Problem, floor_kw: Floats) -> Floats:
     short = _short(problem, floor_kw)
     spare_kw = np.maximum(spare_kw - given_kw, 0)[:, None] * short / max(short.sum(), NEGLIGIBLE_KW)
     floor_kw = floor_kw + _spread(short, np.minimum(spare_kw, _headroom(problem, floor_kw)))
-    return floor_kw + _spread(_short(problem, floor_kw), _headroom(problem, floor_kw))
+    return np.asarray(floor_kw + _spread(_short(problem, floor_kw), _headroom(problem, floor_kw)))
 
 
 def _headroom(problem: Problem, floor_kw: Floats) -> Floats:
