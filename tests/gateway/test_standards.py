@@ -59,10 +59,11 @@ def test_toadr3_reads_prices_hedge_events_and_power_limits(busy):
         assert event.interval_period.start.timestamp() == START
         found[program] = payloads(event), event.interval_period.duration
     assert [program.id for program in programs] == list(PROGRAMS.values())
+    lease_s = ok(busy.operator.get(f"{OAK}/homes/2/signal"))["expires_at"] - START
     (plan,) = busy.stored(PowerProfiles)
     assert found == {
         "market": ([{"PRICE": 0.04, "SIMPLE": 0}], timedelta(seconds=450)),
-        "hedge": ([{"SIMPLE": 3, "GRIDLOOP_SETBACK": 2}], timedelta(minutes=30)),
+        "hedge": ([{"SIMPLE": 3, "GRIDLOOP_SETBACK": 2}], timedelta(seconds=lease_s)),
         "dapp": ([{"IMPORT_CAPACITY_LIMIT": kw} for kw in plan.limit_kw[0]], timedelta(hours=1)),
         "priority": ([{"IMPORT_CAPACITY_LIMIT": 2}], timedelta(seconds=450)),
     }
