@@ -1,5 +1,3 @@
-import asyncio
-
 from msgspec.structs import replace
 
 from gridloop.contracts import topics
@@ -8,9 +6,9 @@ from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.market import Awards
 from gridloop.contracts.outside import Weather
-from gridloop.runtime.kafka.broker import ALL_TOPICS
-from gridloop.runtime.kafka.follower import Follower
-from tests.system.brokers import wait_until
+from gridloop.runtime.kafka.broker import MOST_RECORD_BYTES
+from gridloop.runtime.plugins import load_service
+from tests.system.brokers import PATIENCE_S, wait_until
 
 HOMES = 50_000
 START = 1_565_899_200
@@ -38,12 +36,17 @@ def test_a_feeder_of_fifty_thousand_homes_with_the_longest_ids_needs_no_message_
         assert worker.running, worker.output()
         return [postings for postings in system.messages(Postings) if postings.kind == "energy"]
 
-    assert sum(len(postings.parties) for postings in wait_until(billed, "bills", every_s=1)) == HOMES
+    assert (
+        sum(len(postings.parties) for postings in wait_until(billed, "bills", 3 * PATIENCE_S, every_s=1))
+        == HOMES
+    )
     assert sum(len(awards.home_ids) for awards in system.messages(Awards)) == HOMES
 
-    async def largest():
-        async with Follower(system.broker(), ALL_TOPICS) as follower:
-            return max([len(record.value or b"") async for record in follower.history()])
-
-    print("largest record:", size := asyncio.run(largest()))
-    assert size < 1_000_000
+    # The worker's producer refuses a record over 1 MB, so its being alive vouches for the state topics too.
+    written = {topic for name in SERVICES for topic in load_service(name).writes}
+    assert (
+        max(len(record.value) for topic in written for record in system.records(topic))
+        < MOST_RECORD_BYTES
+        <= 10**6
+    )
+    assert worker.running

@@ -12,11 +12,11 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.health import Probe
-from gridloop.runtime.kafka.broker import Broker
+from gridloop.runtime.kafka.broker import REQUEST_TIMEOUT_S, Broker
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
 
 _CHECK_EVERY_S = 5
-_PATIENCE_S = 15
+_PATIENCE_S = REQUEST_TIMEOUT_S
 _OFFSETS_BACK = {"beginning": 2**63, "end": 0}
 
 log = logging.getLogger(__name__)
