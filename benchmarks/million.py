@@ -8,6 +8,7 @@ import argparse
 import asyncio
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,7 +17,7 @@ from benchmarks.kafka import PARTITIONS, START, cpu_s, memory_mb, opening
 from benchmarks.measuring import verdict
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark
-from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.enrolment import Feeder, Home, Hvac
 from gridloop.contracts.market import Awards
 from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.outside import Weather, WholesalePrices
@@ -45,7 +46,10 @@ class Street:
         header = {"writer": topics.DRIVER, "known_at": START, "feeder_id": self.feeder_id}
         yield Feeder(**header, writers=(*SERVICES, "simulator"), limit_kw=2.5 * len(self.home_ids))
         home = Home(**header, home_id="-", account="-", program="market")
-        yield from (replace(home, home_id=home_id, account=home_id) for home_id in self.home_ids)
+        sizes = np.random.default_rng(self.number).uniform((3, 90), (5, 350), (len(self.home_ids), 2))
+        for home_id, (cooling_kw, area_m2) in zip(self.home_ids, sizes.tolist(), strict=True):
+            own = {"hvac": Hvac(cooling_kw=cooling_kw), "floor_area_m2": area_m2}
+            yield replace(home, home_id=home_id, account=f"a{home_id}", **own)
 
     def readings(self, start):
         chance, head_kw = np.random.default_rng([self.number, start]), 0.0
@@ -152,7 +156,9 @@ def main():
             peaks_mb = [memory_mb(pid, "VmHWM") for pid in pids]
             print("peak MB:", ", ".join(f"{n} {mb:.0f}" for n, mb in zip(SERVICES, peaks_mb, strict=True)))
             if hasattr(server, "process"):
-                print(f"the broker's peak, apart: {memory_mb(server.process.pid, 'VmHWM'):.0f} MB")
+                launcher = server.process.pid
+                broker = int(Path(f"/proc/{launcher}/task/{launcher}/children").read_text().split()[0])
+                print(f"the broker's peak, apart: {memory_mb(broker, 'VmHWM'):.0f} MB")
         finally:
             system.close(show_logs=False)
     total_mb = sum(peaks_mb)

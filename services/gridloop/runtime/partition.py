@@ -13,7 +13,7 @@ from msgspec import Struct, field
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
-from gridloop.contracts.enrolment import Feeder
+from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Batch, Effective, Header, Message
@@ -21,11 +21,12 @@ from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.rejection import MOST_QUOTED_CHARACTERS
 from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
-from gridloop.runtime.enrolments import Enrolments, EnrolmentState
+from gridloop.runtime.enrolments import Enrolments, EnrolmentState, HomeBlock
 from gridloop.runtime.gate import Gate, GateState, Wait
 from gridloop.runtime.processor import Processor, Service, Step, rejection
 from gridloop.runtime.roster import Roster
-from gridloop.runtime.state import Snapshots, rebuild
+from gridloop.runtime.sharing import with_shared_values
+from gridloop.runtime.state import Path, Snapshots, rebuild
 
 
 class Latest(Struct):
@@ -58,7 +59,7 @@ class Partition:
     def __init__(self, service: Service, saved: Mapping[str, bytes] | None = None) -> None:
         self.service = service
         self._snapshots = Snapshots()
-        tree = self._snapshots.load(saved or {})
+        tree = self._snapshots.load(saved or {}, _revive_homes)
         self._gate = Gate(service, rebuild(tree.get("gate", {}), GateState))
         self._latest = rebuild(tree.get("latest", {}), Latest)
         self._feeders = {
@@ -115,7 +116,8 @@ class Partition:
             return [self.refuse(topic, error.cause, value)]
         header = self._header(checked.message.feeder_id)
         refused: list[Message] = [rejection(header, topic, b.reason, b.home_ids) for b in checked.bad_rows]
-        return refused + self.receive(checked.message)
+        message = checked.message
+        return refused + self.receive(with_shared_values(message) if isinstance(message, Home) else message)
 
     def refuse(self, topic: Topic, reason: str, value: bytes) -> Message:
         """The rejection of a whole record."""
@@ -240,6 +242,13 @@ class Partition:
                 processor.observe(step)
                 if tick.phase == "run":
                     processor.decide(step)
+
+
+def _revive_homes(path: Path, piece: Any) -> Any:
+    match path:
+        case ("feeders", _, "blocks", _):
+            return HomeBlock(tuple(map(with_shared_values, rebuild(piece, HomeBlock).homes)))
+    return piece
 
 
 def _concerns(message: Message, feeder: Feeder) -> bool:

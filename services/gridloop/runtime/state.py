@@ -7,7 +7,7 @@ arrays must never be changed in place.
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, TypeVar
@@ -57,8 +57,13 @@ class Snapshots:
             changes.update((_name(path, number), None) for number in range(len(gone.digests)))
         return changes
 
-    def load(self, blocks: Mapping[str, bytes]) -> dict[str, Any]:
-        """The saved tree as plain values, whose parts ``rebuild`` gives their types back."""
+    def load(
+        self, blocks: Mapping[str, bytes], revive: Callable[[Path, Any], Any] = lambda _, piece: piece
+    ) -> dict[str, Any]:
+        """The saved tree as plain values, whose parts ``rebuild`` gives their types back.
+
+        ``revive`` may give a piece its type at once, which spares holding all of its kind as plain values.
+        """
         pieces: dict[Path, dict[int, bytes]] = {}
         for name, block in blocks.items():
             *steps, number = json.loads(name)
@@ -71,11 +76,13 @@ class Snapshots:
         tree: dict[Any, Any] = {}
         for path in sorted(pieces, key=len):
             ordered = [block for _, block in sorted(pieces[path].items())]
-            self._saved[path] = _Saved(None, tuple(sha256(block).digest() for block in ordered))
+            value = revive(path, unpack(b"".join(ordered)))
+            digests = tuple(sha256(block).digest() for block in ordered)
+            self._saved[path] = _Saved(value if _is_frozen(value) else None, digests)
             parent = tree
             for step in path[:-1]:
                 parent = parent[step]
-            parent[path[-1]] = unpack(b"".join(ordered))
+            parent[path[-1]] = value
         del tree["format"]
         return tree
 

@@ -136,9 +136,10 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
         numbers = sorted(place.partition for place in assigned)
         log.info("joined the group", extra={"partitions": numbers})
         self._claims.clear()
+        restoring = asyncio.Lock()
         for number in numbers:
             owner = Owner(self._context, self._service, number, self._worker, self._asker)
-            self._owners[owner] = task = asyncio.create_task(owner.run())
+            self._owners[owner] = task = asyncio.create_task(owner.run(restoring))
             task.add_done_callback(self._ended)
         await asyncio.sleep(0)  # Lets the owners show that they are not yet ready.
         self._context.probe.ready()

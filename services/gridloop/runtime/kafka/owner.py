@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -82,7 +82,8 @@ class Owner:
             self._inbox.wake()
         return self._inbox is not None
 
-    async def run(self) -> None:
+    async def run(self, restoring: asyncio.Lock) -> None:
+        """A restore takes several times the memory of its state, so owners do theirs one by one."""
         broker, service, settings = self._broker, self._service, self._context.settings
         async with AsyncExitStack() as stack:
             probe = stack.enter_context(self._context.health.probe(f"{service.name} partition {self.number}"))
@@ -99,7 +100,11 @@ class Owner:
             await self._commit(
                 [(self._state_topic, self.number, OWNER_KEY, msgspec.json.encode(self._worker))], {}
             )
-            feed, offsets = await self._restore(consumer, probe)
+            await _take_turn(restoring, probe)
+            try:
+                feed, offsets = await self._restore(consumer, probe)
+            finally:
+                restoring.release()
             self._inbox = inbox = Inbox(broker, consumer, self.number, offsets)
             stack.callback(inbox.close)
             names = [topic.name for topic in service.reads]
@@ -237,6 +242,16 @@ async def read_latest(consumer: Any, asker: Any, place: Any, start: int, probe: 
                 probe.beat()
                 patience.reschedule(asyncio.get_running_loop().time() + _PATIENCE_S)
     return latest
+
+
+async def _take_turn(lock: asyncio.Lock, probe: Probe) -> None:
+    """Waiting is no stall: if the holder is stuck, its own probe shows that."""
+    while True:
+        probe.beat()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                await lock.acquire()
+                return
 
 
 def _taken(inbox: Inbox, fetched: Mapping[Topic, int]) -> dict[Topic, int]:
