@@ -58,7 +58,9 @@ def test_zone_wide_messages_reach_every_partition_and_others_their_feeders(syste
     assert sorted(record.partition for record in system.records(topics.WEATHER)) == [0, 1, 2]
     controls = system.records(topics.CONTROLS)
     assert len(controls) == 9
-    assert all(record.partition == partition_of(record.key, 3) for record in controls)
+    assert all(
+        record.partition == partition_of(record.message().feeder_id.encode(), 3) for record in controls
+    )
 
 
 def test_an_aborted_record_is_never_read(system):
