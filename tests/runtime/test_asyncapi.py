@@ -1,3 +1,5 @@
+import json
+import re
 from pathlib import Path
 
 import yaml
@@ -21,3 +23,10 @@ def test_every_message_has_a_channel_a_schema_file_and_a_key():
     )
     assert all((SCHEMAS / message["payload"]["$ref"]).is_file() for message in messages.values())
     assert messages["home"]["bindings"]["kafka"]["key"]["description"] == "{feeder_id}/{home_id}"
+
+
+def test_keys_are_made_of_their_messages_own_fields():
+    for message in asyncapi.document()["components"]["messages"].values():
+        schema = json.loads((SCHEMAS / message["payload"]["$ref"]).read_text(encoding="utf-8"))
+        used = re.findall(r"{(\w+)}", message["bindings"]["kafka"]["key"]["description"])
+        assert set(used) <= set(schema["properties"]), message["name"]

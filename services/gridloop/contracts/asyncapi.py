@@ -28,7 +28,8 @@ The topics through which Gridloop's services talk. `{PREFIX}` is the default of 
   which is usually now. An interval lasts {INTERVAL_S} s and is named by its start.
 - **Writer.** Real devices write as `{GATEWAY}`, or under any name that is no service's. They send no marks:
   what has arrived by the interval's deadline is used.
-- **Homes.** Per-home data travels in columns: each array has one item for each of `home_ids`. One reading is a
+- **Homes.** Per-home data travels in columns: each array has one item for each of `home_ids`. One reading
+  is a
   batch of one. Put at most {BLOCK_HOMES} homes in a message.
 - **Repeats** are harmless. A correction repeats the interval with a later `known_at`.
 
@@ -45,13 +46,18 @@ Set `isolation.level=read_committed`, or you will see decisions that were never 
 class _Placeholders:
     """Stands in for a message, so that its key comes out as a template."""
 
-    def __getattr__(self, name: str) -> str:
-        return f"{{{name}}}"
+    def __init__(self, kind: type[Message]) -> None:
+        self._kind = kind
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (*self._kind.__struct_fields__, "type"):
+            return f"{{{name}}}"
+        found = inspect.getattr_static(self._kind, name)
+        return found.__get__(self) if isinstance(found, property) else found
 
 
 def key_template(kind: type[Message]) -> str:
-    template: str = inspect.getattr_static(kind, "key").fget(_Placeholders())
-    return template
+    return str(_Placeholders(kind).key)
 
 
 def document() -> dict[str, Any]:

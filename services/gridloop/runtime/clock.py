@@ -18,7 +18,9 @@ class ClockSettings(Struct, frozen=True, kw_only=True):
     speed: Annotated[float, Meta(ge=1, le=3000)] = 1
     """Above 1 only for simulated homes."""
     start: date | None = None
-    """The day, from midnight UTC, on which a fast clock begins if it has never ticked."""
+    """The day on which a fast clock begins if it has never ticked."""
+    start_hour: Annotated[int, Meta(ge=0, le=23)] = 0
+    """The hour of that day, in UTC."""
     deadlines_s: tuple[int, ...] = (30, 55, 80, 105, 200)
     """Seconds into the interval, for each stage in turn."""
 

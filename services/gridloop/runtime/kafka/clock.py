@@ -99,7 +99,7 @@ def _timepiece(settings: ClockSettings, told: list[Told]) -> Callable[[], float]
         if since - latest.written_at < min(_FAST_CLOCK_PAUSES_AFTER_S, INTERVAL_S / settings.speed):
             since = latest.written_at
     elif settings.start:
-        origin = timegrid.day_bounds(settings.start, "UTC")[0]
+        origin = timegrid.day_bounds(settings.start, "UTC")[0] + settings.start_hour * timegrid.HOUR_S
     else:
         origin = timegrid.floor(int(origin))
     return lambda: origin + (time.time() - since) * settings.speed
