@@ -17,7 +17,8 @@ info:
       which is usually now. An interval lasts 300 s and is named by its start.
     - **Writer.** Real devices write as `gateway`, or under any name that is no service's. They send no marks:
       what has arrived by the interval's deadline is used.
-    - **Homes.** Per-home data travels in columns: each array has one item for each of `home_ids`. One reading is a
+    - **Homes.** Per-home data travels in columns: each array has one item for each of `home_ids`. One reading
+      is a
       batch of one. Put at most 2000 homes in a message.
     - **Repeats** are harmless. A correction repeats the interval with a later `known_at`.
 
@@ -580,7 +581,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
     control-group:
       name: "control-group"
@@ -630,7 +631,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{retailer}"
           bindingVersion: "0.5.0"
     erasure:
       name: "erasure"
@@ -642,7 +643,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
     feeder:
       name: "feeder"
@@ -691,7 +692,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{feeder_id}"
           bindingVersion: "0.5.0"
     feeder-plan:
       name: "feeder-plan"
@@ -895,7 +896,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{feeder_id}"
           bindingVersion: "0.5.0"
     opt-out:
       name: "opt-out"
@@ -907,7 +908,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
     postings:
       name: "postings"
@@ -1005,7 +1006,7 @@ components:
         kafka:
           key:
             type: "string"
-            description: "{feeder_id}/{type}/{subject}"
+            description: "{feeder_id}/{type}/{retailer}"
           bindingVersion: "0.5.0"
     tick:
       name: "tick"
