@@ -32,7 +32,7 @@ from gridloop.replay.live_demo import DEMO
 from gridloop.replay.plan import Inputs, make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
-from gridloop.runtime.clock import ClockSettings, Schedule
+from gridloop.runtime.clock import CLOCK, ClockSettings, Schedule
 from gridloop.runtime.embedded import EmbeddedHost
 from gridloop.runtime.health import Health
 from gridloop.runtime.plugins import SERVICE_ORDER, load_service
@@ -61,6 +61,8 @@ class EmbeddedSystem:
         self._inbox: list[Message] = []
         self._outputs: list[Message] = []
         self._host = EmbeddedHost([load_service(name) for name in services], self._outputs.append)
+        for told in (hub.time, self.picture.time):
+            told.hear(Tick(writer=CLOCK, known_at=start, interval_start=start), time.time())
         self.schedule = Schedule(ClockSettings().deadlines_s, start)
 
     def publish(self, messages: Sequence[Message]) -> None:

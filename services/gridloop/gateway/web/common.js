@@ -86,7 +86,7 @@ export function on(id, event, action) {
 export function askToSignIn(why) {
   sessionStorage.removeItem(STORED);
   [client, tokenUntil] = [null, 0];
-  $("page").hidden = $("sign-out").hidden = true;
+  for (const part of document.querySelectorAll("#page, header button")) part.hidden = true;
   $("sign-in").hidden = false;
   say($("sign-in-why"), why);
 }

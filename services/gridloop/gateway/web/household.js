@@ -21,7 +21,7 @@ function headline(signal) {
   if (signal.setback_c) return `Thermostat set back ${difference(signal.setback_c)}`;
   const hvac = signal.devices.hvac;
   if (hvac) return hvac.action === "wait" ? "Heating and cooling wait" : hvac.mode === "heat" ? "Heating" : "Cooling";
-  if (signal.limit_kw != null) return `${signal.program === "dapp" ? "Low price up to" : "You can use"} ${number(signal.limit_kw, 1)} kW`;
+  if (signal.limit_kw != null) return `${signal.program === "dapp" ? "Low price up to" : "You can use"} ${signal.limit_kw.toFixed(1)} kW`;
   return "Running as usual";
 }
 

@@ -38,7 +38,7 @@ function showFeeder(feeder) {
   say(homes, Object.entries(feeder.homes).map(([program, count]) => `${number(count)} ${program}`).join(", "));
   const bar = { max: limit || 1, high: (limit || 1) * 0.97, optimum: 0, value: live.load_kw ?? 0, "aria-hidden": true };
   load.replaceChildren(limit == null ? "" : element("meter", bar),
-    limit == null ? `${number(live.load_kw)} kW, no limit` : `${number(live.load_kw)} of ${number(limit)} kW`);
+    limit == null ? `${live.load_kw == null ? "not read" : `${number(live.load_kw)} kW`}, no limit` : `${number(live.load_kw)} of ${number(limit)} kW`);
   say(price, number(live.price_usd_mwh, 2));
   const alarms = [over && "over its limit", feeder.emergency_until && "emergency", live.ledger_imbalance_usd && "ledger out of balance"];
   const remarks = [live.events?.length && "event", live.degraded?.length && "degraded", feeder.opted_out && `${feeder.opted_out} opted out`];
@@ -101,7 +101,7 @@ function showHistory(axis) {
 function showBook() {
   const price = recent("local-price");
   const book = overview.latest["order-book"]?.find((each) => each.interval_start === price?.interval_start);
-  if (($("book-card").hidden = !book?.load_kw.length)) return;
+  if (($("book-card").hidden = $("asked-card").hidden = !book?.load_kw.length)) return;
   const { curve, price_usd_mwh: cleared } = price, asked = $("asked").valueAsNumber;
   const bidAt = (at) => book.load_kw[book.price_usd_mwh.findLastIndex((bid) => bid >= at)] ?? 0;
   const fitAt = (at) => curve.unresponsive_kw - price.unresponsive_kw +
@@ -131,7 +131,7 @@ function showNetwork(axis) {
     { name: "Lowest", ink: "blue", holds: 300, points: overview.history.lowest_voltage_pu }, bound(axis.from, axis.to),
   ] });
   const ends = state.extremes, limits = overview.latest["feeder-limits"]?.findLast((each) => each.horizon === "now");
-  say($("network"), (ends ? `Lowest ${number(ends.lowest_voltage_pu, 3)} at ${ends.lowest_voltage_node}. ` : `No estimate: ${state.status}. `) +
+  say($("network"), (ends ? `Lowest ${number(ends.lowest_voltage_pu, 3)} at node ${ends.lowest_voltage_node}. ` : `No estimate: ${state.status}. `) +
     (limits ? `The network allows ${number(limits.limit_kw[0])} kW, set by ${limits.binding[0]}. ` : "") + (ends?.violations.join(". ") ?? ""));
   const last = Math.max(state.voltage_pu.length - 1, 1), every = Math.ceil(last / 4);
   const ticks = overview.nodes.map((name, n) => [n, name]).filter(([n]) => n % every === 0);

@@ -1,0 +1,107 @@
+"""Both pages in Chromium."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.gateway.site import HOME, OAK, START, WARM, ok
+
+NAME = "<img src=x onerror=alert(1)>"
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture
+def page(browser_page, site):
+    """It must ask nothing of any other server."""
+    asked = []
+    browser_page.on("request", lambda request: asked.append(request.url))
+    browser_page.on("dialog", lambda dialog: dialog.accept())
+    yield browser_page
+    assert [url for url in asked if not url.removeprefix("blob:").startswith(site.url)] == []
+
+
+def sign_in(page, site, path, client):
+    page.goto(f"{site.url}/{path}#client={client.id}&secret={client.secret}")
+
+
+def report_and_clear(site, homes):
+    readings = {name: [value] * len(homes) for name, value in WARM.items()}
+    readings["indoor_c"] = [26 - 0.05 * number for number in range(len(homes))]
+    ok(site.operator.post(f"{OAK}/readings/hvac", json={"home_ids": homes, **readings}))
+    site.clear()
+
+
+def test_a_household_moves_the_slider_and_opts_out_by_keyboard_on_a_phone(site, page):
+    site.enrol().price_usd_mwh = 150.0
+    ok(site.operator.post(f"{HOME}/readings/meter", json={"energy_kwh": 10}))
+    report_and_clear(site, ["1"])
+    site.run_until(START + 299)
+    page.set_viewport_size({"width": 360, "height": 700})
+    sign_in(page, site, "household", site.client("household"))
+    expect(page.locator("#doing")).to_have_text("Cooling")
+    expect(page.locator("#now")).to_contain_text("79 °F")
+    expect(page.locator("#bills")).to_contain_text("$0.60")
+    assert "secret" not in page.url
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_label("Temperature unit").select_option("C")
+    expect(page.locator("#now")).to_contain_text("26.0 °C")
+
+    for key, percent, doing in (("Home", 0, "Heating and cooling wait"), ("End", 100, "Cooling")):
+        page.get_by_label("Savings or comfort").press(key)
+        expect(page.locator("#comfort-words")).to_contain_text(f"is {percent}% comfort")
+        report_and_clear(site, ["1"])
+        expect(page.locator("#doing")).to_have_text(doing)
+
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#reason")).to_contain_text("You have opted out")
+    assert ok(site.operator.get(f"{HOME}/signal"))["status"] == "opted_out"
+    expect(page.get_by_role("button", name="Opt back in")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("#doing")).to_have_text("Cooling")
+
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download my data").click()
+    assert json.loads(download.value.path().read_text())["records"]["comfort-setting"][-1]["comfort"] == 1
+    page.get_by_role("button", name="Leave and erase my data").click()
+    expect(page.get_by_role("button", name="Sign in")).to_be_visible()
+    assert site.operator.get(HOME).status_code == 404
+
+
+def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
+    homes = [str(number) for number in range(20)]
+    site.enrol(homes, feeder={"limit_kw": 100})
+    ok(site.operator.put(f"/v1/feeders/{NAME}", json={}))
+    strips = {"strips": [{"color": "green", "power_kw": 1}]}
+    ok(site.operator.put(f"{OAK}/homes/{NAME}", json={"program": "priority", "subscription": strips}))
+    report_and_clear(site, homes)
+    page.goto(f"{site.url}/operator")
+    page.get_by_label("ID", exact=True).fill("ops")
+    page.get_by_label("Secret").fill(site.operator.secret)
+    page.keyboard.press("Enter")
+    row = page.get_by_role("row", name="oak")
+    expect(row).to_contain_text("of 100 kW40.00")
+    expect(page.locator("#degraded")).to_contain_text("oak: the feeder's head: nothing yet")
+    page.locator("#asked").fill("5000")
+    expect(page.locator("#leaving")).to_contain_text(re.compile("^80 kW would leave"))
+
+    page.get_by_label("Limit, kW").fill("40")
+    page.keyboard.press("Enter")
+    expect(row).to_contain_text("of 40 kW")
+    report_and_clear(site, homes)
+    price = ok(site.operator.get(f"{HOME}/signal"))["price_usd_mwh"]
+    assert price > 40
+    expect(row).to_contain_text(f"{price:,.2f}")
+    expect(page.locator("#fit")).to_contain_text("20 bids, 40 kW awarded")
+    expect(page.locator("#changes")).to_contain_text("ops: operator-limit 40 on oak")
+    expect(page.get_by_role("button", name=NAME)).to_be_visible()
+    assert page.locator("img").count() == 0
+    page.get_by_role("button", name="Release all homes").click()
+    expect(row).to_contain_text("released")
+
+    ok(site.operator.put(f"{OAK}/mode", json={"mode": "active"}))
+    sign_in(page, site, "household", site.client("household", NAME))
+    expect(page.locator("#colors")).to_contain_text("green strip:")
+    expect(page.get_by_role("heading", level=1)).to_have_text(f"My home: {NAME}")

@@ -1,0 +1,115 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gridloop.contracts.clock import Tick
+from gridloop.contracts.controls import OperatorLimit
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.limits import FeederLimits
+from gridloop.contracts.market import Bids
+from gridloop.contracts.outside import WholesalePrices
+from gridloop.contracts.readings import FeederReading, MeterReadings
+from gridloop.contracts.rejection import Rejection
+from gridloop.monitor.book import MOST_STEPS, OpenBook
+from gridloop.monitor.figures import Figures
+from gridloop.monitor.picture import Picture
+from gridloop.runtime import views
+from gridloop.runtime.views import MemoryViews
+
+NOW = 1_912_532_400
+
+
+def oak(known_at=NOW):
+    return {"writer": "test", "known_at": known_at, "feeder_id": "oak"}
+
+
+def picture_at(now, *records):
+    picture = Picture()
+    picture.time.hear(Tick(writer="clock", known_at=now, interval_start=now), 0)
+    for record in (
+        *records,
+        Home(**oak(0), home_id="1", account="a", program="market"),
+        Feeder(**oak(0), writers=()),
+    ):
+        picture.directory.take(record)
+    return picture
+
+
+def bids(known_at, prices, homes=None):
+    homes = homes or tuple(map(str, range(len(prices))))
+    columns = {"price_usd_mwh": np.array(prices, float), "power_kw": np.full(len(prices), 2.0)}
+    return Bids(**oak(known_at), interval_start=NOW, home_ids=homes, **columns)
+
+
+def meter(known_at, energy_kwh):
+    return MeterReadings(
+        **oak(known_at), interval_start=NOW - 600, home_ids=("1",), energy_kwh=np.array([energy_kwh])
+    )
+
+
+STORY = [
+    meter(NOW - 300, 5.0),
+    meter(NOW, 4.0),
+    FeederReading(**oak(), interval_start=NOW - 300 - views.HISTORY_S, power_kw=1.0),
+    FeederReading(**oak(), interval_start=NOW - 300, power_kw=7.0),
+    bids(NOW, [10, 50, 90]),
+    bids(NOW + 5, [20], ("2",)),
+]
+
+
+@given(st.permutations(STORY * 2))
+def test_neither_order_nor_repeats_change_what_the_views_end_as(story):
+    picture, store = picture_at(NOW), MemoryViews()
+    for message in story:
+        store.write(picture.fold([message]))
+    assert [row["energy_kwh"] for row in views.named(store.views["home/oak/1"], "meter-readings")] == [4]
+    assert views.named(store.views["history/oak"], "load_kw") == [[NOW - 300, 7]]
+    (book,) = views.named(store.views["latest/oak"], "order-book")
+    assert (book["price_usd_mwh"], book["load_kw"]) == ([50, 20, 10], [2, 4, 6])
+
+
+def test_a_large_book_is_thinned_to_within_half_a_percent():
+    prices, book = np.random.default_rng(1).lognormal(4, 1, 2000), OpenBook(NOW)
+    book.take(bids(NOW, prices))
+    curve = book.curve()
+    assert len(curve.load_kw) <= MOST_STEPS
+    assert max(abs(curve.load_at(price) - 2 * (prices >= price).sum()) for price in range(0, 500, 7)) <= 20
+
+
+def test_figures_show_the_lower_limit_and_ages_and_drop_old_news():
+    picture, figures = picture_at(NOW, OperatorLimit(**oak(), limit_kw=50.0)), Figures()
+    prices = {"point": "P", "market": "dispatch", "step_s": 300, "price_usd_mwh": (31.0,)}
+    network = {"horizon": "now", "limit_kw": (6.0,), "binding": ("line",), "missing": ("sensors",)}
+    picture.fold(
+        [
+            *STORY,
+            WholesalePrices(writer="feeds", known_at=NOW, interval_start=NOW - 900, **prices),
+            FeederLimits(**oak(), interval_start=NOW, **network),
+        ]
+    )
+
+    def shown():
+        figures.refresh(picture)
+        samples = (sample for family in figures.collect() for sample in family.samples)
+        return {(s.name.removeprefix("gridloop_"), *s.labels.values()): s.value for s in samples}
+
+    expected = {
+        ("feeder_limit_kw", "oak"): 6,
+        ("feeder_load_kw", "oak"): 7,
+        ("fleet_feeders_over_limit",): 1,
+        ("feeder_degraded", "oak", "feeder-limits"): 1,
+        ("data_age_seconds", "wholesale", "P"): 600,
+    }
+    assert shown().items() >= expected.items()
+    picture.time.hear(Tick(writer="clock", known_at=NOW + 3600, interval_start=NOW + 3600), 0)
+    assert (shown()["feeder_limit_kw", "oak"], shown()["data_age_seconds", "head", "oak"]) == (50, 3600)
+    assert ("feeder_load_kw", "oak") not in shown()
+
+
+def test_a_feeders_views_name_no_home():
+    refused = Rejection(
+        **oak(), on="bids", reason="late", home_ids=("secret-home",), rows=1, excerpt="secret-home"
+    )
+    writes = picture_at(NOW).fold([refused, bids(NOW, [5], ("secret-home",))])
+    assert len(writes) == 2
+    assert "secret-home" not in repr(writes)
