@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.controls import FeederMode
-from gridloop.contracts.enrolment import Home, Tariff
+from gridloop.contracts.enrolment import Home, Hvac, Tariff
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.outside import WholesalePrices
@@ -20,7 +20,7 @@ TARIFF = Tariff(flat_rate_usd_mwh=50.0, other_load_rate_usd_mwh=40.0, open_days=
 
 
 def feeder_with(**home):
-    feeder = LiveFeeder("settlement", MIDNIGHT, {"a": home}, tariff=TARIFF)
+    feeder = LiveFeeder("settlement", MIDNIGHT, {"a": {"hvac": Hvac(cooling_kw=12.0)} | home}, tariff=TARIFF)
     feeder.tick()
     feeder.now = NOON + 3600
     return feeder

@@ -62,6 +62,8 @@ class _Version(msgspec.Struct):
     version: Any = SCHEMA_VERSION
 
 
+_SAVER = msgspec.msgpack.Encoder(enc_hook=lambda array: None)
+"""Services save messages in this form, which has no room for larger numbers."""
 _ENCODER = msgspec.json.Encoder(enc_hook=array_to_json)
 _DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(AnyMessage, dec_hook=array_from_json)
 
@@ -84,6 +86,10 @@ def decode(value: bytes, topic: Topic | None = None, key: bytes | None = None) -
         raise InputError(f"broken JSON: {error}") from None
     _check_version(message.version)
     _check_place(message, topic, key)
+    try:
+        _SAVER.encode(message)
+    except OverflowError:
+        raise InputError("a whole number in it does not fit in 64 bits") from None
     if fault := message.fault():
         raise InputError(fault)
     return _check_rows(message) if isinstance(message, Batch) else Checked(message)

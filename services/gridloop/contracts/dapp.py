@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.message import Batch, IntervalStart, Message, Share, outside
+from gridloop.contracts.message import Batch, IntervalStart, Message, Moment, Share, outside
 from gridloop.contracts.readings import MOST_HOME_KW
 from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
@@ -52,6 +52,9 @@ class PowerProfiles(Batch, frozen=True, kw_only=True):
     tables = ("limit_kw", "store_kw")
 
     interval_start: IntervalStart
+    decided_at: Annotated[
+        Moment, Meta(description="Slots that were under way by then are not billed by it.")
+    ] = 0
     step_s: SlotSeconds
     limit_kw: Annotated[Floats, Meta(description="A row for each home, with a value for each slot.")]
     store_kw: Annotated[Floats, Meta(description="What the plan has its store take in, or give if negative.")]

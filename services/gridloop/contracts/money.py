@@ -1,7 +1,5 @@
 """Money in the ledger is whole micro-dollars."""
 
-from decimal import Decimal
-
 import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
@@ -22,7 +20,3 @@ def to_micro_usd(usd: Floats) -> Ints:
     if not np.isfinite(usd).all():
         raise ValueError("an amount of money is not a finite number")
     return np.rint(usd * MICRO_USD_PER_USD).astype(np.int64)
-
-
-def to_usd(micro_usd: int) -> Decimal:
-    return Decimal(micro_usd).scaleb(-6)

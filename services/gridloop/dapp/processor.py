@@ -171,6 +171,7 @@ def _send_profiles(step: Step, slots: Slots, homes: Bools, limit_kw: Floats, sto
                 **step.header,
                 home_ids=tuple(step.roster.home_ids[row] for row in rows.tolist()),
                 interval_start=int(slots.start[0]),
+                decided_at=step.now,
                 step_s=slots.step_s,
                 limit_kw=np.ascontiguousarray(limit_kw.T[rows]),
                 store_kw=np.ascontiguousarray(store_kw.T[rows]),

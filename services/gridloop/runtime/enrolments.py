@@ -11,6 +11,8 @@ from gridloop.contracts.registry import AnyMessage
 from gridloop.runtime.roster import Roster
 
 _HOMES_PER_BLOCK = 256
+_FOR_WHOLE_DAYS = ("program", "billing", "subscription")
+"""A change of these waits for midnight, since a day is billed as a whole."""
 
 
 class HomeBlock(Struct, frozen=True):
@@ -42,7 +44,8 @@ class Enrolments:
             if _replaces(message, state.feeder):
                 state.feeder = message
         elif isinstance(message, Home):
-            self._take_home(message, now)
+            if refusal := self._take_home(message):
+                return refusal
         elif isinstance(message, HomeControl) and message.home_id not in self._row_of:
             return f"unknown home {message.home_id!r}"
         else:
@@ -74,23 +77,27 @@ class Enrolments:
         self._roster = Roster(state.feeder, tuple(self._homes), controls, now)
         return self._roster
 
-    def _take_home(self, home: Home, now: int) -> None:
+    def _take_home(self, home: Home) -> str | None:
+        """The record that was written last holds, as it does on a compacted topic."""
         row = self._row_of.get(home.home_id)
         old = None if row is None else self._homes[row]
-        if not _replaces(home, old):
-            return
+        if old and (home.known_at, home.due) < (old.known_at, old.due):
+            return (
+                "a later record of the home has replaced this scheduled one" if home.due > old.due else None
+            )
         self.state.at_midnight.pop(home.home_id, None)
-        timezone = self.state.feeder.timezone
-        midnight, next_midnight = timegrid.day_bounds(timegrid.local_date(now, timezone), timezone)
-        if (
-            old
-            and old.active
-            and (old.program, old.billing) != (home.program, home.billing)
-            and now > midnight
-        ):
-            self.state.at_midnight[home.home_id] = msgspec.structs.replace(home, effective_from=next_midnight)
-            home = msgspec.structs.replace(home, program=old.program, billing=old.billing)
+        # By the record's own time, so that all services choose the same midnight however soon they saw it.
+        then, timezone = max(home.known_at, home.due), self.state.feeder.timezone
+        midnight, next_midnight = timegrid.day_bounds(timegrid.local_date(then, timezone), timezone)
+        if old and then > midnight and (old.active or old.due > midnight):
+            terms = {name: getattr(old, name) for name in _FOR_WHOLE_DAYS}
+            if any(getattr(home, name) != value for name, value in terms.items()):
+                self.state.at_midnight[home.home_id] = msgspec.structs.replace(
+                    home, effective_from=next_midnight
+                )
+                home = msgspec.structs.replace(home, **terms)
         self._place(home)
+        return None
 
     def _drop_controls(self, home_id: str) -> None:
         controls = self.state.controls

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Floats
@@ -16,7 +17,7 @@ from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterRead
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
 from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.roster import Roster, grown
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Journal, Terms, column
@@ -31,6 +32,8 @@ class SettlementState(Struct):
     memory: dict[str, dict[str, Any]] = field(default_factory=dict)
     """What each program's tariff keeps from day to day."""
     today: str = ""
+    oldest_open: str = ""
+    """It never goes back, for a closed day's books are gone."""
     today_start: int = 0
     today_end: int = 0
     rehearsed: int = -1
@@ -69,7 +72,7 @@ class Settlement(Processor[SettlementState]):
         elif new_day or start % HOUR_S == 0:
             self._post(step, until=_shifted(state.today, -1))
         if new_day:
-            for day in [day for day in state.journals if day < self._oldest_open(step)]:
+            for day in [day for day in state.journals if day < state.oldest_open]:
                 del state.journals[day]
                 state.books.pop(day, None)
 
@@ -78,6 +81,7 @@ class Settlement(Processor[SettlementState]):
         today = local_date(step.interval_start, timezone)
         state.today = today.isoformat()
         state.today_start, state.today_end = day_bounds(today, timezone)
+        state.oldest_open = max(state.oldest_open, _shifted(state.today, -step.feeder.tariff.open_days))
         journal = state.journals.setdefault(state.today, Journal())
         if journal.terms is None:
             price = step.price.price_usd_mwh[-1] if step.price else None
@@ -85,9 +89,6 @@ class Settlement(Processor[SettlementState]):
         else:
             journal.terms = journal.terms.including(step.roster)
         self._roster = step.roster
-
-    def _oldest_open(self, step: Step) -> str:
-        return _shifted(self.state.today, -step.feeder.tariff.open_days)
 
     def _file(self, step: Step, message: Message, arrivals: Arrivals) -> None:
         state = self.state
@@ -101,13 +102,14 @@ class Settlement(Processor[SettlementState]):
                 local_date(moment, step.feeder.timezone) for moment in (start, max(start, end - 1))
             )
             days = [(first + timedelta(days=n)).isoformat() for n in range((last - first).days + 1)]
-            if days[0] < (oldest := self._oldest_open(step)):
+            if days[0] < (oldest := state.oldest_open):
                 home_ids = message.home_ids if isinstance(message, Batch) else ()
                 step.reject(message, f"{days[0]} is closed: the oldest open day is {oldest}", home_ids)
                 days = [day for day in days if day >= oldest]
         for day in days:
             columns, messages = arrivals.get(day) or arrivals.setdefault(day, ([], []))
             if isinstance(message, MeterReadings):
+                message = self._of_enrolled_homes(step, message, day)
                 series, values = METER_KWH, message.energy_kwh
             elif isinstance(message, DeviceReadings):
                 series, values = DEVICE_KW + message.device, message.power_kw
@@ -116,6 +118,20 @@ class Settlement(Processor[SettlementState]):
                 continue
             rows = step.roster.rows(message.home_ids)
             columns.append(column(series, start, end - start, message.known_at, rows, values))
+
+    def _of_enrolled_homes(self, step: Step, readings: MeterReadings, day: str) -> MeterReadings:
+        state, roster = self.state, step.roster
+        if day == state.today and roster.derived(_all_active):
+            return readings
+        if day not in state.journals or (terms := state.journals[day].terms) is None:
+            return readings
+        enrolled = grown(np.array([home.active for home in terms.homes], dtype=bool), roster.size)
+        if (billed := enrolled[roster.rows(readings.home_ids)]).all():
+            return readings
+        step.reject(
+            readings, f"not billed: the home was not enrolled on {day}", readings.only(~billed).home_ids
+        )
+        return readings.only(billed)
 
     def _post(self, step: Step, until: str) -> None:
         state = self.state
@@ -128,7 +144,9 @@ class Settlement(Processor[SettlementState]):
             if journal.terms is None:
                 if not page.columns:
                     continue
-                journal.terms = Terms(step.feeder, tuple(step.roster.homes), None)
+                # No program was running that day.
+                homes = tuple(replace(home, program="flat") for home in step.roster.homes)
+                journal.terms = Terms(step.feeder, homes, None)
             roster = self._roster_of(journal.terms, step.roster)
             day = Day(date.fromisoformat(name), roster, page, journal.terms.price_before_usd_mwh)
             books = state.books.setdefault(name, Books())
@@ -136,8 +154,8 @@ class Settlement(Processor[SettlementState]):
                 step.emit(postings)
 
     def _roster_of(self, terms: Terms, now: Roster) -> Roster:
-        """Homes that joined later are billed for whatever readings they have for the day."""
-        homes = (*terms.homes, *now.homes[len(terms.homes) :])
+        """Homes that joined later have their rows, but no part in the day."""
+        homes = (*terms.homes, *(replace(home, active=False) for home in now.homes[len(terms.homes) :]))
         if self._billed is None or (self._billed.feeder, self._billed.homes) != (terms.feeder, homes):
             self._billed = Roster(terms.feeder, homes)
         return self._billed
@@ -166,6 +184,10 @@ def _span(message: Any) -> tuple[int, int] | None:
     if message.topic in topics.DECISIONS and not isinstance(message, Awards):
         return message.interval_start, message.expires_at
     return None
+
+
+def _all_active(roster: Roster) -> bool:
+    return bool(roster.active.all())
 
 
 def _exempt(roster: Roster) -> Floats | None:

@@ -50,8 +50,12 @@ def _limit_kw(day: Day) -> Floats:
     """By interval and home. A profile does not hold for a slot that began before it was known."""
     table = np.full((day.intervals, day.roster.size), np.nan)
     for profiles in day.of(PowerProfiles):
+        profiles = profiles.only(
+            np.array([home in day.roster.row_of for home in profiles.home_ids], dtype=bool)
+        )
         rows = day.roster.rows(profiles.home_ids)
+        known_at = max(profiles.known_at, profiles.decided_at - day.feeder.market.act_within_s)
         for slot, start in enumerate(range(profiles.interval_start, profiles.expires_at, profiles.step_s)):
-            if start >= profiles.known_at:
+            if start >= known_at:
                 table[day.span(start, start + profiles.step_s), rows] = profiles.limit_kw[:, slot]
     return table
