@@ -56,8 +56,8 @@ def test_leaving_and_returning_on_another_program_does_not_reprice_the_day():
     meter(feeder, 1.0)
     hvac(feeder, 12.0)
     local(feeder, 9000.0)
-    enrol(feeder, program="market", active=False)
-    enrol(feeder, program="flat")
+    enrol(feeder, program="market", active=False, hvac=Hvac(cooling_kw=12.0))
+    enrol(feeder, program="flat", hvac=Hvac(cooling_kw=12.0))
     feeder.tick(MIDNIGHT + DAY)
     assert entries(feeder) == [9_000_000]
 
