@@ -18,6 +18,8 @@ from gridloop.solver import Limits, Solver
 _WEAR = 1e-5
 """A cost on charging, too small to change a result, so that a store does not cycle for nothing."""
 _NOISE_KW = 1e-6
+_PADDING_USD = 5.0
+"""The solver's gap is a share of the cost plus this, or a week that costs little would take longest."""
 
 
 def _values(variables: Any) -> Floats:
@@ -53,7 +55,7 @@ class _Program:
             self._add_strips(terms)
             for job, done in zip(home.jobs, self.finished, strict=True):
                 self._tighten(job, done, terms)
-        model.cost = pyo.Objective(expr=sum(self.costs))
+        model.cost = pyo.Objective(expr=sum(self.costs) + self.usd * _PADDING_USD)
 
     def _variable(self, most: float | None) -> Any:
         variable = self.model.free.add()
@@ -270,10 +272,10 @@ def schedule(home: Household, terms: Prices | Service, limits: Limits | None = N
         outcome = solver.solve(replace(limits, seconds=left if step else limits.seconds))
         stopped = outcome.status == "stopped"
         if outcome.bound is not None and step != program.hold_directions:
-            least_usd = max(least_usd, outcome.bound / program.usd)
+            least_usd = max(least_usd, outcome.bound / program.usd - _PADDING_USD)
         if outcome.has_solution and (step or not program.both_ways()):
             plans.insert(0, program.plan())
-            if not step or plans[0].cost_usd - least_usd <= limits.gap * abs(least_usd):
+            if not step or plans[0].cost_usd - least_usd <= limits.gap * abs(least_usd + _PADDING_USD):
                 break
         if stopped and (step or not outcome.has_solution):
             break

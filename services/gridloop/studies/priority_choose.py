@@ -41,7 +41,7 @@ class Assumptions:
     flat_rate_usd_mwh: float | None = None
     """None is the rate at which a retailer breaks even on this home's meter."""
     shortage_usd_mwh: float = SHORTAGE_USD_MWH
-    limits: Limits = field(default_factory=lambda: Limits(seconds=10, gap=0.005))
+    limits: Limits = field(default_factory=lambda: Limits(seconds=10, gap=0.01))
 
     def __post_init__(self) -> None:
         series.require("--flat-rate", self.flat_rate_usd_mwh or 0, 0, 1e6)

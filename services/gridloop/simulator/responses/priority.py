@@ -42,7 +42,7 @@ def respond(home: Response) -> None:
     else:
         _count(home, subscribers)
         _review(home, subscribers, len(COLORS) - served.sum(axis=0))
-        room_kwh = strips.room_kwh(served, (strips.credits_kwh - memory["used_kwh"]).clip(0), INTERVAL_H)
+        room_kwh = strips.room_kwh(served, np.maximum(strips.credits_kwh - memory["used_kwh"], 0), INTERVAL_H)
         counted_kw = (room_kwh * strips.counted).sum(axis=0) / INTERVAL_H
         room = Room(room_kwh.sum(axis=0) / INTERVAL_H - counted_kw, counted_kw, memory["credit_usd_mwh"])
         (granted_kw,) = fit(firm_kw, [Wish(wanted_kw, _worth_usd_mwh(home))], room).granted_kw
