@@ -1,5 +1,8 @@
 """The rebound guard: a ceiling at the highest load that the homes would have drawn with no market."""
 
+import math
+
+import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.market import Bids
@@ -18,19 +21,22 @@ class Guard(Struct):
     """For bids that do not say what is usual: the recent mean of those that would run at the flat rate."""
 
     def ceiling_kw(self, start: int, unresponsive_kw: float, book: list[Bids], flat_usd_mwh: float) -> float:
-        usual_kw, wanted_kw = unresponsive_kw, 0.0
+        usual_kw = wanted_kw = cycling_kw = largest_kw = 0.0
         for bids in book:
             if bids.usual_kw is None:
                 wanted_kw += float(bids.power_kw[bids.price_usd_mwh >= flat_usd_mwh].sum())
             else:
                 usual_kw += bids.usual_kw
+            if not bids.divisible and bids.offer_kw is None:
+                cycling_kw += bids.usual_kw or 0.0
+                largest_kw = max(largest_kw, float(np.maximum.reduce(bids.power_kw)))
         before_kw = wanted_kw if self.others_kw is None else self.others_kw
         self.others_kw = before_kw + _GAIN * (wanted_kw - before_kw)
-        usual_kw += self.others_kw
-        period = start // _PERIOD_S
+        # Appliances that cycle on their own overlap by chance, so they peak above their mean. This is about
+        # two standard deviations of that, and never less than room for one more.
+        overlap_kw = math.sqrt(largest_kw * max(cycling_kw + self.others_kw, largest_kw))
+        peak_kw, period = unresponsive_kw + usual_kw + self.others_kw + overlap_kw, start // _PERIOD_S
         if period not in self.peaks_kw:
             self.peaks_kw = {past: kw for past, kw in self.peaks_kw.items() if past > period - _PERIODS}
-        # Rationing stops at the first appliance that does not fit, which must not cut into the usual load.
-        largest_kw = max((float(bids.power_kw.max()) for bids in book), default=0.0)
-        self.peaks_kw[period] = max(self.peaks_kw.get(period, 0.0), usual_kw + largest_kw)
+        self.peaks_kw[period] = max(self.peaks_kw.get(period, 0.0), peak_kw)
         return max(self.peaks_kw.values())
