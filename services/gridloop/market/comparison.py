@@ -21,10 +21,3 @@ def errors(curve: DemandCurve, price_usd_mwh: float) -> list[float]:
     """Each model's, at the cleared price, as a share of the responsive load. Positive is too much load."""
     actual = curve.at_price_kw / curve.responsive_kw
     return [share - actual for share in running_shares(curve, price_usd_mwh)]
-
-
-def misfit(curve: DemandCurve) -> float:
-    """The mean distance of the curve from the bids' deciles, as a share of the responsive load."""
-    deciles = curve.deciles_usd_mwh
-    gaps = (abs(curve.running_share(price) - (9 - n) / 10) for n, price in enumerate(deciles))
-    return sum(gaps) / len(deciles)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from gridloop.contracts.arrays import Floats
+from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import INTERVAL_H
-from gridloop.market.comparison import MODELS, errors, misfit
+from gridloop.market.comparison import MODELS, errors
 from gridloop.replay.result import Result, Run
 
 _ENTROPY_BANDS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0)
@@ -103,12 +104,16 @@ def over_export_limit(run: Run) -> int:
 
 
 def curve_figures(prices: list[LocalPrice]) -> dict[str, Any]:
-    """Errors are shares of the responsive load."""
-    rows = [(p.entropy, misfit(c), *errors(c, p.price_usd_mwh)) for p in prices if (c := p.curve) is not None]
+    """Errors are shares of the responsive load. Each feeder's prices come in the order of their intervals."""
+    rows = [
+        (price.entropy, _error_later(curve, price, later), *errors(curve, price.price_usd_mwh))
+        for price, later in zip(prices, [*prices[1:], *prices[-1:]], strict=True)
+        if (curve := price.curve) is not None
+    ]
     if not rows:
         return {"fitted_intervals": 0, "models": {}, "by_entropy": []}
     table = np.array(rows, dtype=float)
-    entropy, misfits, wrong = table[:, 0], table[:, 1], table[:, 2:]
+    entropy, later_errors, wrong = table[:, 0], table[:, 1], table[:, 2:]
     band = np.searchsorted(_ENTROPY_BANDS[1:-1], entropy, side="right")
     return {
         "fitted_intervals": len(rows),
@@ -127,12 +132,19 @@ def curve_figures(prices: list[LocalPrice]) -> dict[str, Any]:
                 "to": high,
                 "intervals": int(within.sum()),
                 "mean_error": float(abs(wrong[within, 0]).mean()),
-                "misfit": float(misfits[within].mean()),
+                "next_error": float(later_errors[within].mean()),
             }
             for number, (low, high) in enumerate(pairwise(_ENTROPY_BANDS))
             if (within := band == number).any()
         ],
     }
+
+
+def _error_later(curve: DemandCurve, price: LocalPrice, later: LocalPrice) -> float:
+    """At the next interval's price. Where that has no fit, the interval stands in for it."""
+    book = later.curve if later.interval_start == price.expires_at else None
+    at_usd_mwh, book = (price.price_usd_mwh, curve) if book is None else (later.price_usd_mwh, book)
+    return abs(curve.running_share(at_usd_mwh) - book.at_price_kw / book.responsive_kw)
 
 
 def _cost_usd(power_kw: Floats, price_usd_mwh: Floats) -> float:

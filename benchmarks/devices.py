@@ -1,0 +1,151 @@
+"""The fuller market on Austin 2016, with published prices. No setting was chosen on that year.
+
+Run as ``python -m benchmarks.devices [year] [bids] [cars]``, with GRIDLOOP_TEST_DATA naming the real data.
+"""
+
+import logging
+import os
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from gridloop.contracts.devices import Battery
+from gridloop.contracts.market import LocalPrice
+from gridloop.replay import replay
+from gridloop.replay.market_figures import curve_figures, device_figures
+from gridloop.replay.parallel import in_processes
+from gridloop.replay.plan import Inputs
+from gridloop.replay.result import Result
+from gridloop.replay.scenario import Scenario
+from gridloop.replay.sources import load_history
+from gridloop.simulator.stock import Stock
+from gridloop.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
+from gridloop.studies.market_runs import replay_variants
+
+DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
+AUSTIN = Scenario(
+    prices=(str(DATA / "prices/prices_rtm_HB_SOUTH_2016.csv.gz"),),
+    day_ahead=(str(DATA / "prices/prices_dam_HB_SOUTH_2016.csv.gz"),),
+    weather=(str(DATA / "weather/weather_austin_2016.csv.gz"),),
+)
+ALL_DEVICES = Stock(shares={"car": 0.5, "water_heater": 0.5, "battery": 0.2, "solar": 0.3})
+TARGET_S = 180
+
+
+def quiet(task: str, done: float) -> None:
+    pass
+
+
+def inputs_of(scenario: Scenario) -> Inputs:
+    return Inputs(scenario, load_history(scenario, quiet), quiet)
+
+
+def with_market(**settings):
+    return lambda feeder: replace(feeder, market=replace(feeder.market, **settings))
+
+
+def cpu_s() -> float:
+    return sum(os.times()[:4])
+
+
+def year() -> Result:
+    """Speed with all devices and forward bids, and what the batteries of that run earn."""
+    wall, cpu = time.perf_counter(), cpu_s()
+    result = replay(replace(AUSTIN, stock=ALL_DEVICES, bidding="forward"), host=in_processes)
+    market, flat = (result.summary["programs"][name] for name in ("market", "flat"))
+    print(
+        f"437 homes, all devices: wall {time.perf_counter() - wall:.0f} s, CPU {cpu_s() - cpu:.0f} s, target {TARGET_S} s"
+    )
+    print(
+        f"gain {market['welfare_gain_usd']:,.0f} USD, peak {market['peak_kw']:,.0f} kW against {flat['peak_kw']:,.0f}"
+    )
+    for kind, figures in market["devices"].items():
+        print(f"  {kind}: " + ", ".join(f"{name} {value:,.6g}" for name, value in figures.items()))
+
+    battery, own, inputs = Battery(), market["devices"]["battery"], result.inputs
+    prices, day_ahead = inputs.wholesale_usd_mwh[::3], inputs.history.day_ahead
+    hours = np.searchsorted(day_ahead.interval_start, inputs.interval_start[::12], side="right") - 1
+    scheduled_kw = day_ahead_schedule(battery, day_ahead.price_usd_mwh[hours], 4)[: len(prices)]
+    half_kwh = battery.capacity_kwh * (1 - battery.reserve_share) / 2
+    best_usd = earnings_usd(battery, best_schedule(battery, prices, 0.25, half_kwh), prices, 0.25)
+    for name, usd in {
+        "perfect foresight": best_usd,
+        "bids, as billed at local prices": -(own["cost_at_local_prices_usd"] + own["wear_usd"])
+        / own["count"],
+        "bids, at settlement prices": -(own["cost_usd"] + own["wear_usd"]) / own["count"],
+        "day-ahead schedule, at settlement prices": earnings_usd(battery, scheduled_kw, prices, 0.25),
+        "day-ahead schedule, at day-ahead prices": earnings_usd(
+            battery, scheduled_kw, day_ahead.price_usd_mwh[hours].repeat(4)[: len(prices)], 0.25
+        ),
+    }.items():
+        print(f"one battery, {name}: {usd:.2f} USD, {usd / best_usd:.1%}")
+    return result
+
+
+def bids() -> Result:
+    """Heating and cooling alone: each way to bid, the guard, and the demand curve."""
+    variants = {
+        "myopic": with_market(bidding="myopic"),
+        "forward": with_market(bidding="forward"),
+        "ramp": with_market(bidding="ramp"),
+        "myopic, guard": with_market(bidding="myopic", rebound_guard=True),
+        "forward, guard": with_market(bidding="forward", rebound_guard=True),
+    }
+    result = replay_variants(inputs_of(AUSTIN), variants, in_processes)
+    print(f"flat: peak {result.summary['programs']['flat']['peak_kw']:,.0f} kW")
+    for name, own in result.summary["companions"].items():
+        print(
+            f"{name}: gain {own['welfare_gain_usd']:,.0f} USD, of which comfort {own['comfort_gain_usd']:,.0f}; "
+            f"peak {own['peak_kw']:,.0f} kW; {own['homes_better_off']} homes better off; "
+            f"{own['degree_hours_beyond_limits']:,.0f} degree-hours beyond limits"
+        )
+    for name in ("myopic", "forward", "ramp"):
+        curve = curve_figures(result.runs[name].kept(LocalPrice))
+        print(
+            f"\n{name}: "
+            + ", ".join(f"{model} {e['mean_error']:.1%}" for model, e in curve["models"].items())
+        )
+        for band in curve["by_entropy"]:
+            print("  " + ", ".join(f"{key} {value:.5g}" for key, value in band.items()))
+    return result
+
+
+def cars() -> Result:
+    """A car in every second home, under a limit at the flat peak without cars."""
+    without = inputs_of(AUSTIN)
+    limit_kw, rate = without.calibration.peak_kw[0], without.flat_rate_usd_mwh
+    scenario = replace(AUSTIN, stock=Stock(shares={"car": 0.5}), limit_kw=limit_kw, flat_rate=rate)
+    variants = {name: with_market(bidding=name) for name in ("myopic", "forward")}
+    result = replay_variants(inputs_of(scenario), variants, in_processes)
+    print(
+        f"limit {limit_kw:,.0f} kW; flat is over it in {result.summary['programs']['flat']['intervals_over_limit']}"
+    )
+    for name in variants:
+        run, own = result.runs[name], result.summary["companions"][name]
+        constrained = sum(price.constrained for price in run.kept(LocalPrice))
+        over, car = own["intervals_over_limit"], device_figures(result, run)["car"]
+        print(
+            f"{name}: over the limit in {over} of {constrained} constrained intervals "
+            f"({over / max(constrained, 1):.1%}, target 2%), peak {own['peak_kw']:,.0f} kW; "
+            + ", ".join(f"{key} {value:,.0f}" for key, value in car.items())
+        )
+    return result
+
+
+def main() -> None:
+    logging.getLogger("gridloop").setLevel(logging.ERROR)
+    parts = {"year": year, "bids": bids, "cars": cars}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+    memory_kb = max(
+        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    print(f"peak memory {memory_kb / 1024:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
