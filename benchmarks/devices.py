@@ -1,6 +1,7 @@
 """The fuller market on Austin 2016, with published prices. No setting was chosen on that year.
 
-Run as ``python -m benchmarks.devices [year] [bids] [cars]``, with GRIDLOOP_TEST_DATA naming the real data.
+Run as ``python -m benchmarks.devices [year] [bids] [battery] [cars]``, with GRIDLOOP_TEST_DATA naming the
+folder of real data.
 """
 
 import logging
@@ -8,13 +9,20 @@ import os
 import resource
 import sys
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 
+from gridloop.bidding.devices.battery import Rule
+from gridloop.bidding.outlook import Outlook, PriceMemory
+from gridloop.contracts.arrays import Floats
 from gridloop.contracts.devices import Battery
+from gridloop.contracts.enrolment import MarketSettings
 from gridloop.contracts.market import LocalPrice
+from gridloop.contracts.outside import WholesalePrices
+from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.replay import replay
 from gridloop.replay.market_figures import curve_figures, device_figures
 from gridloop.replay.parallel import in_processes
@@ -22,6 +30,9 @@ from gridloop.replay.plan import Inputs
 from gridloop.replay.result import Result
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import load_history
+from gridloop.runtime.fleet import fleets
+from gridloop.runtime.roster import Roster
+from gridloop.simulator.devices.battery import Model
 from gridloop.simulator.stock import Stock
 from gridloop.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
 from gridloop.studies.market_runs import replay_variants
@@ -52,38 +63,57 @@ def cpu_s() -> float:
     return sum(os.times()[:4])
 
 
-def year() -> Result:
-    """Speed with all devices and forward bids, and what the batteries of that run earn."""
+def year() -> None:
+    """Speed: flat and the market with all devices and forward bids, with the run that finds the flat rate."""
     wall, cpu = time.perf_counter(), cpu_s()
     result = replay(replace(AUSTIN, stock=ALL_DEVICES, bidding="forward"), host=in_processes)
     market, flat = (result.summary["programs"][name] for name in ("market", "flat"))
-    print(
-        f"437 homes, all devices: wall {time.perf_counter() - wall:.0f} s, CPU {cpu_s() - cpu:.0f} s, target {TARGET_S} s"
-    )
-    print(
-        f"gain {market['welfare_gain_usd']:,.0f} USD, peak {market['peak_kw']:,.0f} kW against {flat['peak_kw']:,.0f}"
-    )
+    wall, cpu = time.perf_counter() - wall, cpu_s() - cpu
+    print(f"437 homes, all devices: wall {wall:.0f} s, CPU {cpu:.0f} s, target {TARGET_S} s")
+    print(f"gain {market['welfare_gain_usd']:,.0f} USD")
+    print(f"peak {market['peak_kw']:,.0f} kW against {flat['peak_kw']:,.0f}")
     for kind, figures in market["devices"].items():
         print(f"  {kind}: " + ", ".join(f"{name} {value:,.6g}" for name, value in figures.items()))
 
-    battery, own, inputs = Battery(), market["devices"]["battery"], result.inputs
+
+def battery_alone(inputs: Inputs) -> tuple[Floats, Floats]:
+    """The power of one battery that bids ahead with no limit, and the local price, without the services."""
+    feeder = replace(inputs.bare_feeder("f", ()), market=MarketSettings(bidding="forward"))
+    fleet = fleets(Roster(feeder, [replace(inputs.homes[0][0], battery=Battery())]))["battery"]
+    rule, model, memory = Rule(fleet), Model(fleet), PriceMemory()
+    messages = (message for scene in inputs.script([feeder]).scenes() for message in scene.messages)
+    news = deque(message for message in messages if isinstance(message, WholesalePrices))
+    state, price, rows = model.start(), inputs.wholesale_usd_mwh[0], []
+    for start in inputs.interval_start.tolist():
+        while news and news[0].known_at <= start:
+            memory.take([known := news.popleft()])
+            price = price if known.market == "day_ahead" else known.price_usd_mwh[-1]
+        wishes = rule.bid(state, Outlook(memory, feeder, start, price, None))
+        buys, sells = wishes.price_usd_mwh[0] >= price, wishes.offer_usd_mwh[0] <= price
+        power_kw = wishes.power_kw if buys else -wishes.offer_kw if sells else model.zeros
+        model.run(state, power_kw, None)
+        rows.append((power_kw[0], price))
+    return tuple(np.array(rows).T)
+
+
+def battery() -> None:
+    """What one battery earns after losses and wear, against a linear program and a day-ahead schedule."""
+    inputs, unit = inputs_of(replace(AUSTIN, homes=1)), Battery()
+    power_kw, local = battery_alone(inputs)
     prices, day_ahead = inputs.wholesale_usd_mwh[::3], inputs.history.day_ahead
     hours = np.searchsorted(day_ahead.interval_start, inputs.interval_start[::12], side="right") - 1
-    scheduled_kw = day_ahead_schedule(battery, day_ahead.price_usd_mwh[hours], 4)[: len(prices)]
-    half_kwh = battery.capacity_kwh * (1 - battery.reserve_share) / 2
-    best_usd = earnings_usd(battery, best_schedule(battery, prices, 0.25, half_kwh), prices, 0.25)
+    scheduled_kw = day_ahead_schedule(unit, day_ahead.price_usd_mwh[hours], 4)[: len(prices)]
+    half_kwh = unit.capacity_kwh * (1 - unit.reserve_share) / 2
+    best_usd = earnings_usd(unit, best_schedule(unit, prices, 0.25, half_kwh), prices, 0.25)
+    hourly = day_ahead.price_usd_mwh[hours].repeat(4)[: len(prices)]
     for name, usd in {
         "perfect foresight": best_usd,
-        "bids, as billed at local prices": -(own["cost_at_local_prices_usd"] + own["wear_usd"])
-        / own["count"],
-        "bids, at settlement prices": -(own["cost_usd"] + own["wear_usd"]) / own["count"],
-        "day-ahead schedule, at settlement prices": earnings_usd(battery, scheduled_kw, prices, 0.25),
-        "day-ahead schedule, at day-ahead prices": earnings_usd(
-            battery, scheduled_kw, day_ahead.price_usd_mwh[hours].repeat(4)[: len(prices)], 0.25
-        ),
+        "bids, as billed at local prices": earnings_usd(unit, power_kw, local, INTERVAL_H),
+        "bids, at settlement prices": earnings_usd(unit, power_kw, inputs.wholesale_usd_mwh, INTERVAL_H),
+        "day-ahead schedule, at settlement prices": earnings_usd(unit, scheduled_kw, prices, 0.25),
+        "day-ahead schedule, at day-ahead prices": earnings_usd(unit, scheduled_kw, hourly, 0.25),
     }.items():
         print(f"one battery, {name}: {usd:.2f} USD, {usd / best_usd:.1%}")
-    return result
 
 
 def bids() -> Result:
@@ -99,7 +129,7 @@ def bids() -> Result:
     print(f"flat: peak {result.summary['programs']['flat']['peak_kw']:,.0f} kW")
     for name, own in result.summary["companions"].items():
         print(
-            f"{name}: gain {own['welfare_gain_usd']:,.0f} USD, of which comfort {own['comfort_gain_usd']:,.0f}; "
+            f"{name}: gain {own['welfare_gain_usd']:,.0f} USD, comfort {own['comfort_gain_usd']:,.0f}; "
             f"peak {own['peak_kw']:,.0f} kW; {own['homes_better_off']} homes better off; "
             f"{own['degree_hours_beyond_limits']:,.0f} degree-hours beyond limits"
         )
@@ -121,9 +151,8 @@ def cars() -> Result:
     scenario = replace(AUSTIN, stock=Stock(shares={"car": 0.5}), limit_kw=limit_kw, flat_rate=rate)
     variants = {name: with_market(bidding=name) for name in ("myopic", "forward")}
     result = replay_variants(inputs_of(scenario), variants, in_processes)
-    print(
-        f"limit {limit_kw:,.0f} kW; flat is over it in {result.summary['programs']['flat']['intervals_over_limit']}"
-    )
+    flat = result.summary["programs"]["flat"]
+    print(f"limit {limit_kw:,.0f} kW; flat is over it in {flat['intervals_over_limit']} intervals")
     for name in variants:
         run, own = result.runs[name], result.summary["companions"][name]
         constrained = sum(price.constrained for price in run.kept(LocalPrice))
@@ -138,7 +167,7 @@ def cars() -> Result:
 
 def main() -> None:
     logging.getLogger("gridloop").setLevel(logging.ERROR)
-    parts = {"year": year, "bids": bids, "cars": cars}
+    parts = {"year": year, "bids": bids, "battery": battery, "cars": cars}
     for name in sys.argv[1:] or parts:
         parts[name]()
     memory_kb = max(

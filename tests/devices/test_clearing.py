@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from gridloop.contracts.devices import Battery, Car
-from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.enrolment import Feeder, Home, MarketSettings
 from gridloop.contracts.market import Awards, Bids, LoadForecast, LocalPrice
 from gridloop.contracts.rejection import Rejection
 from gridloop.market.supply import Offers, Supply, clear_feeder
@@ -97,6 +97,17 @@ def test_a_later_bid_withdraws_an_earlier_offer(feeder):
     bid(feeder, "battery", "a", price_usd_mwh=99, power_kw=5)
     feeder.tick()
     assert feeder.of(Awards)[0].power_kw.tolist() == [5, -3]
+
+
+def test_a_device_cannot_lift_the_rebound_guard_by_its_own_word():
+    feeder = LiveFeeder(
+        "market", START, {"a": {"program": "market"}}, market=MarketSettings(rebound_guard=True)
+    )
+    columns = {"price_usd_mwh": np.array([90.0]), "power_kw": np.array([4.0])}
+    feeder.send(Bids(**feeder.header(), interval_start=START, home_ids=("a",), usual_kw=1e6, **columns))
+    feeder.tick()
+    assert 4 <= feeder.of(LocalPrice)[0].guard_kw <= 8
+    assert feeder.of(Awards)[0].power_kw.tolist() == [4]
 
 
 def test_the_household_is_told_that_its_car_cannot_be_full(feeder):

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from gridloop.replay.scenario import Scenario
 
 market = typer.Typer(
-    help="The auction and its demand curve on a file of bids, and planning studies.\n\nExample: gridloop market clear bids.csv",
+    help="The auction and its demand curve on a file of bids, and planning studies.\n\n"
+    "Example: gridloop market clear bids.csv",
     no_args_is_help=True,
 )
 
@@ -86,8 +87,8 @@ def curve(
         print(f"no fit: {book.no_fit}")
         return
     print(
-        f"{book.bids:,} bids for {fit.responsive_kw:,.1f} kW, beside {fit.unresponsive_kw:,.1f} kW unresponsive\n"
-        f"Half of them run at {fit.middle_usd_mwh:,.2f} USD/MWh, where the elasticity is {fit.elasticity:,.2f} "
+        f"{book.bids:,} bids for {fit.responsive_kw:,.1f} kW; {fit.unresponsive_kw:,.1f} kW unresponsive\n"
+        f"Half of them run at {fit.middle_usd_mwh:,.2f} USD/MWh, with an elasticity of {fit.elasticity:,.2f} "
         f"(a = {book.a:.4g}, b = {book.b:.4g})\n"
         f"Entropy {book.entropy:.2f}{'' if book.diverse else ': the devices have lost their diversity'}"
     )
@@ -158,7 +159,7 @@ def gains(
     table = gains_table(groups)
     output.print_table(table.header, table.rows)
     print(
-        f"\nMeans for a home, in USD, over {summary['intervals'] / 288:,.0f} days of {summary['prices']} prices."
+        f"\nUSD for a mean home, over {summary['intervals'] / 288:,.0f} days of {summary['prices']} prices."
     )
 
 

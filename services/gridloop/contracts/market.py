@@ -43,7 +43,7 @@ class Bids(Batch, frozen=True, kw_only=True):
     ] = None
     usual_kw: Annotated[
         Annotated[float, Meta(ge=-1e9, le=1e9)] | None,
-        Meta(description="What they would draw together with no market, for the guard."),
+        Meta(description="From the bidding service: what they would draw together with no market."),
     ] = None
 
     @property

@@ -27,6 +27,9 @@ def valid_bids(step: Step) -> list[Bids]:
         if (barred := step.roster.derived(_barred)) is not None:
             reason = "the home is not in the market, is protected or has opted out"
             bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
+        if bids.usual_kw is not None and bids.writer != "bidding":
+            # One device's word could otherwise lift the rebound guard for a year.
+            bids = replace(bids, usual_kw=None)
         if bids.device != "hvac" or bids.offer_kw is not None:
             bids = _enrolled_only(step, bids)
         if bids.home_ids:

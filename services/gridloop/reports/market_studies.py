@@ -78,8 +78,8 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
         return [words]
     return [
         words,
-        f"But the market cannot hold that limit: load was over it for {best.hours_over_limit:,.1f} hours, by up "
-        f"to {best.largest_excess_kw:,.0f} kW. The value counts that only at the tariff's cost of overload.",
+        f"But the market cannot hold that limit: load was over it for {best.hours_over_limit:,.1f} hours, "
+        f"by up to {best.largest_excess_kw:,.0f} kW. The value counts that only at the cost of overload.",
     ]
 
 
@@ -99,8 +99,8 @@ def sweep_page(sweep: Sweep) -> Page:
     )
     return Page(
         title="The value of feeder capacity",
-        subtitle=f"{sweep.homes:,} simulated homes on the market for {sweep.days:,.0f} days, on {sweep.prices} "
-        f"prices. On the flat rate they peak at {sweep.flat_peak_kw:,.0f} kW.",
+        subtitle=f"{sweep.homes:,} simulated homes on the market for {sweep.days:,.0f} days, "
+        f"on {sweep.prices} prices. On the flat rate they peak at {sweep.flat_peak_kw:,.0f} kW.",
         verdict=sweep_verdict(sweep),
         sections=[
             Section(

@@ -52,8 +52,8 @@ def _prices(result: Result, prices: list[LocalPrice], figures: dict[str, Any], t
         )
     if figures["export_constrained_intervals"] or figures["intervals_over_export_limit"]:
         words += (
-            f" The limit on export lowered the price in {figures['export_constrained_intervals']:,} intervals, "
-            f"and was passed in {figures['intervals_over_export_limit']:,}."
+            f" The limit on export lowered the price in {figures['export_constrained_intervals']:,} "
+            f"intervals, and was passed in {figures['intervals_over_export_limit']:,}."
         )
     words += f" {_BIDDING[result.inputs.scenario.bidding]}"
     blocks: list[str | Chart] = [words, Chart(timeline.title("Prices"), traces, y_title="USD/MWh")]
@@ -65,8 +65,9 @@ def _prices(result: Result, prices: list[LocalPrice], figures: dict[str, Any], t
             timeline.highest("guard", ceiling_kw, color=LIMIT_COLOR, dash="dash"),
         ]
         blocks += [
-            f"The rebound guard made devices wait in {figures['guarded_intervals']:,} intervals. Its ceiling is "
-            "the highest load that it estimates the homes would have drawn so far on their own.",
+            f"The rebound guard made devices wait in {figures['guarded_intervals']:,} intervals. "
+            "Its ceiling is its estimate of the highest load that the homes would have drawn so far on their "
+            "own.",
             Chart(timeline.title("Load under the rebound guard"), traces, y_title="kW"),
         ]
     return Section("Wholesale and local prices", blocks)
@@ -95,8 +96,8 @@ def _devices(result: Result, devices: dict[str, dict[str, Any]]) -> Section:
     ]
     if (car := devices.get("car")) and "departures" in car:
         words.append(
-            f"Cars left {car['departures']:,} times. {car['could_not_be_full']:,} of those stays were too short "
-            f"for the charge, even at full power; {car['left_short_needlessly']:,} others ended short."
+            f"Cars left {car['departures']:,} times. {car['could_not_be_full']:,} of those stays were "
+            f"too short for the charge; {car['left_short_needlessly']:,} others ended short."
         )
     if (tank := devices.get("water_heater")) and "coldest_c" in tank:
         words.append(
@@ -170,8 +171,8 @@ def _curve(result: Result, prices: list[LocalPrice], figures: dict[str, Any], ti
             ),
             "Each model's error at the cleared price, as a share of the responsive load.",
             Table(["Model", "Mean error", "Bias", "Standard deviation"], models),
-            "Entropy is the diversity of the bids' prices, from 0 to 1. The last column is the error of a curve "
-            "that is used for the next interval's price.",
+            "Entropy is the diversity of the bids' prices, from 0 to 1. The last column is the error "
+            "of a curve that is used for the next interval's price.",
             Table(["Entropy", "Intervals", "Mean error", "An interval later"], bands),
             Chart(
                 timeline.title("Entropy", "mean"),
