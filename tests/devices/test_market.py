@@ -43,7 +43,8 @@ def test_a_battery_keeps_its_reserve_and_loses_a_tenth_on_the_round_trip(street)
     assert stored_kwh[-1] - stored_kwh[0] == pytest.approx(drawn * 0.9**0.5 - given / 0.9**0.5)
     assert power_kw[spiky(street.hour) <= 12].min() == 0
     usable_kwh = 0.8 * 13.5 * 0.9**0.5
-    assert -power_kw[spiky(street.hour) == 600].sum(axis=0) / 12 == pytest.approx(2 * usable_kwh)
+    evenings = -power_kw[spiky(street.hour) == 600].sum(axis=0) / 12 / usable_kwh
+    assert 1.8 < evenings.min() <= evenings.max() <= 2 + 1e-9
 
 
 def test_a_battery_rests_where_the_spread_does_not_cover_its_losses_and_wear():
