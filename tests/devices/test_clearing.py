@@ -91,6 +91,16 @@ def test_offers_of_a_car_of_an_unknown_battery_and_under_ones_own_bid_are_refuse
     assert (awards.home_ids, awards.power_kw.tolist(), feeder.of(LocalPrice)[0].sold_kw) == (("b",), [-3], 3)
 
 
+def test_a_bid_or_an_offer_far_above_the_enrolled_rating_is_refused_and_the_rest_trade(feeder):
+    bid(feeder, "hvac", "a", price_usd_mwh=9000, power_kw=400)
+    bid(feeder, "battery", "b", price_usd_mwh=10, power_kw=5, offer_usd_mwh=20, offer_kw=50)
+    bid(feeder, "hvac", "c", price_usd_mwh=90, power_kw=4)
+    feeder.tick()
+    refused = {(refusal.home_ids, refusal.reason) for refusal in feeder.of(Rejection)}
+    assert refused == {((home,), "its power is above the enrolled rating") for home in "ab"}
+    assert [(awards.home_ids, awards.power_kw.tolist()) for awards in feeder.of(Awards)] == [(("c",), [4])]
+
+
 def test_a_later_bid_withdraws_an_earlier_offer(feeder):
     for home in "ab":
         bid(feeder, "battery", home, START - 5, price_usd_mwh=10, power_kw=5, offer_usd_mwh=20, offer_kw=3)

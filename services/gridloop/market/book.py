@@ -15,6 +15,9 @@ from gridloop.runtime.fleet import fleets
 from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster
 
+_OVER_RATING = 1.25
+"""A compressor draws more than its rating in extreme weather."""
+
 
 def valid_bids(step: Step) -> list[Bids]:
     """Batches in which no device appears twice. What is left out is rejected with its reason."""
@@ -27,11 +30,11 @@ def valid_bids(step: Step) -> list[Bids]:
         if (barred := step.roster.derived(_barred)) is not None:
             reason = "the home is not in the market, is protected or has opted out"
             bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
-        if bids.usual_kw is not None and bids.writer != "bidding":
-            # One device's word could otherwise lift the rebound guard for a year.
-            bids = replace(bids, usual_kw=None)
         if bids.device != "hvac" or bids.offer_kw is not None:
             bids = _enrolled_only(step, bids)
+        if bids.writer != "bidding" and bids.home_ids:
+            # One device's word could otherwise shut out all others, or lift the rebound guard for a year.
+            bids = replace(_within_rating(step, bids), usual_kw=None)
         if bids.home_ids:
             by_device.setdefault(bids.device, []).append(bids)
     return [
@@ -107,6 +110,21 @@ def _enrolled_only(step: Step, bids: Bids) -> Bids:
     if bids.offer_kw is not None and (fleet is None or not fleet.devices[0].sells):
         bids = _without(step, bids, bids.offer_kw > 0, "the device can only draw power, and cannot sell")
     return bids
+
+
+def _within_rating(step: Step, bids: Bids) -> Bids:
+    roster = step.roster
+    if bids.device == "hvac":
+        rated_kw = roster.derived(_hvac_rated_kw)[roster.rows(bids.home_ids)]
+    else:
+        fleet = roster.derived(fleets)[bids.device]
+        rated_kw = fleet.power_kw[fleet.places(bids.home_ids)]
+    power_kw = bids.power_kw if bids.offer_kw is None else np.maximum(bids.power_kw, bids.offer_kw)
+    return _without(step, bids, power_kw > _OVER_RATING * rated_kw, "its power is above the enrolled rating")
+
+
+def _hvac_rated_kw(roster: Roster) -> Floats:
+    return np.maximum(roster.hvac.cooling_kw, roster.hvac.heating_kw) * roster.hvac.present
 
 
 def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
