@@ -1,6 +1,7 @@
 """``gridloop run demo``: enrols simulated feeders in a live system, and makes up their prices and weather."""
 
 import asyncio
+import dataclasses
 import logging
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -11,11 +12,12 @@ from msgspec.structs import replace
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Tick
-from gridloop.contracts.enrolment import Program
-from gridloop.contracts.message import Message, Name
+from gridloop.contracts.enrolment import Feeder, Program
+from gridloop.contracts.message import Message, Name, Share
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S
 from gridloop.replay.driver import Script
+from gridloop.replay.history import History
 from gridloop.replay.plan import Inputs, make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import synthetic_history
@@ -23,18 +25,21 @@ from gridloop.runtime.kafka.enrolled import read_enrolled
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.live import Context
+from gridloop.simulator.stock import Stock
 
 DEMO = "demo"
 """Its writer, settlement point and weather place, so that no real feeder takes up what it makes up."""
 
 _LOOKS_BACK = 8
+_ROOMY_SHARE = 1.2
+_DEVICES = ("car", "water_heater", "battery", "solar")
 
 log = logging.getLogger(__name__)
 
 
 class DemoSettings(Struct, frozen=True, kw_only=True):
     programs: tuple[Program, ...] = ("flat", "market")
-    feeders: Annotated[int, Meta(ge=1, le=1000)] = 2
+    feeders: Annotated[int, Meta(ge=0, le=1000)] = 2
     """For each program."""
     homes: Annotated[int, Meta(ge=1, le=50_000)] = 200
     limit_share: Annotated[float, Meta(gt=0, le=10)] = 0.85
@@ -42,10 +47,18 @@ class DemoSettings(Struct, frozen=True, kw_only=True):
     point: Name = DEMO
     """Any other is left to the feeds service, as is any other ``place``."""
     place: Name = DEMO
+    latitude: Annotated[float, Meta(ge=-90, le=90)] = History.latitude
+    longitude: Annotated[float, Meta(ge=-180, le=180)] = History.longitude
+    network: str | None = None
+    """Of the market's feeders."""
+    device_share: Share = 0.0
+    """Of the homes, for each of a car, a water heater, a battery and solar."""
 
 
 def enrolments(settings: DemoSettings, now: int) -> list[Message]:
     """Rates and limits are worked out on one synthetic day, as a replay would."""
+    if not settings.feeders:
+        return []
     today = timegrid.local_date(now, DEFAULT_TIMEZONE)
     scenario = Scenario(
         first_day=today,
@@ -55,18 +68,31 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
         programs=settings.programs,
         limit_share=settings.limit_share,
         seed=settings.seed,
+        network=settings.network,
+        stock=Stock(shares=dict.fromkeys(_DEVICES, settings.device_share) if settings.device_share else {}),
     )
-    plan = make_plan(Inputs(scenario, synthetic_history(today, today, DEFAULT_TIMEZONE), lambda *_: None))
+    history = dataclasses.replace(
+        synthetic_history(today, today, DEFAULT_TIMEZONE),
+        latitude=settings.latitude,
+        longitude=settings.longitude,
+    )
     homes: list[Message] = []
     feeders: list[Message] = []
-    for planned in plan.feeders:
+    for planned in make_plan(Inputs(scenario, history, lambda *_: None)).feeders:
         if planned.run in settings.programs:
             stamp = {"writer": DEMO, "known_at": now, "feeder_id": f"{DEMO}-{planned.feeder.feeder_id}"}
-            tariff = replace(planned.feeder.tariff, post_every_s=HOUR_S)
-            outside = {"settlement_point": settings.point, "weather_place": settings.place}
-            feeders.append(replace(planned.feeder, **stamp, **outside, tariff=tariff))
+            feeders.append(replace(_shown(planned.feeder, planned.run, settings), **stamp))
             homes += [replace(home, **stamp) for home in planned.homes]
     return feeders + homes
+
+
+def _shown(feeder: Feeder, program: str, settings: DemoSettings) -> Feeder:
+    if program != "market":  # One network is enough to show, and each takes time to solve.
+        feeder = replace(feeder, network=None, writers=tuple(w for w in feeder.writers if w != "network"))
+    if program in ("flat", "hedge") and feeder.limit_kw:  # They hold no limit, and would set off its alert.
+        feeder = replace(feeder, limit_kw=round(feeder.limit_kw / settings.limit_share * _ROOMY_SHARE, 3))
+    tariff = replace(feeder.tariff, post_every_s=HOUR_S)
+    return replace(feeder, settlement_point=settings.point, weather_place=settings.place, tariff=tariff)
 
 
 def news(settings: DemoSettings, day: date) -> Iterator[Message]:
