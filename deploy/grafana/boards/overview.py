@@ -1,0 +1,134 @@
+"""Is the system well, and what are the feeders doing?"""
+
+from typing import Any
+
+from deploy.grafana.panels import (
+    COUNT,
+    KW,
+    PER_UNIT,
+    SHARE,
+    USD,
+    USD_MWH,
+    board,
+    feeder_choice,
+    figure,
+    lines,
+)
+from deploy.grafana.queries import (
+    LOAD_AND_LIMIT,
+    WHOLESALE,
+    each,
+    total,
+)
+
+_FIRING = 'ALERTS{alertname=~"Gridloop.*", alertstate="firing"}'
+
+
+def build() -> Any:
+    over_limit = f"sum({each('feeder_load_kw')} > bool {each('feeder_limit_kw')})"
+    glance = [
+        figure(
+            "Alerts firing",
+            COUNT,
+            "In the whole system. docs/runbook.md says what to do about each.",
+            f"count({_FIRING}) or vector(0)",
+            bad_from=1,
+        ),
+        figure(
+            "Services down",
+            COUNT,
+            "Processes that Prometheus cannot reach.",
+            'sum(1 - up{job="gridloop"})',
+            bad_from=1,
+        ),
+        figure("Feeders over limit", COUNT, "By their last reading at the head.", over_limit, bad_from=1),
+        figure(
+            "Ledger imbalance",
+            USD,
+            "Every posting must add up to zero.",
+            total("ledger_imbalance_usd"),
+            bad_from=1e-6,
+        ),
+        figure("Load", KW, "The chosen feeders together, at their heads.", total("feeder_load_kw")),
+        figure("Homes", COUNT, "Enrolled on the chosen feeders.", total("feeder_homes", "program")),
+    ]
+    feeders = [
+        lines(
+            "Load and limit",
+            KW,
+            "The limit is the lower of the operator's and the network's.",
+            LOAD_AND_LIMIT,
+        ),
+        lines(
+            "Prices",
+            USD_MWH,
+            "The latest real-time wholesale price, and each market feeder's own.",
+            {"{{point}} wholesale": WHOLESALE, "{{feeder}} local": each("local_price_usd_mwh")},
+        ),
+        lines(
+            "Outdoor temperature",
+            "celsius",
+            "The latest observation at each place.",
+            {"{{place}}": "max by (place) (gridloop_outdoor_temperature_celsius)"},
+            width=8,
+        ),
+        lines(
+            "Homes by program",
+            COUNT,
+            "A home that has opted out stays on its program, but gets no commands.",
+            {
+                "{{program}}": f"sum by (program) ({each('feeder_homes', 'program')})",
+                "opted out": total("feeder_opted_out_homes"),
+            },
+            width=8,
+        ),
+        lines(
+            "Alerts",
+            COUNT,
+            "Which alerts were firing, and for how many feeders or services.",
+            {
+                "{{alertname}}": f"count by (alertname) ({_FIRING})"
+                ' or on () label_replace(vector(0), "alertname", "none", "", "")'
+            },
+            width=8,
+        ),
+    ]
+    network = [
+        lines(
+            "Voltages",
+            PER_UNIT,
+            "The extremes of the estimated state. The usual bounds are 0.95 and 1.05.",
+            {
+                "{{feeder}} lowest": each("network_lowest_voltage_pu"),
+                "{{feeder}} highest": each("network_highest_voltage_pu"),
+            },
+        ).decimals(3),
+        lines(
+            "The moving limit",
+            KW,
+            "The most load that keeps voltages and lines in bounds, beside the load and the losses.",
+            {
+                "{{feeder}} network's limit": each("network_limit_kw"),
+                "{{feeder}} load": f"{each('feeder_load_kw')} and {each('network_limit_kw')}",
+                "{{feeder}} losses": each("network_losses_kw"),
+            },
+        ),
+        lines(
+            "Highest loading",
+            SHARE,
+            "The most loaded line or transformer, as a share of its rating.",
+            {"{{feeder}}": each("network_highest_loading")},
+        ),
+        lines(
+            "Faults of the network",
+            COUNT,
+            "Kinds of bound that are broken, and bad sensors. With no estimate, a fixed rating holds.",
+            {
+                "{{feeder}} violations": each("network_violations"),
+                "{{feeder}} sensors set aside": each("network_sensors_set_aside"),
+                "{{feeder}} no estimate": f"1 - {each('network_estimated')}",
+            },
+        ),
+    ]
+    rows = {"At a glance": glance, "Feeders": feeders, "Feeders with a network model": network}
+    return board("overview", "overview", [feeder_choice("gridloop_feeder_homes")], rows)

@@ -1,0 +1,33 @@
+"""PromQL that several panels share."""
+
+CHOSEN = 'feeder=~"$feeder"'
+
+
+def each(metric: str, *labels: str, where: str = "") -> str:
+    """A series for each chosen feeder, however many monitors report it."""
+    selector = ", ".join(filter(None, (CHOSEN, where)))
+    return f"max by ({', '.join(('feeder', *labels))}) (gridloop_{metric}{{{selector}}})"
+
+
+def total(metric: str, *labels: str, where: str = "") -> str:
+    return f"sum({each(metric, *labels, where=where)})"
+
+
+def on_program(query: str, program: str) -> str:
+    homes = each("feeder_homes", where=f'program="{program}"')
+    return f"{query} and on (feeder) {homes} > 0"
+
+
+def age(kind: str) -> str:
+    return f'max by (source) (gridloop_data_age_seconds{{kind="{kind}"}})'
+
+
+def fitted_kw(price: str) -> str:
+    """The responsive load that stays at a price, as in ``contracts.demand_curve``."""
+    middle, spread = each("demand_curve_mid_price_usd_mwh"), each("demand_curve_spread_usd_mwh")
+    return f"{each('demand_curve_responsive_kw')} / (1 + exp(({price} - {middle}) / {spread}))"
+
+
+LEAVING_KW = f"{fitted_kw(each('local_price_usd_mwh'))} - {fitted_kw('$price')}"
+WHOLESALE = "max by (point) (gridloop_wholesale_price_usd_mwh)"
+LOAD_AND_LIMIT = {"{{feeder}} load": each("feeder_load_kw"), "{{feeder}} limit": each("feeder_limit_kw")}

@@ -1,0 +1,13 @@
+- {targets: ["clock-0.workers:9464"], labels: {component: clock}}
+- {targets: ["demo-0.workers:9464"], labels: {component: demo}}
+- {targets: ["simulator-0.workers:9464"], labels: {component: simulator}}
+- {targets: ["forecast-0.workers:9464"], labels: {component: forecast}}
+- {targets: ["network-0.workers:9464"], labels: {component: network}}
+- {targets: ["bidding-0.workers:9464"], labels: {component: bidding}}
+- {targets: ["market-0.workers:9464"], labels: {component: market}}
+- {targets: ["hedge-0.workers:9464"], labels: {component: hedge}}
+- {targets: ["dapp-0.workers:9464"], labels: {component: dapp}}
+- {targets: ["priority-0.workers:9464"], labels: {component: priority}}
+- {targets: ["settlement-0.workers:9464"], labels: {component: settlement}}
+- {targets: ["monitor-0.workers:9464"], labels: {component: monitor}}
+- {targets: ["gateway:8000"], labels: {component: gateway}}

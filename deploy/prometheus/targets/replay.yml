@@ -1,0 +1,11 @@
+- {targets: ["simulator:9464"], labels: {component: simulator}}
+- {targets: ["forecast:9464"], labels: {component: forecast}}
+- {targets: ["network:9464"], labels: {component: network}}
+- {targets: ["bidding:9464"], labels: {component: bidding}}
+- {targets: ["market:9464"], labels: {component: market}}
+- {targets: ["hedge:9464"], labels: {component: hedge}}
+- {targets: ["dapp:9464"], labels: {component: dapp}}
+- {targets: ["priority:9464"], labels: {component: priority}}
+- {targets: ["settlement:9464"], labels: {component: settlement}}
+- {targets: ["monitor:9464"], labels: {component: monitor}}
+- {targets: ["gateway:9464"], labels: {component: gateway}}
