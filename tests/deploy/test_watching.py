@@ -1,0 +1,110 @@
+"""The dashboards and the alerts. tests/system/test_deployments.py runs the queries on live services."""
+
+import re
+import shutil
+import subprocess
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+from deploy.generate import generated
+from gridloop.contracts.demand_curve import LOW_ENTROPY, DemandCurve
+from tests.deploy import dashboards
+from tests.deploy.files import ROOT, compose, kubernetes, load
+
+RULES = [rule for group in load("deploy/prometheus/rules.yml")["groups"] for rule in group["rules"]]
+ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}
+
+
+def promtool(*arguments):
+    if not shutil.which("promtool"):
+        pytest.skip("needs the system package prometheus")
+    done = subprocess.run(["promtool", *arguments], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_generated_files_are_current():
+    stale = [path.name for path, text in generated().items() if path.read_text() != text]
+    assert stale == [], "run: python -m deploy.generate"
+
+
+@pytest.mark.parametrize("name", dashboards.BOARDS)
+def test_each_panel_has_a_unit_a_description_and_a_place_of_its_own(name):
+    board, taken = dashboards.BOARDS[name], set()
+    for panel in dashboards.panels(board):
+        assert panel["fieldConfig"]["defaults"]["unit"]
+        assert panel["description"].endswith(".")
+        x, y, width, height = (panel["gridPos"][key] for key in "xywh")
+        cells = {(column, row) for column in range(x, x + width) for row in range(y, y + height)}
+        assert x + width <= 24
+        assert not cells & taken
+        taken |= cells
+    assert len({panel["id"] for panel in board["panels"]}) == len(board["panels"])
+    queries = [query for _, query in dashboards.queries(board, ["oak"])]
+    assert any("(oak)" in query for query in queries)
+    assert not any("$" in query for query in queries)
+
+
+@pytest.mark.parametrize("deployment", [compose, lambda: kubernetes("demo")], ids=["compose", "kubernetes"])
+def test_grafana_is_given_every_dashboard_and_the_way_to_prometheus(deployment):
+    deployment = deployment()
+    grafana = deployment.containers["grafana"]
+
+    def files(folder):
+        mount = grafana.mounts[folder]
+        return mount if isinstance(mount, dict) else {path.name: path.read_text() for path in mount.iterdir()}
+
+    def provisioned(kind, key):
+        (text,) = files(f"/etc/grafana/provisioning/{kind}").values()
+        return yaml.safe_load(text)[key][0]
+
+    folder = provisioned("dashboards", "providers")["options"]["path"]
+    assert files(folder).keys() == {f"{name}.json" for name in dashboards.BOARDS}
+    assert len({board["uid"] for board in dashboards.BOARDS.values()}) == len(dashboards.BOARDS) >= 5
+    assert grafana.environment["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"] == f"{folder}/overview.json"
+    name, port = deployment.route(urlsplit(provisioned("datasources", "datasources")["url"]).netloc)
+    assert name == "prometheus"
+    assert (port, None) in deployment.containers[name].probes
+
+
+def test_the_load_that_would_leave_is_that_of_the_published_curve(tmp_path):
+    shape = {"responsive_kw": 400, "middle_usd_mwh": 120, "spread_usd_mwh": 50}
+    curve = DemandCurve(**shape, unresponsive_kw=90, elasticity=-1.2, deciles_usd_mwh=(), at_price_kw=0)
+    series = {"responsive_kw": 400, "mid_price_usd_mwh": 120, "spread_usd_mwh": 50}
+    series = {f"demand_curve_{name}": value for name, value in series.items()} | {"local_price_usd_mwh": 60}
+    queries = dashboards.queries(dashboards.BOARDS["market"], ["oak"])
+    query = next(query for title, query in queries if title.startswith("Would leave"))
+    expected = [{"labels": "{}", "value": round(curve.leaving_kw(60, 250) * 1000)}]
+    case = {
+        "interval": "1m",
+        "input_series": [
+            {"series": f'gridloop_{name}{{feeder="oak"}}', "values": str(value)}
+            for name, value in series.items()
+        ],
+        "promql_expr_test": [{"expr": f"round(1000 * {query})", "eval_time": "0m", "exp_samples": expected}],
+    }
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [case]}))
+    assert "SUCCESS" in promtool("test", "rules", tmp_path / "test.yml")
+
+
+def test_each_alert_fires_on_its_fault_and_is_quiet_on_a_healthy_system():
+    assert "SUCCESS" in promtool("test", "rules", "deploy/prometheus/rules.test.yml")
+    healthy, *faults = load("deploy/prometheus/rules.test.yml")["tests"]
+    fired = {
+        check["alertname"] for case in faults for check in case["alert_rule_test"] if check.get("exp_alerts")
+    }
+    assert fired == ALERTS.keys()
+    shown = {each["series"].partition("{")[0] for each in healthy["input_series"]}
+    assert {name for rule in RULES for name in re.findall(r"(?<!:)\bgridloop_\w+", rule["expr"])} <= shown
+
+
+def test_each_alert_has_its_entry_in_the_runbook():
+    assert set(re.findall(r"(?m)^## (Gridloop\w+)$", (ROOT / "docs/runbook.md").read_text())) == ALERTS.keys()
+    for name, rule in ALERTS.items():
+        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+
+
+def test_diversity_is_lost_where_the_market_says_so():
+    assert ALERTS["GridloopLowDiversity"]["expr"].endswith(f"< {LOW_ENTROPY}")
