@@ -81,6 +81,10 @@ def _supply_levels(files: SupplyFiles, slots: Ints, timezone: str) -> Floats:
         hours = (slots + np.array(shift_s)[:, None]).ravel()
         return series.prices_onto(files.prices, hours, HOUR_S).reshape(slots.shape)
     free_kw = np.zeros(len(hours))
+    if not (files.renewables or files.other_load):
+        warn(
+            "without --renewables or --other-load the supply never varies, so colors have little to differ by"
+        )
     if files.renewables:
         free_kw += np.abs(series.total_onto("the renewables", files.renewables, hours, HOUR_S))
     if files.other_load:
