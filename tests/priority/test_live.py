@@ -216,3 +216,20 @@ def test_a_home_without_a_subscription_pays_the_flat_rate():
     feeder = books({"program": "priority"})
     live_a_day(feeder, 0, 0, [2.0])
     assert bill(feeder) == {"energy": (0.1, 2)}
+
+
+def test_levels_decided_while_catching_up_interrupt_nobody_and_cost_no_penalty():
+    feeder = aggregator()
+    decide(feeder, 9000.0)
+    feeder.tick(known_at=feeder.now + 3600)
+    on_time, late = feeder.of(ServiceLevels)
+    assert (on_time.decided_at, late.decided_at) == (MIDNIGHT, late.interval_start + 3600)
+    assert (late.green.served, late.green.delivered) == (0, 0.5)
+
+    feeder = books(bought(green=1))
+    feeder.now = MIDNIGHT + 7200
+    for at in range(MIDNIGHT, MIDNIGHT + 3600, 300):
+        feeder.send(replace(levels_at(at, (0.0, 1.0, 1.0), feeder.header()), decided_at=feeder.now))
+    meter(feeder, MIDNIGHT, 3.0)
+    feeder.tick(MIDNIGHT + DAY)
+    assert bill(feeder) == {"energy": (0.02, 3), "green_strips": (0.01, 1), "excess": (0.1, 2)}

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Price, Share
+from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Moment, Price, Share
 
 __all__ = [
     "COLORS",
@@ -139,6 +139,9 @@ class ServiceLevels(Message, frozen=True, kw_only=True):
     topic = topics.SERVICE_LEVELS
 
     interval_start: IntervalStart
+    decided_at: Annotated[
+        Moment, Meta(description="Later than `interval_start` while the service catches up.")
+    ] = 0
     green: ColorLevel
     yellow: ColorLevel
     red: ColorLevel

@@ -69,7 +69,9 @@ class Priority(Processor[PriorityState]):
             by_price = [float(price is None or price <= threshold) for threshold in thresholds]
             served = self._within_limit(step, by_price, terms, missing)
         self.state.served_kw = sum(s * kw for s, kw in zip(served, terms.subscribed_kw, strict=True))
-        steering.record(INTERVAL_S, price, served)
+        # Nobody was interrupted by a decision that came too late, and settlement counts it so.
+        late = step.now - start > step.feeder.market.act_within_s
+        steering.record(INTERVAL_S, price, [1.0, 1.0, 1.0] if late else served)
         green, yellow, red = (
             ColorLevel(
                 served=share,
@@ -85,6 +87,7 @@ class Priority(Processor[PriorityState]):
             ServiceLevels(
                 **step.header,
                 interval_start=start,
+                decided_at=step.now,
                 green=green,
                 yellow=yellow,
                 red=red,

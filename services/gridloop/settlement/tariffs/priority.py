@@ -27,6 +27,8 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
         np.zeros((day.intervals, 1), bool),
     )
     for levels in day.of(ServiceLevels):
+        if levels.decided_at - levels.interval_start > day.feeder.market.act_within_s:
+            continue  # No home could act on it.
         row = (levels.interval_start - day.start) // INTERVAL_S
         served[row], decided[row] = (
             served_homes(levels.served, subscribers.places, levels.interval_start),
