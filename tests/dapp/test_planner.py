@@ -8,7 +8,7 @@ from gridloop.dapp.history import claims, day_problem, new_history, remember, un
 from gridloop.dapp.planner import plan, plan_by_reference
 from gridloop.dapp.problem import Problem
 from gridloop.dapp.reference import solve_reference
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 
 
 def problem(demand, feeder, contract=10, guaranteed=0, storage=0, rate=2, start=0):

@@ -11,7 +11,7 @@ from gridloop.priority.design import NO_OPTION, Types, design_multilevel, design
 from gridloop.priority.supply import Fleet, Generator, Market
 from gridloop.priority.valuation import Slices, concave, fuse_slices, subscribe
 from gridloop.signals.priority_values import Batteries
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 from gridloop.studies.priority_operation import real_time, supply_usd
 
 EXACT = Limits(gap=1e-9)

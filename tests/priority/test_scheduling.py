@@ -7,7 +7,7 @@ import pytest
 from gridloop.priority.household import Household, Job, Prices, Service, Store
 from gridloop.priority.scheduling import schedule
 from gridloop.priority.search import Weeks, best_strips
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 
 APPENDIX = np.array([20.0, 50, 86, 60, 40, 90, 32, 55, 80, 10])
 WASHER = Household(np.zeros(10), np.zeros(10), 1.0, (Job((1.1, 3.05, 2.5, 0.43), 0, 5, 10, 0.5, 3.0, 1.0),))

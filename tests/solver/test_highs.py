@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 from gridloop.contracts.errors import InputError
-from gridloop.solver import Limits, Solver, solve
+from gridloop.solver.highs import Limits, Solver, solve
 
 
 def wyndor():

@@ -66,7 +66,7 @@ def plan(
     """
     from gridloop.feeds import ReadOptions, read_meters
     from gridloop.feeds.export import write_table
-    from gridloop.solver import Limits
+    from gridloop.solver.highs import Limits
     from gridloop.studies import dapp_plan
 
     dapp_plan.check_terms(limit_kw, guaranteed_hours)

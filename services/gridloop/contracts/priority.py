@@ -10,18 +10,6 @@ from gridloop.contracts import timegrid, topics
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Moment, Price, Share
 
-__all__ = [
-    "COLORS",
-    "Color",
-    "ColorLevel",
-    "ColorTerms",
-    "Offer",
-    "PrioritySettings",
-    "ServiceLevels",
-    "Strip",
-    "Subscription",
-]
-
 Color = Literal["green", "yellow", "red"]
 COLORS: tuple[Color, ...] = get_args(Color)
 """In the order in which they are interrupted. Every array with a row per color has this order."""

@@ -11,7 +11,7 @@ from gridloop.dapp.flow import least_excess
 from gridloop.dapp.pooled import pooled_actions, water_filled
 from gridloop.dapp.problem import NEGLIGIBLE_KW, Problem, within_contracts
 from gridloop.dapp.reference import solve_reference
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats
 from gridloop.dapp.problem import Problem
-from gridloop.solver import Limits, solve
+from gridloop.solver.highs import Limits, solve
 
 
 def linear_program(problem: Problem) -> Any:

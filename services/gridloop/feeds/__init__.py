@@ -1,6 +1,7 @@
 """Outside data in."""
 
-from gridloop.feeds.download import History, download_history
-from gridloop.feeds.readers import ReadOptions, read_meters, read_prices, read_weather
+from gridloop.feeds.download import Download, download_history
+from gridloop.feeds.options import ReadOptions
+from gridloop.feeds.readers import read_meters, read_prices, read_weather
 
-__all__ = ["History", "ReadOptions", "download_history", "read_meters", "read_prices", "read_weather"]
+__all__ = ["Download", "ReadOptions", "download_history", "read_meters", "read_prices", "read_weather"]

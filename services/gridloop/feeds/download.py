@@ -40,7 +40,7 @@ _POSTED_LATE_S = DAY_S
 
 
 @dataclass(frozen=True)
-class History:
+class Download:
     """The weather is that of ``latitude`` and ``longitude``, and reaches an hour past each end."""
 
     prices: PriceSeries
@@ -61,7 +61,7 @@ def download_history(
     longitude: float | None = None,
     refresh: bool = False,
     settings: FeedsSettings | None = None,
-) -> History:
+) -> Download:
     """Prices and weather of the local days ``first`` to ``last``. What the cache has is not asked for again.
 
     The weather is that of a city in the point's zone, unless a place is given. ``progress`` takes a task's
@@ -79,7 +79,7 @@ def download_history(
         raise InputError(f"--from {first} has not begun yet")
     if end > now:
         warn(f"--to {last} has not ended yet, so the history stops short of it")
-    fetch = _Download(start, min(end, now), refresh, progress, settings or FeedsSettings.load(), clock)
+    fetch = _Fetcher(start, min(end, now), refresh, progress, settings or FeedsSettings.load(), clock)
     prices = fetch.prices(SETTLEMENT, point)
     try:
         day_ahead = fetch.prices(DAY_AHEAD, point)
@@ -87,7 +87,7 @@ def download_history(
         # A failure is not passed over so: a result must not depend on how the network did that day.
         warn(str(error))
         day_ahead = None
-    return History(prices, day_ahead, fetch.weather(place), place.latitude, place.longitude)
+    return Download(prices, day_ahead, fetch.weather(place), place.latitude, place.longitude)
 
 
 class _Unpublished(InputError):
@@ -102,7 +102,7 @@ def _latest(table: pl.DataFrame, column: str) -> int:
     return int(table.select(pl.col(column).max().fill_null(0)).item())
 
 
-class _Download:
+class _Fetcher:
     def __init__(
         self,
         start: int,

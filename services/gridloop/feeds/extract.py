@@ -9,7 +9,7 @@ import polars as pl
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.series import PriceSeries
 from gridloop.contracts.timegrid import iso
-from gridloop.feeds.download import History
+from gridloop.feeds.download import Download
 from gridloop.feeds.export import utc_column, write_table
 
 
@@ -30,7 +30,7 @@ def _write_prices(path: Path, prices: PriceSeries) -> Written:
     return _write(path, "interval_start_utc", prices.interval_start, price_usd_mwh=prices.price_usd_mwh)
 
 
-def write_history(history: History, folder: Path) -> dict[str, Written | None]:
+def write_history(history: Download, folder: Path) -> dict[str, Written | None]:
     weather, day_ahead = history.weather, history.day_ahead
     if day_ahead is None:
         # An earlier download's must not pass for this one's.

@@ -19,8 +19,6 @@ from gridloop.feeds.sources import open_sources
 from gridloop.feeds.steps import step_text
 from gridloop.feeds.table import listing
 
-__all__ = ["ReadOptions", "read_meters", "read_prices", "read_weather"]
-
 MAX_GRID_CELLS = 500_000_000
 
 

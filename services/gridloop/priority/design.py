@@ -15,7 +15,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.priority import COLORS
 from gridloop.priority.supply import Supply
 from gridloop.priority.valuation import HOURS, Slices, concave
-from gridloop.solver import Limits, Outcome, solve
+from gridloop.solver.highs import Limits, Outcome, solve
 
 NO_OPTION = -1
 _COLORS = range(len(COLORS))

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats
 from gridloop.priority.household import Household, Job, Plan, Prices, Service, Store, bill_usd
-from gridloop.solver import Limits, Solver
+from gridloop.solver.highs import Limits, Solver
 
 _WEAR = 1e-5
 """A cost on charging, too small to change a result, so that a store does not cycle for nothing."""

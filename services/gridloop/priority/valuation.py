@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.devices import Battery
-from gridloop.solver import Solver, solve
+from gridloop.solver.highs import Solver, solve
 
 HOURS = 24
 _FUSE_LEVELS = 16

@@ -1,19 +1,27 @@
 """A replay's summary and tables, as files."""
 
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 import polars as pl
 
+from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.feeds.export import utc_column, write_table
-from gridloop.replay.result import Result, Run
+from gridloop.replay.result import SUMMARY_FORMAT, Result, Run
 from gridloop.runtime.files import replacing
 from gridloop.settlement.statements import ledger_table, monthly_bills
 
 
+class Output(NamedTuple):
+    summary: dict[str, Any]
+    tables: dict[str, pl.DataFrame]
+
+
 def tables(result: Result) -> dict[str, pl.DataFrame]:
+    """The tables that ``gridloop replay`` writes, by name."""
     runs = result.runs.values()
     ledger = pl.concat(_of(run, ledger_table(run.kept(Postings))) for run in runs)
     found = {
@@ -30,10 +38,39 @@ def tables(result: Result) -> dict[str, pl.DataFrame]:
 
 
 def write_output(result: Result, folder: Path) -> None:
-    for name, table in tables(result).items():
+    found = tables(result)
+    for name, table in found.items():
         write_table(table, folder / f"{name}.parquet")
+    # The folder may also hold tables of an earlier replay, which must not pass for this one's.
+    result.summary["tables"] = list(found)
     with replacing(folder / "summary.json") as draft:
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(result.summary)) + b"\n")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Its ``format`` is that of all the folder's files."""
+    file = folder / "summary.json"
+    try:
+        summary = msgspec.json.decode(file.read_bytes(), type=dict[str, Any])
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}; gridloop replay writes it", file=file) from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"is not a replay's summary: {error}", file=file) from None
+    if (found := summary.get("format")) != SUMMARY_FORMAT:
+        raise InputError(f"has format {found!r:.20}; this release reads format {SUMMARY_FORMAT}", file=file)
+    return summary
+
+
+def read_output(folder: Path) -> Output:
+    """What ``gridloop replay --out`` wrote."""
+    summary, found = read_summary(folder), {}
+    for name in summary.get("tables", ()):
+        file = folder / f"{name}.parquet"
+        try:
+            found[name] = pl.read_parquet(file.read_bytes())
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"cannot be read: {error}", file=file) from None
+    return Output(summary, found)
 
 
 def _of(run: Run, table: pl.DataFrame) -> pl.DataFrame:

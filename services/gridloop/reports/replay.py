@@ -14,6 +14,8 @@ from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import change, signed_share, usd
 from gridloop.runtime.plugins import program_modules
 
+__all__ = ["write_replay"]
+
 _MOST_HOMES_DRAWN = 1000
 
 

@@ -1,6 +1,6 @@
 """The embedded host: every service in one process, with no broker and no encoding."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.message import Message
@@ -13,8 +13,14 @@ from gridloop.runtime.processor import Service
 class EmbeddedHost:
     """``listen`` is called with every message on every topic, in the order of writing."""
 
-    def __init__(self, services: Sequence[Service], listen: Callable[[Message], None]) -> None:
-        self.partitions = [Partition(service) for service in services]
+    def __init__(
+        self,
+        services: Sequence[Service],
+        listen: Callable[[Message], None],
+        saved: Mapping[str, Mapping[str, bytes]] | None = None,
+    ) -> None:
+        """``saved`` has the blocks of state to go on from, by service."""
+        self.partitions = [Partition(service, (saved or {}).get(service.name)) for service in services]
         self._listen = listen
         self._readers = {
             topic: [partition for partition in self.partitions if topic in partition.service.reads]

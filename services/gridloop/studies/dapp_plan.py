@@ -19,7 +19,7 @@ from gridloop.dapp.problem import Problem
 from gridloop.feeds.export import utc_column
 from gridloop.feeds.steps import step_text
 from gridloop.feeds.table import listing, read_table
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 
 _LONGEST_S = 7 * DAY_S + HOUR_S
 

@@ -14,6 +14,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.timegrid import zone
 from gridloop.feeds.export import write_table
 from gridloop.feeds.table import listing
+from gridloop.replay.output import read_summary
 from gridloop.settlement.delivery_tables import LEDGER_RECORDS, HedgeTables, hedge_tables
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def months_of(quarter: str) -> list[str]:
 
 
 def from_replay(folder: Path) -> HedgeTables:
+    if "hedge" not in read_summary(folder).get("programs", ()):
+        raise InputError("holds no hedge; it is written by gridloop replay --programs hedge --out", file=folder)
     tables = []
     for name, empty in hedge_tables([], [])._asdict().items():
         file = folder / f"hedge_{name}.parquet"

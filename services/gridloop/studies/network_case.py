@@ -12,7 +12,8 @@ from msgspec.structs import replace
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.network import Bounds, Connection, NetworkModel, NetworkSettings, some
 from gridloop.feeds import ReadOptions
-from gridloop.feeds.networks import NETWORK_FORMAT, Network, read_network
+from gridloop.feeds.networks import NETWORK_FORMAT, read_network
+from gridloop.feeds.networks.draft import Network
 from gridloop.feeds.networks.tables import read_connections
 from gridloop.grid.circuit import Circuit
 from gridloop.grid.homes import share_out

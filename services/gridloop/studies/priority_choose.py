@@ -18,7 +18,7 @@ from gridloop.priority.household import Household, Plan, Prices, Service, Store
 from gridloop.priority.menu import Menu, option_names
 from gridloop.priority.scheduling import schedule
 from gridloop.priority.search import Weeks, best_strips
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 from gridloop.studies import priority_series as series
 from gridloop.studies.priority_appliances import Appliance, Car
 

@@ -16,7 +16,7 @@ from gridloop.priority.menu import expected_prices
 from gridloop.priority.steering import steered
 from gridloop.priority.valuation import Slices, fuse_slices, pooled, subscribe
 from gridloop.signals.priority_values import Batteries
-from gridloop.solver import Limits
+from gridloop.solver.highs import Limits
 from gridloop.studies import priority_operation as operation
 from gridloop.studies.priority_population import Population, battery_owners, group_homes
 from gridloop.studies.priority_series import require

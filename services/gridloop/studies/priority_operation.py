@@ -9,7 +9,7 @@ from gridloop.contracts.priority_strips import Strips
 from gridloop.priority.supply import Supply, supply_cost_usd
 from gridloop.signals.priority_control import Room, Storage, fit
 from gridloop.signals.priority_values import Batteries, counted_changes, value_function
-from gridloop.solver import solve
+from gridloop.solver.highs import solve
 
 _OUTCOMES = 5
 _HOMES_AT_ONCE = 500

@@ -15,8 +15,6 @@ from gridloop.feeds.sources import open_sources
 from gridloop.grid.circuit import Circuit
 from gridloop.grid.examples import EXAMPLES
 
-__all__ = ["Network", "read_network"]
-
 NETWORK_FORMAT = 1
 
 
