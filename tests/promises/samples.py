@@ -43,7 +43,11 @@ SECRET = "a sample"
 def by_hand():
     header = {"writer": "gateway", "known_at": 1_912_395_600, "feeder_id": "oak"}
     comfort = ComfortSetting(**header, home_id="1", comfort=0.25)
-    secret = {"secret_hash": hash_secret(SECRET, b"twelve bytes"), "client_id": "operator", "role": "operator"}
+    secret = {
+        "secret_hash": hash_secret(SECRET, b"twelve bytes"),
+        "client_id": "operator",
+        "role": "operator",
+    }
     return [
         comfort,
         change_of(comfort, "household"),
@@ -73,7 +77,9 @@ def write_samples(folder):
             for number, scene in enumerate(part.script.scenes(1)):
                 if run == "mixed" and number == SAVED_AFTER_SCENES:
                     state = {each.service.name: each.save() for each in embedded.partitions}
-                    (folder / "state.msgpack.gz").write_bytes(gzip.compress(msgspec.msgpack.encode(state), mtime=0))
+                    (folder / "state.msgpack.gz").write_bytes(
+                        gzip.compress(msgspec.msgpack.encode(state), mtime=0)
+                    )
                     saved_at = len(heard)
                 embedded.publish(scene.messages)
                 embedded.run()

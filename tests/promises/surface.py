@@ -47,13 +47,19 @@ def messages():
 def names():
     for file in (ROOT / "services").rglob("*.py"):
         if re.search(r"^__all__ = ", file.read_text(encoding="utf-8"), re.MULTILINE):
-            path = ".".join(file.relative_to(ROOT / "services").with_suffix("").parts).removesuffix(".__init__")
+            path = ".".join(file.relative_to(ROOT / "services").with_suffix("").parts).removesuffix(
+                ".__init__"
+            )
             module = import_module(path)
             for name in module.__all__:
                 yield f"name {path}.{name}"
                 if inspect.isfunction(value := getattr(module, name)):
-                    yield from (f"name {path}.{name}({argument})" for argument in inspect.signature(value).parameters)
-                for field in getattr(value, "__struct_fields__", None) or getattr(value, "__dataclass_fields__", ()):
+                    yield from (
+                        f"name {path}.{name}({argument})" for argument in inspect.signature(value).parameters
+                    )
+                for field in getattr(value, "__struct_fields__", None) or getattr(
+                    value, "__dataclass_fields__", ()
+                ):
                     yield f"name {path}.{name}.{field}"
 
 

@@ -94,5 +94,7 @@ def test_a_replays_output_opens_and_a_newer_one_is_refused(stored, cli):
 
 
 def test_the_download_cache_opens(stored):
-    entry = Cache(stored / "cache").get("sample", pl.Schema({"interval_start": pl.Int64, "price_usd_mwh": pl.Float64}))
+    entry = Cache(stored / "cache").get(
+        "sample", pl.Schema({"interval_start": pl.Int64, "price_usd_mwh": pl.Float64})
+    )
     assert (entry.table.row(0), entry.issued_at) == ((1_912_395_600, 31.5), 1_912_396_500)

@@ -36,7 +36,9 @@ def months_of(quarter: str) -> list[str]:
 
 def from_replay(folder: Path) -> HedgeTables:
     if "hedge" not in read_summary(folder).get("programs", ()):
-        raise InputError("holds no hedge; it is written by gridloop replay --programs hedge --out", file=folder)
+        raise InputError(
+            "holds no hedge; it is written by gridloop replay --programs hedge --out", file=folder
+        )
     tables = []
     for name, empty in hedge_tables([], [])._asdict().items():
         file = folder / f"hedge_{name}.parquet"
