@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint bench schemas constraints
+.PHONY: replay test lint bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -19,6 +19,21 @@ lint: $(VENV)/.dev
 
 schemas: $(VENV)/.plain
 	$(BIN)/python -m gridloop.contracts.schemas schemas
+
+dashboards: $(VENV)/.dev
+	$(BIN)/python -m deploy.generate
+
+BENCHMARKS ?= clearing replay million dapp forecasts hedge read kafka gateway devices priority network
+
+bench: $(VENV)/.dev .venv-peers/.ready
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
+
+# TESP's auction needs only NumPy, so its many other dependencies are left out.
+.venv-peers/.ready:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet statsforecast==2.1.1
+	.venv-peers/bin/python -m pip install --quiet --no-deps tesp-support==1.3.8
+	@touch $@
 
 # Needs uv. Keeps the present pins wherever pyproject.toml allows them.
 constraints:
