@@ -78,8 +78,11 @@ async def send_readings(
 
 async def spread_prices(
     system: System, http: httpx.AsyncClient, homes: list[str], secret: str
-) -> list[float]:
-    """For each price, the seconds from before its writing to the broker until the last device has it."""
+) -> tuple[list[float], float]:
+    """For each price, the seconds from before its writing to the broker until the last device has it.
+
+    Also the gateway's CPU seconds for one price.
+    """
     streams = []
     for name in homes:
         request = f"GET {FEEDER}/homes/{name}/signal/stream HTTP/1.1\r\nHost: gateway\r\n"
@@ -88,7 +91,7 @@ async def spread_prices(
         writer.write(request.encode())
         await reader.readuntil(b"event: signal")
         streams.append((reader, writer))
-    delays_s = []
+    delays_s, cpu_s, pid = [], 0.0, system.processes[0].popen.pid
     async with Publisher(system.broker()) as publisher:
         for number in range(1, PRICES + 1):
             start, price = START + 300 * number, 100.0 + number
@@ -97,7 +100,7 @@ async def spread_prices(
             await asyncio.sleep(2)
             powers: Any = dict.fromkeys(("unresponsive_kw", "margin_kw", "awarded_kw", "excess_kw"), 0.0)
             prices: Any = {"price_usd_mwh": price, "supply_price_usd_mwh": price, "wholesale_age_s": 0}
-            began = time.perf_counter()
+            before_s, began = used(pid)[0], time.perf_counter()
             await publisher.publish(
                 [
                     *(
@@ -113,9 +116,10 @@ async def spread_prices(
                 for reader, _ in streams:
                     await reader.readuntil(f'"price_usd_mwh":{price}'.encode())
             delays_s.append(time.perf_counter() - began)
+            cpu_s += used(pid)[0] - before_s
     for _, writer in streams:
         writer.close()
-    return delays_s
+    return delays_s, cpu_s / PRICES
 
 
 def used(pid: int) -> tuple[float, float]:
@@ -138,10 +142,10 @@ async def measure(system: System, gateway: Any, homes: list[str], secret: str, o
             f"{cpu_s:.1f} s of the gateway's CPU; {rate:,.0f} a second "
             f"(target {TARGET_READINGS_PER_S:,}: {verdict(rate >= TARGET_READINGS_PER_S)})"
         )
-        delays_s = await spread_prices(system, http, homes[: options.devices], secret)
+        delays_s, cpu_s = await spread_prices(system, http, homes[: options.devices], secret)
         print(
             f"A new price reached all {options.devices:,} streams in {statistics.median(delays_s):.2f} s, "
-            f"and in {max(delays_s):.2f} s at worst of {PRICES} "
+            f"and in {max(delays_s):.2f} s at worst of {PRICES}, for {cpu_s:.2f} s of the gateway's CPU "
             f"(target {TARGET_DELAY_S:g} s: {verdict(max(delays_s) <= TARGET_DELAY_S)})"
         )
         print(f"The gateway's peak memory: {used(pid)[1]:.0f} MB")

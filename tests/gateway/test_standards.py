@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from gridloop.contracts.dapp import PowerProfiles
+from gridloop.contracts.enrolment import DEVICE_KINDS
 from tests.gateway.site import HOME, OAK, START, WARM, ok
 
 BASE = "/openadr3/3.0.1"
@@ -107,8 +108,11 @@ def test_replies_validate_against_the_alliances_document(busy, data):
 
 def test_schemathesis_finds_no_server_error(busy, tmp_path):
     """Ids are those of a real home, or nearly every request would end at 404."""
+    for kind in DEVICE_KINDS:
+        ok(busy.operator.put(f"{HOME}/devices/{kind}", json={"bids_itself": True}))
     (tmp_path / "schemathesis.toml").write_text(
         '[parameters]\n"path.feeder_id" = "oak"\n"path.home_id" = "1"\n"path.client_id" = "made-up"\n'
+        '"path.program_id" = "market"\n'
     )
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{busy.url}/openapi.json"]
     command += [

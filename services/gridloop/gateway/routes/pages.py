@@ -2,9 +2,10 @@
 
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, get_args
 
-from litestar import Response, get
+import msgspec
+from litestar import Litestar, Response, get
 from litestar.params import FromPath
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
@@ -44,9 +45,26 @@ async def static_file(name: FromPath[str]) -> Response[bytes]:
 async def openapi(request: Call) -> dict[str, Any]:
     state = request.app.state
     if "openapi" not in state:
-        state.openapi = request.app.openapi_schema.to_schema()
+        state.openapi = _document(request.app)
     document: dict[str, Any] = state.openapi
     return document
+
+
+def _document(app: Litestar) -> dict[str, Any]:
+    """Litestar loses some of the structs' bounds and tuples, so their schemas are those of msgspec itself."""
+    document = app.openapi_schema.to_schema()
+    handlers = (handler for route in app.routes for handler in getattr(route, "route_handlers", ()))
+    hints = (hint for handler in handlers for hint in handler.fn.__annotations__.values())
+    structs = {struct for hint in hints for struct in _structs_in(hint)}
+    _, schemas = msgspec.json.schema_components(structs, ref_template="#/components/schemas/{name}")
+    document["components"]["schemas"] |= schemas
+    return document
+
+
+def _structs_in(hint: Any) -> list[type]:
+    if isinstance(hint, type) and issubclass(hint, msgspec.Struct):
+        return [hint]
+    return [struct for part in get_args(hint) for struct in _structs_in(part)]
 
 
 def _verdict(problems: list[str]) -> Response[dict[str, Any]]:
