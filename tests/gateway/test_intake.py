@@ -49,6 +49,7 @@ def test_a_large_batch_is_cut_into_messages_that_fit(site):
     ("body", "words"),
     [
         (json.dumps(WARM | {"indoor_c": 78}), "indoor_c is not a temperature"),
+        (json.dumps(WARM | {"power_kw": 5.01}), "over 1.25 times the enrolled power"),
         (json.dumps(WARM | {"indoor_c": "nan"}), "indoor_c"),
         (json.dumps(WARM | {"indoor_f": 78}), "indoor_f"),
         (json.dumps(WARM | {"interval_start": START * 1000}), "interval_start"),

@@ -90,14 +90,14 @@ def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the
     assert cli("clients", "mqtt-passwords", passwords, "--json", *system.options).json["devices"] == 0
     with redis_server(tmp_path) as store, mosquitto(tmp_path, passwords) as broker:
         services = system.run("forecast", "bidding", "market", "settlement")
-        monitor = system.run("monitor", monitor_redis_url=store.url)
         mqtt = {
             "gateway_mqtt_host": "127.0.0.1",
             "gateway_mqtt_port": broker.port,
             "gateway_mqtt_password": MQTT_PASSWORD,
         }
         clock.run_until(START - 300)
-        gateway = start_gateway(system, gateway_redis_url=store.url, **mqtt)
+        stores = {"gateway_redis_url": store.url, "monitor_redis_url": store.url}
+        gateway = start_gateway(system, "monitor", **stores, **mqtt)
         operator = signed_in(gateway.url, "ops", secret)
         services.wait_ready()
         clock.run_until(START - 1)
@@ -160,12 +160,12 @@ def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the
                 for amount in postings.amounts("customer")
             ]
             assert sorted(filter(None, owed)) == [3000, 60_000, 120_000]
-            monitor.wait_ready()
+            gateway.wait_ready()
             wait_until(
                 lambda: ok(operator.get(f"{paths['m']}/bills"))["total"]["amount_usd"] == 0.12, "the bill"
             )
             wait_until(
-                lambda: 'gridloop_local_awarded_kw{feeder="oak"} 12' in monitor.get("/metrics")[1], "figures"
+                lambda: 'gridloop_local_awarded_kw{feeder="oak"} 12' in gateway.get("/metrics")[1], "figures"
             )
             assert ok(operator.get(f"{paths['m']}/export"))["records"]["meter-readings"][0]["energy_kwh"] == 2
 
@@ -185,7 +185,7 @@ def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the
         broker.start()
         with mqtt_client(broker.port, "h", secrets["h"], "#") as listener:
             assert heard(listener, "signal")["home_id"] == "by http"
-        assert [process.stop() for process in (gateway, monitor)] == [0, 0]
+        assert gateway.stop() == 0
 
 
 def test_gateways_share_all_through_the_topics_and_refuse_writes_while_the_broker_is_down(

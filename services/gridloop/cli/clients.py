@@ -33,13 +33,10 @@ def register(app: typer.Typer) -> None:
         "Example: gridloop clients add control-room --role operator --kafka 127.0.0.1:9092",
         no_args_is_help=True,
     )
-    for name, command in {
-        "add": add,
-        "list": show,
-        "revoke": revoke,
-        "mqtt-passwords": mqtt_passwords,
-    }.items():
-        group.command(name)(command)
+    group.command()(add)
+    group.command("list")(show)
+    group.command()(revoke)
+    group.command()(mqtt_passwords)
     app.add_typer(group, name="clients")
 
 

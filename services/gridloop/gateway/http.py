@@ -89,8 +89,8 @@ def route(method: Any, path: str, roles: tuple[Role, ...], **options: Any) -> HT
             raise Refusal(403, "this client has another home or feeder")
         connection.scope["auth"] = caller
 
-    options = {"status_code": 200, "responses": _RESPONSES, "security": [{"client": []}]} | options
-    return HTTPRouteHandler(path, http_method=method, guards=[guard], opt={"roles": roles}, **options)
+    options.update(status_code=200, responses=_RESPONSES, security=[{"client": []}])
+    return HTTPRouteHandler(path, http_method=method, guards=[guard], **options)
 
 
 def typed(**hints: Any) -> Callable[[Any], Any]:

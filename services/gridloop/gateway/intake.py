@@ -21,6 +21,8 @@ from gridloop.gateway.hub import Hub
 from gridloop.runtime.roster import Roster
 
 _ROUNDING_KW = 1e-9
+_MOST_OF_RATING = 1.25
+"""A unit can draw somewhat more than its plate says, in great heat or at high voltage."""
 
 
 class RefusedRow(Struct, frozen=True):
@@ -60,9 +62,8 @@ def take_in(
         n: _column(n, a, fields[n], len(home_ids)) for n, a in intake.arrays.items() if fields[n] is not None
     }
     texts = tuple(home_id if isinstance(home_id, str) else "" for home_id in home_ids)
-    batch = intake.kind(
-        **fields | {name: column for name, (column, _) in columns.items()} | {"home_ids": texts}
-    )
+    fields |= {name: column for name, (column, _) in columns.items()} | {"home_ids": texts}
+    batch = intake.kind(**fields)
     if fault := batch.fault():
         raise Refusal(400, fault)
     keep, refused = np.ones(len(texts), dtype=bool), []
@@ -117,7 +118,10 @@ def _not_enrolled(hub: Hub, batch: Batch, roster: Roster) -> Iterator[tuple[str,
     ratings = roster.derived(_Ratings).of(batch.device)[:, rows]
     draws_kw, heats_kw, gives_kw, bids_itself = ratings
     yield f"the home has no {batch.device} enrolled", np.isnan(draws_kw)
-    if isinstance(batch, Bids):
+    if isinstance(batch, DeviceReadings):
+        over = np.abs(batch.power_kw) > _MOST_OF_RATING * np.maximum(draws_kw, heats_kw)
+        yield f"power_kw is over {_MOST_OF_RATING:g} times the enrolled power; is it in kW?", over
+    else:
         yield (
             "the home is not in the market, is protected or has opted out",
             ~roster.responsive("market")[rows],

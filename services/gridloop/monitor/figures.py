@@ -132,7 +132,7 @@ def _recent(messages: list[Any], now: int) -> list[Any]:
 
 
 def _feeder(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
-    yield from (("feeder_homes", roster.enrolled(p).sum(), {"program": p}) for p in PROGRAMS)
+    yield from (("feeder_homes", roster.enrolled(p).sum(), {"program": str(p)}) for p in PROGRAMS)
     yield from (("feeder_mode", roster.mode == mode, {"mode": mode}) for mode in get_args(Mode))
     yield "feeder_opted_out_homes", (roster.opted_out & roster.active).sum(), {}
     yield "feeder_limit_kw", feeder.limit_kw(roster, now), {}

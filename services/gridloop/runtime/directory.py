@@ -65,7 +65,7 @@ class Directory:
 
     def roster(self, feeder_id: str, now: int) -> Roster | None:
         enrolments = self._enrolments.get(feeder_id)
-        return enrolments and enrolments.roster(now)
+        return enrolments.roster(now) if enrolments else None
 
     def home(self, feeder_id: str, home_id: str) -> Home | None:
         """Its last record, unless it has been erased."""

@@ -59,7 +59,8 @@ class _TakesForm(Operation):
         fields: Any = {name: Schema(type=OpenAPIType.STRING) for name in ("client_id", "client_secret")}
         fields["grant_type"] = Schema(enum=["client_credentials"])
         form = OpenAPIMediaType(Schema(type=OpenAPIType.OBJECT, properties=fields, required=["grant_type"]))
-        super().__init__(**given | {"request_body": RequestBody({"application/x-www-form-urlencoded": form})})
+        super().__init__(**given)
+        self.request_body = RequestBody({"application/x-www-form-urlencoded": form})
 
 
 @post([TOKEN_PATH, f"{OPENADR}/auth/token"], status_code=200, operation_class=_TakesForm, tags=["access"])

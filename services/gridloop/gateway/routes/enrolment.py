@@ -46,7 +46,7 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
 
 
 @route("GET", f"{FEEDER}/homes", OPERATORS, tags=_TAGS)
-@typed(**{"return": list[HomeRow]})  # type: ignore[valid-type]
+@typed(**{"return": list[HomeRow]})
 async def list_homes(
     request: Call,
     feeder_id: Id,
