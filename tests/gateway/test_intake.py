@@ -15,9 +15,9 @@ def test_a_bad_row_is_named_and_the_rest_is_taken(site):
     site.enrol(homes="abcdef")
     batch = {
         "home_ids": ["a", "b", "nobody", "c", 7, "d", "e", "e", "f", "f"],
-        "indoor_c": [25, 78, 25, "warm", 25, 25, 21, 22, 23, None],
+        "indoor_c": ["25", 78, 25, "warm", 25, 25, 21, 22, 23, None],
         "power_kw": [0] * 10,
-        "mode": [0, 0, 0, 0, 0, 0.5, 0, 0, 0, 0],
+        "mode": [0.0, 0, 0, 0, 0, 0.5, 0, 0, 0, 0],
     }
     receipt = ok(site.operator.post(f"{OAK}/readings/hvac", json=batch))
     assert [(row["row"], row["home_id"], row["reason"].split()[:2]) for row in receipt["refused"]] == [

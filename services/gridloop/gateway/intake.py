@@ -97,13 +97,16 @@ def _column(name: str, array_type: Any, cells: list[Any], size: int) -> tuple[An
         raise Refusal(400, f"arrays of unequal length: {size} home_ids and {len(cells)} {name}")
     scalar: Any = codec.element_type(array_type)
     try:
-        column = np.array(msgspec.convert(cells, list[scalar]), dtype=scalar)
+        column = np.array(msgspec.convert(cells, list[scalar], strict=False), dtype=scalar)
         return column, ~np.isfinite(column)
     except (msgspec.ValidationError, OverflowError):
-        kinds = (int, float) if scalar is float else (scalar,)
-        good = [type(cell) in kinds and abs(cell) < 2**63 for cell in cells]
-        column = np.array([cell if fits else 0 for cell, fits in zip(cells, good, strict=True)], dtype=scalar)
-        return column, ~np.array(good)
+        column, unreadable = np.zeros(size, dtype=scalar), np.zeros(size, dtype=bool)
+    for row, cell in enumerate(cells):
+        try:
+            column[row] = msgspec.convert(cell, scalar, strict=False)
+        except (msgspec.ValidationError, OverflowError):
+            unreadable[row] = True
+    return column, unreadable | ~np.isfinite(column)
 
 
 def _not_enrolled(hub: Hub, batch: Batch, roster: Roster) -> Iterator[tuple[str, Bools]]:
