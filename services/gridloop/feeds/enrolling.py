@@ -43,6 +43,11 @@ def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effectiv
             raise entry.error(f"the feeder {record.feeder_id!r} is neither enrolled nor in these files")
         if isinstance(record, Feeder):
             _check_feeder(entry, record, old)
+        elif record.connection:
+            feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
+            node, network = record.connection.node, feeder.network if isinstance(feeder, Feeder) else None
+            if network and all(known.name != node for known in network.model.nodes):
+                raise entry.error(f"home {record.home_id} is on the unknown node {node!r}")
     after = {**enrolled, **new}
     _check_accounts(after)
     _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after)

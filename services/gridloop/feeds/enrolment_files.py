@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec import inspect
 
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError, warn
+from gridloop.feeds.networks import read_network
 from gridloop.feeds.sheets import key
 from gridloop.feeds.table import Table, listing, read_table
 
@@ -38,7 +40,20 @@ def read_entries(file: Path) -> list[Entry]:
     )
     if not entries:
         raise InputError("holds no feeder and no home", file=file)
+    for entry in entries:
+        if isinstance(name := entry.fields.get("network"), str):
+            entry.fields["network"] = _network(entry, name, file.parent)
     return entries
+
+
+def _network(entry: Entry, name: str, folder: Path) -> Any:
+    """``network`` may name a file that ``gridloop network export`` wrote."""
+    if (settings := read_network(folder / name).settings) is None:
+        raise entry.error(f"{name} lists no sensors; convert it with gridloop network export")
+    # Every field is given, so that nothing of an earlier network is kept.
+    return msgspec.to_builtins(settings) | {
+        "model": msgspec.to_builtins(msgspec.structs.asdict(settings.model))
+    }
 
 
 def _from_toml(file: Path) -> list[Entry]:

@@ -39,6 +39,8 @@ def configs_of(topic: Topic, replication: int, retention_days: int | None = None
     if not topic.compacted:
         kept_ms = -1 if topic.retention_days is None else (retention_days or topic.retention_days) * _DAY_MS
         return configs | {"cleanup.policy": "delete", "retention.ms": str(kept_ms), "retention.bytes": "-1"}
+    # Without a deadline, what an erasure has replaced could stay for ever on a quiet topic.
+    configs["max.compaction.lag.ms"] = str(21 * _DAY_MS)
     if topic in STATE_TOPICS.values():
         # Only closed segments are compacted, and a new owner reads all that is not.
         return configs | {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
