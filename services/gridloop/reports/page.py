@@ -32,6 +32,8 @@ class Page:
     verdict: Sequence[str]
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
+    opening: Sequence[str | Table] = ()
+    """Stands before the verdict."""
 
 
 def render(page: Page) -> str:

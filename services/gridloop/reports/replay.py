@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gridloop.contracts.timegrid import local_date
+from gridloop.replay.mix import MIXED
 from gridloop.replay.output import write_output
 from gridloop.replay.result import Result, Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
@@ -17,6 +18,15 @@ from gridloop.runtime.plugins import program_modules
 __all__ = ["write_replay"]
 
 _MOST_HOMES_DRAWN = 1000
+_NEW_PEAK = 1.05
+"""A peak this many times the flat run's is worth a word."""
+_IN_WORDS = {
+    "market": "the feeder market's local prices",
+    "hedge": "the hedge's setbacks in price spikes",
+    "dapp": "DAPP's limits for each home",
+    "priority": "priority service's strips",
+    MIXED: "the mix of programs",
+}
 
 
 def write_replay(result: Result, folder: Path) -> None:
@@ -30,17 +40,17 @@ def replay_page(result: Result) -> Page:
     inputs, summary = result.inputs, result.summary
     first, last = (local_date(int(inputs.interval_start[row]), inputs.timezone) for row in (0, -1))
     timeline = Timeline(result)
-    sections = [Section("The programs side by side", [comparison(result)]), _load(result, timeline)]
+    sections = [_load(result, timeline), _temperatures(result, timeline), _gains(result), _bills(result)]
     for program, module in program_modules("gridloop.reports.programs").items():
         if program in result.runs:
             sections += module.sections(result)
-    sections += network_sections(result, timeline)
-    sections += [_temperatures(result, timeline), _gains(result), _bills(result), _knowledge(result)]
+    sections += [*network_sections(result, timeline), _knowledge(result)]
     synthetic = ["The prices and the weather are synthetic: made up to show how Gridloop works."]
     return Page(
         title="Gridloop replay",
         subtitle=f"{summary['homes']:,} simulated homes, {first} to {last}, on {summary['prices']} prices. "
         f"Times are {inputs.timezone}.",
+        opening=[comparison(result), " ".join(comparison_notes(result))],
         verdict=[*(_verdict(result, run) for run in result.programs), *network_verdict(result)],
         sections=sections,
         warnings=[*(synthetic if inputs.history.synthetic else ()), *result.warnings],
@@ -51,21 +61,39 @@ def comparison(result: Result) -> Table:
     figures = result.summary["programs"] | result.summary["companions"]
     flat = figures["flat"]
     header = ["Program", "Cost USD", "vs flat", "Comfort USD", "Gain USD", "Peak kW", "vs flat", "Bills USD"]
+    places = 2 if abs(flat["procurement_usd"]) < 1000 else 0
     rows = [
         [
             name,
-            f"{run['procurement_usd']:,.0f}",
+            f"{run['procurement_usd']:z,.{places}f}",
             signed_share(run["procurement_usd"], flat["procurement_usd"]) if name != "flat" else "",
-            f"{run['comfort_gain_usd']:+,.0f}" if name != "flat" else "",
-            f"{run['welfare_gain_usd']:+,.0f}" if name != "flat" else "",
+            f"{run['comfort_gain_usd']:+z,.{places}f}" if name != "flat" else "",
+            f"{run['welfare_gain_usd']:+z,.{places}f}" if name != "flat" else "",
             f"{run['peak_kw']:,.0f}",
             signed_share(run["peak_kw"], flat["peak_kw"]) if name != "flat" else "",
-            f"{run['bills_usd']:,.0f}",
+            f"{run['bills_usd']:z,.{places}f}",
             f"{run['homes_better_off']:,}" if name != "flat" else "",
         ]
         for name, run in figures.items()
     ]
     return Table([*header, "Better off"], rows)
+
+
+def comparison_notes(result: Result) -> list[str]:
+    """What the comparison's columns and its extra rows mean."""
+    notes = [
+        "Cost is wholesale. Gain is the cost saved plus the change in comfort, against the flat rate.",
+        f"Better off counts those of the {result.summary['homes']:,} homes that gain, in bill and comfort.",
+    ]
+    for name in result.summary["companions"]:
+        notes.append(f"{name} is only run as a comparison for {result.runs[name].program.name}.")
+    figures = result.summary["programs"]
+    unlimited = [run["peak_kw"] for run in figures.values() if run["limit_kw"] is None]
+    if not result.inputs.network and max(unlimited, default=0) > _NEW_PEAK * figures["flat"]["peak_kw"]:
+        notes.append(
+            "With no feeder limit, homes that react together make a new peak. Try --limit-share 0.8."
+        )
+    return notes
 
 
 def _verdict(result: Result, run: Run) -> str:
@@ -78,10 +106,11 @@ def _verdict(result: Result, run: Run) -> str:
             f"and peaked at {own['peak_kw']:,.0f} kW."
         )
     else:
-        gain = own["welfare_gain_usd"]
+        gain, peak = own["welfare_gain_usd"], change(own["peak_kw"], flat["peak_kw"], "higher", "lower")
         words = (
-            f"With {run.name}, power cost {change(own['procurement_usd'], flat['procurement_usd'])}, and the "
-            f"peak was {change(own['peak_kw'], flat['peak_kw'])}. Counting comfort, that is a "
+            f"With {_IN_WORDS.get(run.name, run.name)}, power cost "
+            f"{change(own['procurement_usd'], flat['procurement_usd'])}, and the peak was {peak}. "
+            "Counting comfort, that is a "
             f"{'gain' if gain >= 0 else 'loss'} of {usd(abs(gain))}, and {own['homes_better_off']:,} of "
             f"{summary['homes']:,} homes are better off."
         )
@@ -94,46 +123,51 @@ def _verdict(result: Result, run: Run) -> str:
 
 
 def _load(result: Result, timeline: Timeline) -> Section:
-    feeder = result.runs["flat"].busiest
+    """Each program gets a chart of its own, for five lines in one cannot be told apart."""
     flat = result.runs["flat"]
+    feeder, shown = flat.busiest, [run for run in result.programs if run is not flat] or [flat]
+    loads_kw = np.stack([run.load_kw[feeder] for run in result.programs])
+    limits_kw = {run.name: run.limit_kw[feeder, 0] for run in shown if np.isfinite(run.limit_kw[feeder, 0])}
+    span_kw = [1.05 * min(loads_kw.min(), 0), 1.05 * max([loads_kw.max(), *limits_kw.values()])]
+    layout = {"height": 340 if len(shown) == 1 else 220, "yaxis": {"range": span_kw}}
 
-    def chart(title: str, axis: Timeline) -> Chart:
+    def chart(title: str, axis: Timeline, run: Run) -> Chart:
+        names = dict.fromkeys((run.name, "flat"))
         traces = [
-            axis.highest(run.name, run.load_kw[feeder], color=color_of(run.name)) for run in result.programs
+            axis.highest(name, result.runs[name].load_kw[feeder], color=color_of(name)) for name in names
         ]
-        if np.isfinite(limit_kw := flat.limit_kw[feeder, 0]):
-            level = np.full(flat.load_kw.shape[1], limit_kw)
+        if run.name in limits_kw:
+            level = np.full(loads_kw.shape[1], limits_kw[run.name])
             traces.append(axis.highest("limit", level, color=LIMIT_COLOR, dash="dash"))
-        return Chart(axis.title(title), traces, y_title="kW")
+        return Chart(axis.title(f"{title}: {run.name}"), traces, y_title="kW", layout=layout)
 
     which = "the busiest feeder's" if len(flat.feeders) > 1 else "the feeder's"
-    charts = [chart(f"Load at {which} head", timeline)]
+    charts = [chart(f"Load at {which} head", timeline, run) for run in shown]
     if timeline.thinned:
         peak = Timeline.around(result, int(flat.load_kw[feeder].argmax()))
-        charts.append(chart("Around the flat run's peak", peak))
-    return Section("Load against the limit", charts)
+        charts += [chart("Around the flat run's peak", peak, run) for run in shown]
+    return Section("Load against the limit" if limits_kw else "Load", charts)
 
 
 def _temperatures(result: Result, timeline: Timeline) -> Section:
-    traces = []
+    means, warmest, coldest = [], [], []
     for run in result.programs:
         indoor_c = np.stack([log.comfort.indoor_c for log in run.feeders])
         color = color_of(run.name)
-        traces.append(timeline.mean(run.name, indoor_c[:, 1].mean(axis=0), color=color))
-        for name, edge in (
-            ("warmest home", timeline.highest("", indoor_c[:, 2].max(axis=0), color=color, width=0.6)),
-            ("coldest home", timeline.lowest("", indoor_c[:, 0].min(axis=0), color=color, width=0.6)),
-        ):
-            traces.append(edge | {"name": f"{run.name}, {name}", "showlegend": False})
+        means.append(timeline.mean(run.name, indoor_c[:, 1].mean(axis=0), color=color))
+        warmest.append(timeline.highest(run.name, indoor_c[:, 2].max(axis=0), color=color, width=1))
+        coldest.append(timeline.lowest(run.name, indoor_c[:, 0].min(axis=0), color=color, width=1))
     outdoors = [timeline.mean("outdoors", result.inputs.outdoor_c, color=COLORS[4])]
-    return Section(
-        "Temperatures",
-        [
-            "The thick lines are the mean of all homes. The thin ones are the warmest and the coldest home.",
-            Chart(timeline.title("Indoors", "mean"), traces, y_title="°C"),
-            Chart(timeline.title("Outdoors", "mean"), outdoors, y_title="°C", layout={"height": 240}),
-        ],
-    )
+    charts = [
+        Chart(timeline.title(title, kept), traces, y_title="°C", layout={"height": height})
+        for title, kept, traces, height in (
+            ("Indoors, over all homes", "mean", means, 280),
+            ("The warmest home", "highest", warmest, 220),
+            ("The coldest home", "lowest", coldest, 220),
+            ("Outdoors", "mean", outdoors, 180),
+        )
+    ]
+    return Section("Temperatures", charts)
 
 
 def _gains(result: Result) -> Section:

@@ -5,13 +5,13 @@ def usd(amount: float) -> str:
     return f"{amount:,.0f} USD" if abs(amount) >= 100 else f"{amount:,.2f} USD"
 
 
-def change(new: float, old: float) -> str:
+def change(new: float, old: float, up: str = "more", down: str = "less") -> str:
     """Such as ``12.0% less``."""
     if not old:
         return "no comparable amount"
     share = (new - old) / abs(old)
-    return "the same" if abs(share) < 0.0005 else f"{abs(share):.1%} {'more' if share > 0 else 'less'}"
+    return "the same" if abs(share) < 0.0005 else f"{abs(share):.1%} {up if share > 0 else down}"
 
 
 def signed_share(new: float, old: float) -> str:
-    return f"{(new - old) / abs(old):+.1%}" if old else ""
+    return f"{(new - old) / abs(old):+z.1%}" if old else ""

@@ -39,7 +39,7 @@ def sections(result: Result) -> list[Section]:
         opening,
         _measured(events, figures),
         *_largest_event(result, largest[0]),
-        _values(result, listed, truths),
+        *([_values(result, listed, truths)] if len(listed) > 1 else []),
         _table(result, listed, truths),
     ]
     if len(events) > len(listed):
@@ -84,7 +84,7 @@ def _largest_event(result: Result, event: HedgeDelivery) -> list[Chart]:
     second_axis = {"title": {"text": "Homes"}, "overlaying": "y", "side": "right", "showgrid": False}
     axes = {
         "yaxis": {"rangemode": "tozero"},
-        "yaxis2": second_axis | {"rangemode": "tozero", "automargin": True},
+        "yaxis2": second_axis | {"rangemode": "tozero", "tickmode": "auto", "automargin": True},
     }
     return [
         Chart("The largest event: the feeder's load", loads, y_title="kW"),
