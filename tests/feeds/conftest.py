@@ -1,10 +1,7 @@
-from functools import cache
 from pathlib import Path
 
 import pytest
-import typer
 
-import gridloop.cli
 from tests.feeds.outside import standing_in
 
 
@@ -13,17 +10,6 @@ def outside(monkeypatch, tmp_path):
     """A local ERCOT and Open-Meteo that the settings point at, and an empty cache."""
     with standing_in(monkeypatch, tmp_path / "cache") as server:
         yield server
-
-
-@cache
-def _commands(build=gridloop.cli.build):
-    return typer.main.get_command(build())
-
-
-@pytest.fixture(autouse=True)
-def _commands_are_built_once(monkeypatch):
-    """Building them takes longer than reading a small file."""
-    monkeypatch.setattr(gridloop.cli, "build", _commands)
 
 
 @pytest.fixture

@@ -212,14 +212,15 @@ def test_a_reply_may_be_only_so_large(ercot, monkeypatch):
     assert len(ercot.asked(FILE)) == 1
 
 
-def test_the_command_writes_tidy_files(ercot, cli):
+def test_the_command_writes_tidy_files(ercot, cli, monkeypatch):
+    monkeypatch.setattr("gridloop.cli.output.QUIET_S", 0)
     result = cli("feeds", "download", "--point", "LZ_HOUSTON", *DAYS, "--out", "houston", "--json").json
     assert as_dict(read_prices([Path("houston/prices.csv")])) == expected("settlement")
     assert as_dict(read_prices([Path(result["day_ahead"]["file"])])) == expected("day_ahead")
     assert len(read_weather([Path("houston/weather.csv")]).time) == result["weather"]["rows"] == 28
     outcome = cli("feeds", "download", "--point", "LZ_HOUSTON", *DAYS, "--cache", "other")
     assert "other/v1/tidy/LZ_HOUSTON_2021-11-07" in outcome.out
-    assert "real-time prices of 2021: 100%" in outcome.err
+    assert "real-time prices of 2021: 90%" in outcome.err
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from gridloop.cli.options import From, Json, Timezone, To, Weather
-from gridloop.cli.output import print_json, print_table, progress, remark
+from gridloop.cli.output import print_json, print_table, progress, remark, waiting
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 
@@ -75,9 +75,10 @@ def plan(
     forecast = dapp_plan.expected_use(forecast, ", ".join(map(str, files)), first, last, zone)
     home = _column(shown, forecast.meter_ids)
     declared = dapp_plan.read_homes(homes, forecast.meter_ids)
-    planned = dapp_plan.plan_forecast(
-        forecast, declared, limit_kw, guaranteed_hours, limits if solver == "lp" else None
-    )
+    with waiting("Planning"):
+        planned = dapp_plan.plan_forecast(
+            forecast, declared, limit_kw, guaranteed_hours, limits if solver == "lp" else None
+        )
     if out:
         write_table(planned.table(), out)
         remark(f"Wrote the plan to {out}")
@@ -86,7 +87,7 @@ def plan(
         from gridloop.reports.page import write_page
 
         write_page(plan_page(planned, zone, home), report)
-        remark(f"Wrote the report to {report}")
+        remark(f"Report: {report}")
     if as_json:
         print_json(planned.summary())
         return
@@ -140,7 +141,7 @@ def evaluate(
         remark(f"Wrote the limits to {out}")
     if report:
         write_page(evaluation_page(result, home), report)
-        remark(f"Wrote the report to {report}")
+        remark(f"Report: {report}")
     if as_json:
         print_json(result.summary())
     else:

@@ -11,8 +11,12 @@ from gridloop.cli.output import print_json, print_table, progress, remark
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 
-Latitude = Annotated[float | None, typer.Option(help="Of the weather. Default: a city in the point's zone.")]
-Longitude = Annotated[float | None, typer.Option(help="Of the weather; negative in Texas.")]
+Latitude = Annotated[
+    float | None, typer.Option(metavar="DEGREES", help="Of the weather. Default: a city in the point's zone.")
+]
+Longitude = Annotated[
+    float | None, typer.Option(metavar="DEGREES", help="Of the weather; negative in Texas.")
+]
 
 
 def register(app: typer.Typer) -> None:

@@ -68,7 +68,7 @@ def forecast(
         remark(f"Wrote the forecast for the day after {result.last} to {out}")
     if report:
         write_page(forecast_page(result), report)
-        remark(f"Wrote the report to {report}")
+        remark(f"Report: {report}")
     if as_json:
         print_json(result.summary())
     else:

@@ -8,7 +8,7 @@ import typer
 
 from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.cli.options import DayAhead, From, Json, Point, Prices, Timezone, To, Weather
-from gridloop.cli.output import print_json, print_table, remark
+from gridloop.cli.output import print_json, print_table, remark, waiting
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 
@@ -75,11 +75,14 @@ def backtest(
     """
     from gridloop.contracts.hedge import EventLimits, HedgeTerms, Response
     from gridloop.feeds import ReadOptions, read_meters, read_prices, read_weather
+    from gridloop.runtime.files import check_folder
     from gridloop.studies import hedge
     from gridloop.studies.hedge_refit import read_response
 
     if not prices or not weather:
         raise InputError("give real-time prices with --prices FILE, and weather with --weather FILE")
+    if out:
+        check_folder(out)
     limits = EventLimits(
         events_per_day, events_per_season, longest_minutes, rest_minutes, *_hours(allowed_hours)
     )
@@ -97,15 +100,17 @@ def backtest(
         last=last,
         timezone=timezone or DEFAULT_TIMEZONE,
     )
-    events = hedge.backtest(history, terms, policy)
+    with waiting(f"Running the {policy} policy"):
+        events = hedge.backtest(history, terms, policy)
     summary = hedge.summarize(history, terms, policy, events)
     if out:
         from gridloop.reports.hedge import write_backtest
         from gridloop.studies.hedge_review import review
 
-        remark("Running the other policies and strikes for the report")
-        write_backtest(review(history, terms, policy, read_meters(meters, options) if meters else None), out)
-        remark(f"Wrote {out / 'report.html'}")
+        with waiting("Running the other policies and strikes for the report"):
+            load = read_meters(meters, options) if meters else None
+            write_backtest(review(history, terms, policy, load), out)
+        remark(f"Report: {out / 'report.html'}")
     if as_json:
         print_json(summary)
     else:

@@ -45,7 +45,9 @@ def server_extra() -> Iterator[None]:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _SERVER_PACKAGES:
             raise
-        raise InputError("this needs the server extra; in a clone, run: pip install '.[server]'") from None
+        raise InputError(
+            "this needs the server extra: install it with pip install 'gridloop[server]'"
+        ) from None
 
 
 def sources_of(kafka: str | None, topic_prefix: str | None, config: Path | None) -> "Sources":

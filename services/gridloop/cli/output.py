@@ -3,6 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from time import monotonic
+
+QUIET_S = 10.0
+"""How long a log goes without a line of progress."""
 
 
 def print_json(result: object) -> None:
@@ -34,14 +38,15 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def progress() -> Iterator[Callable[[str, float], None]]:
     """Give a function that takes a task's name and the share of it that is done.
 
-    A terminal gets a bar; a log gets a line for each quarter.
+    A terminal gets a bar for each task. A log gets a line now and then, and none from a short run.
     """
     if not sys.stderr.isatty():
-        quarters: dict[str, int] = {}
+        last_line = monotonic()
 
         def log(task: str, done: float) -> None:
-            if int(done * 4) > quarters.get(task, 0):
-                quarters[task] = int(done * 4)
+            nonlocal last_line
+            if 0 < done < 1 and monotonic() - last_line >= QUIET_S:
+                last_line = monotonic()
                 remark(f"{task}: {done:.0%}")
 
         yield log
@@ -60,3 +65,24 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             bars.update(tasks[task], completed=done)
 
         yield show
+
+
+@contextmanager
+def waiting(task: str) -> Iterator[None]:
+    """For work that cannot tell how far it is. A terminal gets a spinner, and a log one line if it lasts."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status(Text(task), refresh_per_second=4):
+            yield
+        return
+
+    from threading import Timer
+
+    timer = Timer(QUIET_S, remark, [f"{task}..."])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

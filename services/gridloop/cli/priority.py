@@ -33,14 +33,16 @@ Solar = Annotated[
     list[Path] | None, _option("Solar output as meter readings, if the meters do not net it.", "FILE")
 ]
 BatteryKw = Annotated[float, _option("The battery's power.", "KW")]
-Seconds = Annotated[float, _option("The solver's time for each problem.", "S")]
-Out = Annotated[Path | None, _option("Write a page with charts to this .html file.", "FILE")]
+Seconds = Annotated[
+    float, _option("The solver's time for each problem.", "SECONDS", "--time-limit", "--seconds")
+]
+Out = Annotated[Path | None, _option("Write a report as HTML.", "FILE", "--report", "--out")]
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
         help="Sell reliability: green, yellow and red strips of power.\n\n"
-        "Example: gridloop priority menu --prices 2018.csv --out menu.html",
+        "Example: gridloop priority menu --prices 2018.csv --report menu.html",
         no_args_is_help=True,
     )
     for command in (menu, choose, design):
@@ -76,7 +78,7 @@ def _write(out: Path | None, page: "Callable[[], Page]") -> None:
 
     if out:
         write_page(page(), out)
-        remark(f"Wrote {out}")
+        remark(f"Report: {out}")
 
 
 def _print(*blocks: "str | Table") -> None:
@@ -106,7 +108,7 @@ def menu(
 ) -> None:
     """Price each level of reliability from a price history, and show how often it is interrupted.
 
-    Example: gridloop priority menu --prices 2018.csv --next-prices 2019.csv --out menu.html
+    Example: gridloop priority menu --prices 2018.csv --next-prices 2019.csv --report menu.html
     """
     from dataclasses import asdict
 
@@ -183,7 +185,7 @@ def choose(
     within_hours; and optionally days, stage_minutes, pause_minutes, late_usd_per_hour, undone_usd and
     on_time_usd.
 
-    Example: gridloop priority choose meter.csv --prices 2023.csv --battery-kwh 13.5 --out choice.html
+    Example: gridloop priority choose meter.csv --prices 2023.csv --battery-kwh 13.5 --report choice.html
     """
     from dataclasses import asdict, replace
 
@@ -254,7 +256,7 @@ def design(
     The generators file has the columns name, capacity_kw and cost_usd_mwh; and optionally min_kw, start_usd,
     min_up_hours, min_down_hours and ramp_kw_per_hour.
 
-    Example: gridloop priority design meters.parquet --prices 2018.csv --battery-share 0.1 --out design.html
+    Example: gridloop priority design meters.csv --prices 2018.csv --battery-share 0.1 --report design.html
     """
     from dataclasses import asdict, replace
 

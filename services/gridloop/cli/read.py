@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from gridloop.cli.options import From, Json, Point, Timezone, To
-from gridloop.cli.output import print_json, remark
+from gridloop.cli.output import print_json, remark, waiting
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 
 if TYPE_CHECKING:
@@ -31,7 +31,9 @@ def read(
         Path | None, typer.Option(metavar="FILE", help="Write the rows to a .csv, .csv.gz or .parquet file.")
     ] = None,
     meter: Annotated[str | None, typer.Option(metavar="ID", help="Only this meter.")] = None,
-    year: Annotated[int | None, typer.Option(help="The year that typical-year weather is laid onto.")] = None,
+    year: Annotated[
+        int | None, typer.Option(metavar="YYYY", help="The year that typical-year weather is laid onto.")
+    ] = None,
     date_order: Annotated[
         Literal["mdy", "dmy"] | None, typer.Option(help="Whether 03/04/2021 is in March or April.")
     ] = None,
@@ -83,11 +85,9 @@ def read(
         unit=unit,
         time_marks=time_marks,
     )
-    found = (
-        readers.read_everything(files, options)
-        if summary and not out
-        else readers.read_series(files, options)
-    )
+    read_files = readers.read_everything if summary and not out else readers.read_series
+    with waiting("Reading"):
+        found = read_files(files, options)
     found = tidy.within(found, first, last, timezone or DEFAULT_TIMEZONE)
     if out:
         export.write_table(tidy.tidy_table(found), out)

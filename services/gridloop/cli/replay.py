@@ -15,7 +15,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def replay(
     scenario_file: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Options go before its keys.")
+        Path | None, typer.Argument(metavar="SCENARIO.toml", help="Settings in a file. Options override it.")
     ] = None,
     prices: options.Prices = None,
     weather: options.Weather = None,
@@ -43,7 +43,9 @@ def replay(
             "A price is seen once its interval has ended (the default), or at its start.",
         ),
     ] = None,
-    bidding: Annotated[str | None, _option("--bidding", "myopic|forward|ramp", "How homes bid.")] = None,
+    bidding: Annotated[
+        str | None, _option("--bidding", "myopic|forward|ramp", "How homes bid (default myopic).")
+    ] = None,
     rebound_guard: Annotated[
         bool | None, typer.Option("--rebound-guard/--no-rebound-guard", help="The market makes no new peak.")
     ] = None,
@@ -76,16 +78,15 @@ def replay(
 ) -> None:
     """Play prices and weather through each program, on the same simulated homes.
 
-    With no files, a synthetic Texas summer week is run.
+    With no files, a synthetic Texas summer week is run. With no files but --point, --from and --to, real
+    prices and weather are downloaded.
 
-    \b
-    Example:
-      gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
+    Example: gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
     """
     from gridloop import replay as replays
     from gridloop.replay.parallel import in_processes
     from gridloop.replay.run import Host
-    from gridloop.reports.replay import comparison, write_replay
+    from gridloop.reports.replay import comparison, comparison_notes, write_replay
     from gridloop.runtime.files import check_folder
 
     files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
@@ -96,6 +97,11 @@ def replay(
     given |= {"network": network, "rebound_guard": rebound_guard}
     if programs is not None:
         given["programs"] = [name.strip().lower() for name in programs.split(",")]
+    if scenario_file and {".csv", ".parquet", ".xlsx", ".zip", ".epw"} & {*scenario_file.suffixes}:
+        raise InputError(
+            "is not a scenario in TOML; put --prices, --weather or --day-ahead before each file of data",
+            file=scenario_file,
+        )
     scenario = replays.read_scenario(scenario_file, given)
     folder = out or Path("out", "replay")
     check_folder(folder)
@@ -108,7 +114,8 @@ def replay(
         raise InputError("--speed, --topic-prefix, --running-services and --config need --kafka")
     with output.progress() as progress:
         result = replays.replay(scenario, host=host, progress=progress)
-    write_replay(result, folder)
+    with output.waiting("Writing the report"):
+        write_replay(result, folder)
     if result.inputs.history.synthetic:
         output.remark(
             "These prices and this weather are synthetic. Give --prices and --weather for real ones."
@@ -119,6 +126,7 @@ def replay(
     else:
         table = comparison(result)
         output.print_table(table.header, table.rows)
+        print("", *comparison_notes(result), sep="\n")
         print(f"\nReport ({result.summary['prices']} prices): {folder / 'report.html'}")
 
 

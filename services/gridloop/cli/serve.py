@@ -24,10 +24,10 @@ def serve(
         bool, typer.Option("--demo", help="Simulated homes, made-up prices, a fast clock.")
     ] = False,
     port: Annotated[int, typer.Option(min=0, max=65_535, metavar="N", help="0 takes any free one.")] = 8000,
-    host: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where it listens.")] = "127.0.0.1",
     homes: Annotated[int, typer.Option(min=1, max=5000, metavar="N", help="On each program's feeder.")] = 100,
     programs: Annotated[
-        str, typer.Option(metavar="NAMES", help="With commas between them.")
+        str, typer.Option(metavar="LIST", help="Each gets a feeder.")
     ] = "market,hedge,dapp,priority",
     speed: Annotated[float, typer.Option(metavar="N", help="Times real time, from 1 to 3000.")] = 30,
     as_json: Json = False,
@@ -47,7 +47,7 @@ def serve(
         from gridloop.replay import served_demo
     from gridloop.replay.scenario import read_scenario
 
-    names = list(dict.fromkeys(name.strip() for name in programs.split(",")))
+    names = list(dict.fromkeys(name.strip().lower() for name in programs.split(",")))
     chosen = read_scenario(options={"programs": names}).programs
     with ExitStack() as warming:
         show = warming.enter_context(progress())
