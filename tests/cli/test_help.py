@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from gridloop.cli.options import program_names
 from gridloop.cli.overview import COMMANDS
 from tests.docs.pages import ROOT, command_line, find, options_of, parse
 
@@ -61,6 +62,13 @@ def test_help_loads_no_command_and_no_heavy_library():
         ("replay --homes many", "See: gridloop replay --help"),
         ("replay prices.csv", "put --prices, --weather or --day-ahead before each file"),
         ("hedge backtest --prices 2018.csv 2019.csv", "For several files, repeat it"),
+        ("replay --programs market hedge", "write --programs market,hedge"),
+        ("replay --programs ,", "is empty; give any of flat"),
+        ("replay --limit-share 80", "for 80%, give 0.8"),
+        ("replay --out report.html", "--out takes a folder"),
+        ("forecast meters.csv --report .", "takes the name of the file"),
+        ("hedge backtest --policy best", "'--policy': 'best' is not one of"),
+        ("priority menu", "add --prices FILE"),
         ("dapp plan tomorrow.csv", "--limit-kw"),
     ],
 )
@@ -69,6 +77,17 @@ def test_a_mistake_exits_with_2_and_says_what_to_do(cli, line, words):
     assert (outcome.code, outcome.out) == (2, "")
     assert outcome.err.startswith("error: ")
     assert words in outcome.err
+
+
+def test_a_rate_for_a_kwh_is_questioned(cli):
+    warning = "warning: --retail-price is in USD/MWh; for 0.12 USD/kWh, give 120"
+    assert cli("hedge", "backtest", "--retail-price", 0.12).err.startswith(warning)
+    assert "warning" not in cli("hedge", "backtest", "--retail-price", 120).err
+
+
+def test_programs_can_be_repeated_or_all():
+    assert program_names(["Hedge,", "dapp, hedge"]) == ["hedge", "dapp"]
+    assert program_names(["all"]) == ["flat", "market", "hedge", "dapp", "priority"]
 
 
 def test_a_group_alone_lists_its_commands(cli):

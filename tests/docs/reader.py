@@ -87,7 +87,7 @@ class Reader:
         day = given_day or usual_day
         self.provide(arguments, day)
 
-        # Of an option that is given twice, the last one counts.
+        # Of a single-valued option that is given twice, the last one counts.
         arguments = [*arguments, *_SMALLER.get(name, "").split()]
         if given_day or name in (*_REPLAYS, "priority choose"):
             arguments += ["--from", str(day), "--to", str(day)]

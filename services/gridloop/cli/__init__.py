@@ -6,6 +6,7 @@ Only the module of the chosen command is loaded, and it imports heavy libraries 
 
 import logging
 import pkgutil
+import re
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -94,7 +95,7 @@ def _misuse(error: typer.TyperException) -> str:
     message = error.format_message()
     if message.startswith("Usage:"):  # A group with no command shows its help.
         return message
-    lines = [f"error: {message}"]
+    lines = ["error: " + re.sub(r"Value error, |, unable to parse string as an? \w+", "", message)]
     if "unexpected extra argument" in message:
         lines.append("An option takes one value. For several files, repeat it, or name their folder.")
     if context := getattr(error, "ctx", None):

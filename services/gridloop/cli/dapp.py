@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridloop.cli.options import From, Json, Timezone, To, Weather
+from gridloop.cli.options import From, Json, Report, Timezone, To, Weather, a_file
 from gridloop.cli.output import print_json, print_table, progress, remark, waiting
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
@@ -15,13 +15,16 @@ LimitKw = Annotated[
 ]
 Homes = Annotated[
     Path | None,
-    typer.Option("--homes", metavar="FILE", help="Columns meter_id, contract_kw, storage_kwh, storage_kw."),
+    typer.Option(
+        "--homes",
+        metavar="FILE",
+        help="A table with the columns meter_id, contract_kw, storage_kwh, storage_kw.",
+    ),
 ]
 GuaranteedHours = Annotated[
     float,
     typer.Option(metavar="HOURS", help="A home's limits add up to at least these hours of its contract."),
 ]
-Report = Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Write a report as HTML.")]
 Shown = Annotated[
     str | None, typer.Option("--home", metavar="ID", help="The home whose profile the report shows.")
 ]
@@ -55,7 +58,9 @@ def plan(
     first: From = None,
     last: To = None,
     timezone: Timezone = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each home's limits here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", callback=a_file, help="Write each home's limits here.")
+    ] = None,
     report: Report = None,
     shown: Shown = None,
     as_json: Json = False,
@@ -107,7 +112,9 @@ def evaluate(
     homes: Homes = None,
     weather: Weather = None,
     guaranteed_hours: GuaranteedHours = 1.0,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every day's limits here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", callback=a_file, help="Write every day's limits here.")
+    ] = None,
     report: Report = None,
     shown: Shown = None,
     as_json: Json = False,

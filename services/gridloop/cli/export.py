@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridloop.cli.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import From, Json, To
+from gridloop.cli.options import From, Json, To, a_file
 from gridloop.cli.output import print_json
 from gridloop.contracts import topics
 from gridloop.contracts.errors import InputError, warn
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from gridloop.contracts.ledger import Postings
     from gridloop.runtime.kafka.broker import Broker
 
-Out = Annotated[Path, typer.Option(metavar="FILE", help="Its name ends in .csv, .csv.gz or .parquet.")]
+Out = Annotated[
+    Path, typer.Option(metavar="FILE", callback=a_file, help="Its name ends in .csv, .csv.gz or .parquet.")
+]
 Feeder = Annotated[str | None, typer.Option(metavar="ID", help="Only this feeder's.")]
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import From, Json, Point, Timezone, To
+from gridloop.cli.options import From, Json, Point, Timezone, To, a_folder
 from gridloop.cli.output import print_json, print_table, progress, remark
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
@@ -38,7 +38,10 @@ def download(
     latitude: Latitude = None,
     longitude: Longitude = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where the tidy files go. Default: into the cache.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", callback=a_folder, help="Where the tidy files go. Default: into the cache."
+        ),
     ] = None,
     cache: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: ~/.cache/gridloop.")] = None,
     refresh: Annotated[
@@ -155,10 +158,10 @@ def publish(
     Example: gridloop feeds publish IntervalData.csv --kafka 127.0.0.1:9092
     """
     broker = broker_of(kafka, topic_prefix, config)
-    from gridloop.feeds import readers, tidy
+    from gridloop.feeds import ReadOptions, readers, tidy
     from gridloop.feeds.publish import publish_meters
 
-    found = readers.read_series(files, readers.ReadOptions(timezone=timezone), "meters")
+    found = readers.read_series(files, ReadOptions(timezone=timezone), "meters")
     found = tidy.within(found, first, last, timezone or DEFAULT_TIMEZONE)
     with progress() as show:
         done = complete(publish_meters(found, readers.files_named(files), broker, feeder, show))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.options import From, Json, Timezone, To, Weather
+from gridloop.cli.options import From, Json, Report, Timezone, To, Weather, a_file
 from gridloop.cli.output import print_json, print_table, progress, remark
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 
@@ -33,9 +33,12 @@ def forecast(
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the day after the last one, as a meters file.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", callback=a_file, help="Write the day after the last one, as a meters file."
+        ),
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report as HTML.")] = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Forecast each day from the days before it, and score that against "the same time yesterday".

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import DayAhead, From, Json, Point, Prices, Timezone, To, Weather
+from gridloop.cli.options import (
+    DayAhead,
+    From,
+    Json,
+    Point,
+    Prices,
+    Timezone,
+    To,
+    Weather,
+    a_file,
+    a_folder,
+    per_mwh,
+)
 from gridloop.cli.output import print_json, print_table, remark, waiting
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
@@ -35,9 +47,11 @@ def backtest(
     first: From = None,
     last: To = None,
     timezone: Timezone = None,
-    strike: Annotated[float, typer.Option(metavar="USD_MWH", help="The price that calls an event.")] = 150,
+    strike: Annotated[
+        float, typer.Option(metavar="USD_MWH", callback=per_mwh, help="The price that calls an event.")
+    ] = 150,
     retail_price: Annotated[
-        float, typer.Option(metavar="USD_MWH", help="What customers pay for energy.")
+        float, typer.Option(metavar="USD_MWH", callback=per_mwh, help="What customers pay for energy.")
     ] = 60,
     policy: Annotated[
         Literal["paper", "hindsight", "strike", "forecast"],
@@ -62,7 +76,10 @@ def backtest(
         typer.Option(metavar="FILE", help="Customers' load, for the report's profit. Can be repeated."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write report.html, events.csv and summary.json.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", callback=a_folder, help="Write report.html, events.csv and summary.json."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -140,7 +157,12 @@ def _print_summary(summary: "Summary") -> None:
 
 def export(
     quarter: Annotated[str, typer.Option(metavar="YYYYQN", help="A calendar quarter, such as 2019Q3.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets enrolled.csv, events.csv and deployed.csv.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", callback=a_folder, help="Gets enrolled.csv, events.csv and deployed.csv."
+        ),
+    ],
     replay: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Read a replay's output, not the live ledger.")
     ] = None,
@@ -176,7 +198,8 @@ def export(
 def refit(
     files: Annotated[list[Path], typer.Argument(metavar="EVENTS...", help="Tables of measured events.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the fit, for `hedge backtest --response`.")
+        Path | None,
+        typer.Option(metavar="FILE", callback=a_file, help="Write the fit, for `hedge backtest --response`."),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -57,7 +57,12 @@ MaxLoading = Annotated[float | None, _option("--max-loading", "SHARE", "Of each 
 PowerFactor = Annotated[float | None, _option("--power-factor", "PF", "Of homes, lagging (default 0.95).")]
 Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="The tables' decimal mark.")]
 Encoding = Annotated[str | None, _option("--encoding", "NAME", "The tables' code page, such as cp1250.")]
-Out = Annotated[Path | None, _option("--out", "DIR", "Write report.html, with its pictures, and CSV tables.")]
+Out = Annotated[
+    Path | None,
+    _option(
+        "--out", "DIR", "Write report.html, with its pictures, and CSV tables.", callback=options.a_folder
+    ),
+]
 
 
 @network.command()

@@ -1,10 +1,14 @@
 """Options that mean the same in every command."""
 
+import os
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gridloop.contracts.errors import InputError, warn
 
 
 def _date(text: str) -> date:
@@ -17,7 +21,45 @@ def _date(text: str) -> date:
     return day
 
 
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+
+
+def a_file(path: Path | None) -> Path | None:
+    """An option's callback, so that the mistake shows before the work and not after it."""
+    if path and _is_folder(path):
+        raise InputError("is a folder; this option takes the name of the file to write", file=path)
+    return path
+
+
+def a_folder(path: Path | None) -> Path | None:
+    """An option's callback."""
+    if path and path.suffix.lower() in (".html", ".csv", ".json", ".parquet") and not _is_folder(path):
+        raise InputError("is named like a file; --out takes a folder here, such as out/week", file=path)
+    return path
+
+
+def per_mwh(option: typer.CallbackParam, usd_mwh: float | None) -> float | None:
+    """An option's callback. Retail rates are usually quoted for a kWh."""
+    if usd_mwh is not None and 0 < usd_mwh < 1:
+        warn(f"{option.opts[0]} is in USD/MWh; for {usd_mwh:g} USD/kWh, give {usd_mwh * 1000:g}")
+    return usd_mwh
+
+
+def program_names(lists: Sequence[str]) -> list[str]:
+    """From one or more lists with commas, in which ``all`` stands for every program."""
+    from gridloop.contracts.enrolment import PROGRAMS
+
+    names = " ".join(lists).replace(",", " ").lower().split()
+    if not names:
+        raise InputError(f"--programs is empty; give any of {', '.join(PROGRAMS)}, or all")
+    return list(dict.fromkeys(each for name in names for each in (PROGRAMS if name == "all" else [name])))
+
+
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE", callback=a_file, help="Write a report as HTML.")
+]
 Prices = Annotated[
     list[Path] | None, typer.Option("--prices", metavar="FILE", help="Real-time prices. Can be repeated.")
 ]

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from time import monotonic
 
 QUIET_S = 10.0
@@ -26,12 +27,19 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    # In a narrow terminal, headings break between their words, and so make room for whole cells.
+    columns = list(zip_longest(header, *rows, fillvalue=""))
+    least = [max(map(len, [*title.split(), *cells, ""])) for title, *cells in columns]
+    ample = sum(max(map(len, column)) + 3 for column in columns) - 3
+    tight = sum(least) + 2 * (len(least) - 1) <= console.width < ample
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=tight)
     for number, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if number else "left", overflow="fold")
+        width = least[number] if tight else None
+        table.add_column(Text(title), justify="right" if number else "left", overflow="fold", width=width)
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    console.print(table)
 
 
 @contextmanager

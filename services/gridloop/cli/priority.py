@@ -68,6 +68,12 @@ def _battery(capacity_kwh: float, power_kw: float) -> "Battery":
     return Battery(capacity_kwh=capacity_kwh, power_kw=power_kw)
 
 
+def _required(prices: list[Path] | None) -> list[Path]:
+    if not prices:
+        raise InputError("no file of prices was given: add --prices FILE")
+    return prices
+
+
 def _check_out(out: Path | None) -> None:
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError("the page must be named .html", file=out)
@@ -121,7 +127,7 @@ def menu(
     _check_out(out)
     wanted = check_reliabilities(_numbers("--reliabilities", reliabilities, "0.6,0.85,0.99"))
     options, zone = ReadOptions(point=point, timezone=timezone), timezone or DEFAULT_TIMEZONE
-    history = prices_within(read_prices(prices or [], options), first, last, zone)
+    history = prices_within(read_prices(_required(prices), options), first, last, zone)
     found = make_menu(history.price_usd_mwh, wanted, max_value, service_charge)
     records = [study.record(history, row) for row in study.served_in_history(found, history)]
     later = study.operate(found, history, read_prices(next_prices, options)) if next_prices else ()
@@ -210,7 +216,7 @@ def choose(
         solar=read_meters(solar, options) if solar else None,
     )
     readings = meters_within(read_meters(meters, options), first, last, given.timezone)
-    history = read_prices(prices or [], options)
+    history = read_prices(_required(prices), options)
     slot_s = slot_minutes * 60 if slot_minutes else study.slot_seconds(readings, history)
     offered = make_menu(study.slot_prices(history, slot_s), wanted, max_value, service_charge)
     with progress() as show:

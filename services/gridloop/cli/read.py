@@ -69,9 +69,9 @@ def read(
 
     Example: gridloop read DAMLZHBSPP_2016.zip --point LZ_HOUSTON --out day-ahead.csv
     """
-    from gridloop.feeds import export, readers, tidy
+    from gridloop.feeds import ReadOptions, export, readers, tidy
 
-    options = readers.ReadOptions(
+    options = ReadOptions(
         point=point,
         timezone=timezone,
         meter=meter,

@@ -9,8 +9,8 @@ from gridloop.cli import live_options, options, output
 from gridloop.contracts.errors import InputError
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text)
+def _option(name: str, metavar: str, text: str, **rest: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, **rest)
 
 
 def replay(
@@ -28,12 +28,15 @@ def replay(
     feeders: Annotated[int | None, _option("--feeders", "N", "Feeders (default 1).")] = None,
     seed: Annotated[int | None, _option("--seed", "N", "Chooses the homes (default 0).")] = None,
     programs: Annotated[
-        str | None,
-        _option("--programs", "LIST", "Any of flat,market,hedge,dapp,priority (default flat,market)."),
+        list[str] | None,
+        _option(
+            "--programs", "LIST", "Any of flat,market,hedge,dapp,priority, or all (default flat,market)."
+        ),
     ] = None,
     limit_kw: Annotated[float | None, _option("--limit-kw", "KW", "Each feeder's limit.")] = None,
     limit_share: Annotated[
-        float | None, _option("--limit-share", "SHARE", "The limit as a share of the flat run's peak.")
+        float | None,
+        _option("--limit-share", "SHARE", "The limit as a share of the flat run's peak, such as 0.8."),
     ] = None,
     price_timing: Annotated[
         str | None,
@@ -50,7 +53,8 @@ def replay(
         bool | None, typer.Option("--rebound-guard/--no-rebound-guard", help="The market makes no new peak.")
     ] = None,
     flat_rate: Annotated[
-        float | None, _option("--flat-rate", "USD_MWH", "The flat rate (default: break-even).")
+        float | None,
+        _option("--flat-rate", "USD_MWH", "The flat rate (default: break-even).", callback=options.per_mwh),
     ] = None,
     kafka: Annotated[
         str | None, _option("--kafka", "HOST:PORT", "Run on Kafka, with a process for each service.")
@@ -72,7 +76,13 @@ def replay(
         ),
     ] = None,
     out: Annotated[
-        Path | None, _option("--out", "DIR", "Where the summary, tables and report go (default out/replay).")
+        Path | None,
+        _option(
+            "--out",
+            "DIR",
+            "Where the summary, tables and report go (default out/replay).",
+            callback=options.a_folder,
+        ),
     ] = None,
     json: options.Json = False,
 ) -> None:
@@ -95,13 +105,12 @@ def replay(
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
     given |= {"network": network, "rebound_guard": rebound_guard}
-    if programs is not None:
-        given["programs"] = [name.strip().lower() for name in programs.split(",")]
-    if scenario_file and {".csv", ".parquet", ".xlsx", ".zip", ".epw"} & {*scenario_file.suffixes}:
-        raise InputError(
-            "is not a scenario in TOML; put --prices, --weather or --day-ahead before each file of data",
-            file=scenario_file,
-        )
+    if programs:
+        given["programs"] = options.program_names(programs)
+    if scenario_file:
+        _check_is_a_scenario(scenario_file)
+    if limit_share is not None and 10 < limit_share <= 100:
+        raise InputError(f"--limit-share must be a share; for {limit_share:g}%, give {limit_share / 100:g}")
     scenario = replays.read_scenario(scenario_file, given)
     folder = out or Path("out", "replay")
     check_folder(folder)
@@ -118,7 +127,7 @@ def replay(
         write_replay(result, folder)
     if result.inputs.history.synthetic:
         output.remark(
-            "These prices and this weather are synthetic. Give --prices and --weather for real ones."
+            "These prices and this weather are synthetic. For real ones: --prices and --weather, or --point."
         )
     if json:
         output.print_json(result.summary)
@@ -128,6 +137,19 @@ def replay(
         output.print_table(table.header, table.rows)
         print("", *comparison_notes(result), sep="\n")
         print(f"\nReport ({result.summary['prices']} prices): {folder / 'report.html'}")
+
+
+def _check_is_a_scenario(file: Path) -> None:
+    """A second value after an option lands here."""
+    from gridloop.contracts.enrolment import PROGRAMS
+
+    if str(file).strip(",") in PROGRAMS and not file.is_file():
+        raise InputError(f"there is no scenario {file}; to choose programs, write --programs market,hedge")
+    if {".csv", ".parquet", ".xlsx", ".zip", ".epw"} & {*file.suffixes} and file.suffix != ".toml":
+        raise InputError(
+            "is not a scenario in TOML; put --prices, --weather or --day-ahead before each file of data",
+            file=file,
+        )
 
 
 def register(app: typer.Typer) -> None:

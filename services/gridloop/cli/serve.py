@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridloop.cli.live_options import complete, server_extra
-from gridloop.cli.options import Json
+from gridloop.cli.options import Json, program_names
 from gridloop.cli.output import print_json, progress
 from gridloop.contracts.errors import InputError
 
@@ -47,8 +47,7 @@ def serve(
         from gridloop.replay import served_demo
     from gridloop.replay.scenario import read_scenario
 
-    names = list(dict.fromkeys(name.strip().lower() for name in programs.split(",")))
-    chosen = read_scenario(options={"programs": names}).programs
+    chosen = read_scenario(options={"programs": program_names([programs])}).programs
     with ExitStack() as warming:
         show = warming.enter_context(progress())
 
@@ -68,6 +67,6 @@ def _print_links(opening: "Opening", speed: float) -> None:
     print(f"Operator:\n  {opening.operator.link}")
     for program, household in opening.households.items():
         print(f"A household on the {program} program:\n  {household.link}")
-    print(f"A thermostat of your own:\n  python examples/thermostat.py {opening.url}", end=" ")
+    print(f"A thermostat of your own, from a clone:\n  python examples/thermostat.py {opening.url}", end=" ")
     print(opening.device.client_id, opening.device.client_secret)
     print(f"The API:\n  {opening.url}/openapi.json")
