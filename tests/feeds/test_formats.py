@@ -1,5 +1,6 @@
 """Each format's known traps, on small files made for them."""
 
+import csv
 import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -121,6 +122,24 @@ def test_green_button_csv_crosses_clock_changes_in_the_zone_that_is_given(rows, 
     assert rows(content, *CHICAGO) == counting(day, 15, "0042,")
     assert "line 7" in refusal(content)
     assert "--timezone" in refusal(content)
+
+
+def test_green_button_csv_keeps_its_account_wherever_the_label_stands(rows):
+    lines = (GREEN + "Electric usage,2021-07-01,00:00,00:14,2,kWh,,").lstrip("\ufeff").splitlines()
+    cells = [(row + [""] * 8)[:8] for row in csv.reader(lines[2:])]
+    backwards = "\n".join(",".join(reversed(row)) for row in cells)
+    in_one_cell = "\n".join(lines).replace("Account Number,", "Account Number: ")
+    for content in (backwards, in_one_cell):
+        assert rows(content, *CHICAGO) == ["0042,2021-07-01T05:00:00Z,2.0"]
+
+
+def test_joined_green_button_files_never_give_one_accounts_readings_to_another(rows, refusal):
+    first, second = (f"{GREEN}Electric usage,2021-07-01,00:{m},00:{m + 14},2,kWh,,\n" for m in (15, 30))
+    assert len(rows(first + second, *CHICAGO)) == 2
+    gas = second.replace("Service 1", "Service 2").replace("Electric", "Natural gas")
+    assert len(rows(first + gas, *CHICAGO)) == 1
+    for other in (second.replace("0042", "0043"), second.replace("Service 1", "Service 2")):
+        assert "begins another meter's readings" in refusal(first + other, *CHICAGO)
 
 
 @both_changes

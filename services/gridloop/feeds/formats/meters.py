@@ -1,9 +1,12 @@
 """Meter exports as tables: Smart Meter Texas, and utilities' Green Button CSV."""
 
+from collections.abc import Iterable
 from pathlib import PurePath
 
 import numpy as np
+import polars as pl
 
+from gridloop.contracts.arrays import Bools
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S
 from gridloop.feeds.cells import rounded_ids
@@ -49,9 +52,23 @@ def read_smart_meter_texas(table: Table) -> Batch:
     )
 
 
-def _account(table: Table) -> str:
+def _fact(row: Iterable[str | None]) -> dict[str, str]:
+    """The account or the service that a line names. Its label may be in any cell, or before a colon."""
+    parts = [part.strip() for cell in row for part in (cell or "").split(":") if part.strip()]
+    for label in parts:
+        if key(label) in ("accountnumber", "service") and (others := [p for p in parts if p != label]):
+            return {key(label): others[0].lstrip("'")}
+    return {}
+
+
+def _account(table: Table, electric: Bools) -> str:
     """The meter's id from the lines above the header: never the holder's name or address."""
-    facts = {key(row[0]): row[1].strip().lstrip("'") for row in table.sheet.above if len(row) > 1}
+    facts = {label: value for row in table.sheet.above for label, value in _fact(row).items()}
+    # Where files were joined, the next one's title lies among the rows.
+    between = np.flatnonzero(~electric[: np.flatnonzero(electric).max(initial=0)])
+    for number, row in zip(between, table.sheet.frame[between].cast(pl.String).iter_rows(), strict=True):
+        if not _fact(row).items() <= facts.items():
+            raise table.error(number, "begins another meter's readings; give each meter in its own file")
     account = facts.get("accountnumber") or meter_named_after(table.file)
     if rounded_ids([account]):
         warn(f"{table.file}: the account number {account} looks rounded by a spreadsheet")
@@ -63,6 +80,7 @@ def read_green_button_csv(table: Table) -> Batch:
     electric = table.matches("TYPE", lambda kind: "electric" in kind.lower())
     if len(table) and not electric.any():
         table.refuse(~electric, "TYPE", f"which is not electricity; {NOT_ELECTRICITY}")
+    account = _account(table, electric)
     if not electric.all():
         table.warn(int(electric.argmin()), f"rows left out as not electricity: {np.sum(~electric):,}")
     table = table.where(electric)
@@ -88,15 +106,5 @@ def read_green_button_csv(table: Table) -> Batch:
     index, lines = unnamed(len(table)), table.sheet.lines
     name = "Green Button CSV"
     return Batch(
-        "meters",
-        name,
-        table.file,
-        [_account(table)],
-        index,
-        time,
-        kwh[:, None],
-        lines,
-        step_s,
-        None,
-        exported,
+        "meters", name, table.file, [account], index, time, kwh[:, None], lines, step_s, None, exported
     )
