@@ -25,20 +25,20 @@ def call(method, path, **options):
     return reply.raise_for_status().json()
 
 
-def should_cool(signal, now, indoor_c, wait_until):
+def should_cool(signal, now, indoor_c, waited_until):
     if indoor_c >= signal["max_temperature_c"]:
         return True
     if signal["expires_at"] and now < signal["expires_at"]:
         if command := signal["devices"].get("hvac"):
             return command["action"] == "run" and command["mode"] != "heat"
         return indoor_c > SETPOINT_C + signal["setback_c"]
-    return indoor_c > SETPOINT_C and now >= wait_until + signal["resume_delay_s"]
+    return indoor_c > SETPOINT_C and now >= waited_until + signal["resume_delay_s"]
 
 
 me = call("GET", "/v1/me")
 home = f"/v1/feeders/{quote(me['feeder_id'], safe='')}/homes/{quote(me['home_id'], safe='')}"
 signal, heard_at = call("GET", f"{home}/signal"), time.monotonic()
-indoor_c, cooling, switched_at, reported, wait_until, said = 26.0, False, 0, 0, 0, ""
+indoor_c, cooling, switched_at, reported, waited_until, said = 26.0, False, 0, 0, 0, ""
 while True:
     try:
         signal, heard_at = call("GET", f"{home}/signal"), time.monotonic()
@@ -53,10 +53,10 @@ while True:
     except httpx.HTTPError as error:
         print(f"will try again: {error}", file=sys.stderr)
     now = signal["issued_at"] + time.monotonic() - heard_at
-    if now >= switched_at + MIN_SWITCH_S and cooling != should_cool(signal, now, indoor_c, wait_until):
-        cooling, switched_at = not cooling, now
     if signal["expires_at"] and now < signal["expires_at"]:
-        wait_until = 0 if cooling else signal["expires_at"]
+        waited_until = 0 if cooling else now
+    if now >= switched_at + MIN_SWITCH_S and cooling != should_cool(signal, now, indoor_c, waited_until):
+        cooling, switched_at = not cooling, now
     if (words := f"{indoor_c:.1f} C, {'cooling' if cooling else 'off'}. {signal['reason']}") != said:
         print(said := words, flush=True)
     time.sleep(1)
