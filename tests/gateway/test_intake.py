@@ -180,5 +180,5 @@ def test_names_stay_text(site, name):
     household = site.client("household", name)
     ok(household.post(f"{home}/readings/hvac", json=WARM))
     assert ok(household.get(f"{home}/signal"))["home_id"] == name
-    assert len(ok(household.get(f"{home}/history"))["own"]["hvac-readings/hvac"]) == 1
+    assert len(ok(household.get(f"{home}/history"))["records"]["hvac-readings/hvac"]) == 1
     assert household.get(f"{OAK}/homes/{quote('50% #+?')}/signal").status_code == 403

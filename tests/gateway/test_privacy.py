@@ -1,5 +1,7 @@
 from gridloop.contracts.audit import Change
+from gridloop.contracts.enrolment import Home
 from gridloop.contracts.ledger import Postings
+from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.runtime.partition import Partition
 from tests.gateway.site import OAK, START, WARM, ok
@@ -38,6 +40,7 @@ def test_an_export_holds_the_homes_own_rows_and_nobody_elses(site):
     assert records["meter-readings"][0]["energy_kwh"] == 2
     assert sum(posting["micro_usd"].get("customer", 0) for posting in records["postings"]) == 120_000
     assert "neighbour" not in reply.text
+    assert "usual_kw" not in reply.text
     assert "$7$" not in reply.text
 
 
@@ -91,3 +94,29 @@ def test_erasure_leaves_only_a_balanced_ledger_under_a_pseudonym(site):
 def _all_blocks(partition: Partition):
     partition._snapshots._saved.clear()
     return filter(None, partition.save().values())
+
+
+def moved_in(site):
+    """As `gridloop enrol` would do it, while the topics still hold the last occupant's readings."""
+    ok(lived_in(site).delete(HOME))
+    site.run_until(START + 900)
+    site.publish(Home(**site.gateway.header("oak"), home_id=NAME, account="new", program="market"))
+    return site.client("household", NAME)
+
+
+def test_the_next_occupant_gets_nothing_of_the_erased_one(site):
+    household = moved_in(site)
+    ok(site.operator.post(f"{HOME}/readings/meter", json={"energy_kwh": 7}))
+    records = ok(household.get(f"{HOME}/export"))["records"]
+    assert [row["energy_kwh"] for row in records["meter-readings"]] == [7]
+    assert "hvac-readings" not in records
+    site.server.call(site.system._show, site.stored(MeterReadings))  # As when Redis is filled again.
+    rows = ok(household.get(f"{HOME}/history"))["records"]["meter-readings"]
+    assert [row["energy_kwh"] for row in rows] == [7]
+    assert len(site.system.views.views[f"home/oak/{NAME}"]) == 1
+
+
+def test_the_next_occupant_can_leave_without_counting_as_erased(site):
+    household = moved_in(site)
+    assert ok(household.post(f"{HOME}/leave"))["signal"]["status"] == "left"
+    assert ok(household.get(f"{HOME}/bills"))["account"] == "new"

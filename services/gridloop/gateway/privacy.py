@@ -24,6 +24,8 @@ _ABOUT_HOMES = [
     for topic in topics.TOPICS.values()
     if not topic.zone_wide and topic not in (topics.FEEDERS, topics.CREDENTIALS, topics.FEEDER_LIMITS)
 ]
+_OF_ALL_ROWS = ("usual_kw",)
+"""A sum over a batch, from which a home with few neighbours could work out theirs."""
 
 
 class Export(Struct, frozen=True):
@@ -45,9 +47,11 @@ async def export(gateway: Gateway, home: Home) -> Export:
     if gateway.exporting.locked():
         raise Refusal(429, "another export is running", retry_after_s=10)
     records: dict[str, list[dict[str, Any]]] = {}
+    erased_at = gateway.hub.directory.erased_at(home.feeder_id, home.home_id)
     async with gateway.exporting:
         async for message in gateway.bus.scan(home.feeder_id, _ABOUT_HOMES):
-            if (part := _part(message, home)) is not None:
+            dated = min(message.known_at, getattr(message, "interval_start", message.known_at))
+            if dated > erased_at and (part := _part(message, home)) is not None:
                 records.setdefault(str(message.__struct_config__.tag), []).append(part)
     records["credential"] = [_plain(client, "secret_hash") for client in _clients(gateway, home)]
     return Export(EXPORT_FORMAT, home.feeder_id, home.home_id, gateway.hub.time.now(), records)
@@ -60,7 +64,8 @@ def _part(message: Message, home: Home) -> dict[str, Any] | None:
         if not isinstance(message, Batch):
             return _plain(message, "home_ids", "excerpt", "rows")
         row, columns = message.home_ids.index(home.home_id), message.columns()
-        return _plain(message, "home_ids", *columns) | {name: c[row].tolist() for name, c in columns.items()}
+        own = {name: column[row].tolist() for name, column in columns.items()}
+        return _plain(message, "home_ids", *_OF_ALL_ROWS, *columns) | own
     if home.account in (parties := getattr(message, "parties", ())):
         if not isinstance(message, Postings):
             return _plain(message, "parties")

@@ -18,7 +18,7 @@ class GatewaySettings(Struct, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65_535)] = 8000
     token_key: Secret | None = None
-    token_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
+    token_lifetime_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
     home_requests_per_s: Rate = 5
     fleet_requests_per_s: Rate = 200
     write_timeout_s: Annotated[float, Meta(gt=0, le=300)] = 10

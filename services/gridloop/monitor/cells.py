@@ -3,7 +3,7 @@
 History is a ring: a cell is named after its place in the ring, and the later interval outranks the earlier.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -23,6 +23,7 @@ from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
 from gridloop.runtime import views
+from gridloop.runtime.directory import Directory
 from gridloop.runtime.views import HISTORY_S, Write, rank
 
 _ENCODER = msgspec.json.Encoder(enc_hook=array_to_json)
@@ -92,7 +93,7 @@ def zone_points(message: WholesalePrices | Weather) -> Iterator[Write]:
         yield "keep", views.point_prices(message.point), f"{message.market}/{_place(start, span_s)}", cell
 
 
-def home_rows(batch: Any, span_s: int, enrolled: Callable[[str, str], object]) -> Iterator[Write]:
+def home_rows(batch: Any, span_s: int, directory: Directory) -> Iterator[Write]:
     """Each home's row of any batch. Of bids and of whole days' tables, only the last two are kept."""
     assert isinstance(batch, Batch)
     start, feeder_id = getattr(batch, "interval_start", batch.known_at), batch.feeder_id
@@ -105,7 +106,7 @@ def home_rows(batch: Any, span_s: int, enrolled: Callable[[str, str], object]) -
     shared = {n: getattr(batch, n) for n in ("duration_s", "step_s", "setback_c") if hasattr(batch, n)}
     rows = zip(batch.home_ids, *(_rounded(column).tolist() for column in columns.values()), strict=True)
     for home_id, *values in rows:
-        if enrolled(feeder_id, home_id):
+        if directory.home(feeder_id, home_id) and start > directory.erased_at(feeder_id, home_id):
             cell = order + text(shared | dict(zip(names, (start, *values), strict=True)))
             yield "keep_briefly", views.home_history(feeder_id, home_id), name, cell
 

@@ -179,7 +179,7 @@ class Picture:
                 self._home_history_s, 2 * DAY_S * bool(message.tables)
             )
             if self._home_history_s and recent and message.topic is not topics.FORECASTS:
-                writes += cells.home_rows(message, self._home_history_s, self.directory.home)
+                writes += cells.home_rows(message, self._home_history_s, self.directory)
         elif isinstance(message, WholesalePrices | Weather):
             writes += cells.zone_points(message)
             self._note_zone(message)

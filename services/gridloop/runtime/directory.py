@@ -69,8 +69,13 @@ class Directory:
 
     def home(self, feeder_id: str, home_id: str) -> Home | None:
         """Its last record, unless it has been erased."""
-        home = self.homes.get(key := f"{feeder_id}/{home_id}")
-        return None if home is None or (not home.active and key in self.erased) else home
+        home = self.homes.get(f"{feeder_id}/{home_id}")
+        return home if home and (home.active or home.known_at > self.erased_at(feeder_id, home_id)) else None
+
+    def erased_at(self, feeder_id: str, home_id: str) -> int:
+        """What bears the id and dates from then or before is of an earlier household. -1 if none was."""
+        erasure = self.erased.get(f"{feeder_id}/{home_id}")
+        return erasure.known_at if erasure else -1
 
     def _apply(self, message: Effective) -> bool:
         if isinstance(message, Feeder) and message.feeder_id not in self._enrolments:

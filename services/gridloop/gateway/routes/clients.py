@@ -83,7 +83,8 @@ async def get_token(request: Call) -> Response[Token]:
         if refusal.status != 401:
             raise
         return _oauth_error(401 if scheme.lower() == "basic" else 400, "invalid_client", refusal.detail)
-    return Response(Token(gateway.access.token(client, gateway.settings.token_s), gateway.settings.token_s))
+    lifetime_s = gateway.settings.token_lifetime_s
+    return Response(Token(gateway.access.token(client, lifetime_s), lifetime_s))
 
 
 def _oauth_error(status: int, error: str, description: str) -> Response[Any]:

@@ -39,7 +39,7 @@ class HomeHistory(Struct):
     wholesale_usd_mwh: Series
     day_ahead_usd_mwh: Series
     outdoor_c: Series
-    own: Annotated[
+    records: Annotated[
         dict[str, list[dict[str, Any]]],
         Meta(description="The home's rows, by type of message and, after a slash, kind of device."),
     ]
@@ -122,8 +122,9 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
         views.home_history(feeder_id, home_id),
     )
     own: dict[str, list[dict[str, Any]]] = {}
+    since = max(now - 2 * timegrid.DAY_S, gateway.hub.directory.erased_at(feeder_id, home_id))
     for cell, name in sorted((cell, name) for name, cell in cells.items()):
-        if (row := views.content(cell))["interval_start"] > now - 2 * timegrid.DAY_S:
+        if (row := views.content(cell))["interval_start"] > since:
             own.setdefault(name.rpartition("/")[0].rstrip("/"), []).append(row)
     return HomeHistory(
         now,

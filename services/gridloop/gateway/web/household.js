@@ -13,7 +13,7 @@ const temperature = (celsius) => `${number(degrees(celsius), fahrenheit() ? 0 : 
 const difference = (celsius) => `${number(celsius * (fahrenheit() ? 1.8 : 1), fahrenheit() ? 0 : 1)} °${$("unit").value}`;
 const dollars = (usd) => (Math.abs(usd) < 0.005 ? 0 : usd).toLocaleString("en-US", { style: "currency", currency: "USD" });
 const cents = (usdMwh) => `${number(usdMwh / 10, 1)}¢`;
-const own = (kind) => history?.own[kind] ?? [];
+const own = (kind) => history?.records[kind] ?? [];
 const scaled = (points, change) => points.map(([at, value]) => [at, change(value)]);
 
 function headline(signal) {
