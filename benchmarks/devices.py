@@ -125,7 +125,7 @@ def bids() -> Result:
         "myopic, guard": with_market(bidding="myopic", rebound_guard=True),
         "forward, guard": with_market(bidding="forward", rebound_guard=True),
     }
-    result = replay_variants(inputs_of(AUSTIN), variants, in_processes)
+    result = replay_variants(inputs_of(replace(AUSTIN, flat_rate=25.0)), variants, in_processes)
     print(f"flat: peak {result.summary['programs']['flat']['peak_kw']:,.0f} kW")
     for name, own in result.summary["companions"].items():
         print(

@@ -71,7 +71,7 @@ class Latest(Struct):
             unchanged_s = np.where(readings.mode == self.mode[rows], went_on_s, INTERVAL_S)
         self.until[rows], self.indoor_c[rows], self.unchanged_s[rows] = until, readings.indoor_c, unchanged_s
         self.mode[rows] = readings.mode
-        np.putmask(self.last_running_mode, self.mode, self.mode)
+        np.putmask(self.last_running_mode, self.mode != OFF, self.mode)
 
     def follow_mass(self) -> None:
         if np.count_nonzero(self.mass_c) < len(self.mass_c):

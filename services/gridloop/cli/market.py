@@ -159,7 +159,7 @@ def gains(
     table = gains_table(groups)
     output.print_table(table.header, table.rows)
     print(
-        f"\nUSD for a mean home, over {summary['intervals'] / 288:,.0f} days of {summary['prices']} prices."
+        f"\nUSD for a mean home, over {summary['intervals'] / 288:,.1f} days of {summary['prices']} prices."
     )
 
 

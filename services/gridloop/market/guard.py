@@ -33,8 +33,8 @@ class Guard(Struct):
         before_kw = wanted_kw if self.others_kw is None else self.others_kw
         self.others_kw = before_kw + _GAIN * (wanted_kw - before_kw)
         # Appliances that cycle on their own overlap by chance, so they peak above their mean. This is about
-        # two standard deviations of that, and never less than room for one more.
-        overlap_kw = math.sqrt(largest_kw * max(cycling_kw + self.others_kw, largest_kw))
+        # one standard deviation of that, and never less than room for one more.
+        overlap_kw = max(math.sqrt(largest_kw * max(cycling_kw + self.others_kw, 0.0)) / 2, largest_kw)
         peak_kw, period = unresponsive_kw + usual_kw + self.others_kw + overlap_kw, start // _PERIOD_S
         if period not in self.peaks_kw:
             self.peaks_kw = {past: kw for past, kw in self.peaks_kw.items() if past > period - _PERIODS}

@@ -99,7 +99,7 @@ def sweep_page(sweep: Sweep) -> Page:
     )
     return Page(
         title="The value of feeder capacity",
-        subtitle=f"{sweep.homes:,} simulated homes on the market for {sweep.days:,.0f} days, "
+        subtitle=f"{sweep.homes:,} simulated homes on the market for {sweep.days:,.1f} days, "
         f"on {sweep.prices} prices. On the flat rate they peak at {sweep.flat_peak_kw:,.0f} kW.",
         verdict=sweep_verdict(sweep),
         sections=[

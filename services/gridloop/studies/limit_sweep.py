@@ -119,9 +119,7 @@ def sweep(inputs: Inputs, shares: Sequence[float], upgrade: Upgrade, host: Host 
     ]
     warnings = list(result.warnings)
     if days < _ENOUGH_DAYS:
-        warnings.append(
-            f"{days:,.0f} days were scaled to a year; congestion is seasonal, so replay a whole one"
-        )
+        warnings.append(f"{days / _YEAR_DAYS:.1%} of a year was scaled to a year; congestion is seasonal")
         warn(warnings[-1])
     best_kw = float(limits_kw[np.argmax(yearly_usd - limits_kw * upgrade.usd_kw_year)])
     prices, homes = result.summary["prices"], result.summary["homes"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import HOURS, Outlook
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.fleet import Columns, Fleet
 
@@ -18,7 +18,7 @@ class Rule(DeviceRule):
 
     def __init__(self, fleet: Fleet) -> None:
         super().__init__(fleet)
-        self._intervals_per_kwh = 1 / (fleet.power_kw * INTERVAL_H)
+        self._intervals_per_kwh: Floats = 1 / (fleet.power_kw * INTERVAL_H)
         self._hourly: Floats | None = None
 
     def start(self) -> Columns:
@@ -47,11 +47,9 @@ class Rule(DeviceRule):
 
     def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:
         """Follows a twin that charges as soon as it comes home."""
-        arrived = memory["departs_at"] != memory["usual_for"]
-        needed_kwh = np.where(arrived, memory["needed_kwh"], memory["usual_kwh"])
+        arrived: Bools = memory["departs_at"] != memory["usual_for"]
+        needed_kwh: Floats = np.where(arrived, memory["needed_kwh"], memory["usual_kwh"])
         usual_kw = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
-        memory["usual_kwh"], memory["usual_for"] = (
-            needed_kwh - usual_kw * INTERVAL_H,
-            memory["departs_at"].copy(),
-        )
+        memory["usual_kwh"] = needed_kwh - usual_kw * INTERVAL_H
+        memory["usual_for"] = memory["departs_at"].copy()
         return usual_kw
