@@ -28,7 +28,7 @@ PriceCap = Annotated[
     float, typer.Option("--price-cap", metavar="USD_MWH", help="Prices beyond it, either way, count as it.")
 ]
 ScenarioFile = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Options go before its keys.")
+    Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Settings in a file. Options override it.")
 ]
 Homes = Annotated[int | None, typer.Option("--homes", metavar="N", help="On each feeder (default 437).")]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Chooses the homes (default 0).")]

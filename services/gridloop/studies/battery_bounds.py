@@ -7,7 +7,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.devices import Battery
 from gridloop.contracts.money import KWH_PER_MWH
-from gridloop.solver import solve
+from gridloop.solver.highs import solve
 
 __all__ = ["best_schedule", "day_ahead_schedule", "earnings_usd"]
 

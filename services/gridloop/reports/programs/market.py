@@ -127,8 +127,10 @@ def _curve(result: Result, prices: list[LocalPrice], figures: dict[str, Any], ti
     fitted = [(price, price.curve) for price in prices if price.curve is not None]
     if not fitted:
         return Section(title, ["No fit: there were too few bids in every interval."])
+    # The first day is left out, for its homes have only just started.
     price, curve = max(
-        fitted, key=lambda pair: pair[1].at_price_kw * (1 - pair[1].at_price_kw / pair[1].responsive_kw)
+        fitted[288:] or fitted,
+        key=lambda pair: pair[1].at_price_kw * (1 - pair[1].at_price_kw / pair[1].responsive_kw),
     )
     grid = (curve.middle_usd_mwh + curve.spread_usd_mwh * np.linspace(-4, 4, 81)).tolist()
     bid_kw = curve.unresponsive_kw + curve.responsive_kw * np.arange(9, 0, -1) / 10
