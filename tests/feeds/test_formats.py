@@ -149,6 +149,11 @@ def test_any_table_crosses_clock_changes_by_its_order(rows, day):
     assert rows(content, *described, *CHICAGO, "--date-order", "mdy") == counting(day, 15, "f0,")
 
 
+def test_intervals_named_by_their_end_must_all_have_a_zone_or_none(refusal):
+    content = "time,kwh\n2021-07-01T21:00Z,1\n2021-07-01T22:00Z,2\n2021-07-01 18:00,3\n"
+    assert "names no time zone, while other rows do" in refusal(content, "--time-marks", "end", *CHICAGO)
+
+
 def test_a_table_may_name_intervals_by_their_end_and_price_in_cents(rows):
     content = "when,cost\n2021-07-01 23:00,2.5\n2021-07-01 24:00,3\n"
     described = ("--time-column", "when", "--value-column", "cost", "--unit", "cents/kWh")

@@ -30,6 +30,10 @@ def listing(names: Sequence[str], most: int = 20) -> str:
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def names_utc(column: str) -> bool:
+    return key(column).endswith(("utc", "gmt"))
+
+
 @dataclass(frozen=True)
 class _Distinct:
     """A column's different cells, and for each row which of them it holds."""
@@ -185,11 +189,17 @@ class Table:
     ) -> Ints:
         """Moments in UTC. Times with no zone are UTC if the column's name ends so; see ``from_wall``."""
         stamps = self.stamps(column)
-        if stamps.zoned.all() or key(column).endswith(("utc", "gmt")):
+        if self.in_utc(column, stamps):
             return stamps.seconds
+        return self.from_wall(stamps.seconds, timezone=timezone, series=series, values=values)
+
+    def in_utc(self, column: str, stamps: dates.Stamps) -> bool:
+        """Whether a column's stamps are UTC, and not wall-clock times. A mixture is refused."""
+        if stamps.zoned.all() or names_utc(column):
+            return True
         if stamps.zoned.any():
             self.refuse(~stamps.zoned, column, "which names no time zone, while other rows do")
-        return self.from_wall(stamps.seconds, timezone=timezone, series=series, values=values)
+        return False
 
     def from_wall(
         self,

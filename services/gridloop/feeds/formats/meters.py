@@ -68,7 +68,7 @@ def _account(table: Table, electric: Bools) -> str:
     between = np.flatnonzero(~electric[: np.flatnonzero(electric).max(initial=0)])
     for number, row in zip(between, table.sheet.frame[between].cast(pl.String).iter_rows(), strict=True):
         if not _fact(row).items() <= facts.items():
-            raise table.error(number, "begins another meter's readings; give each meter in its own file")
+            raise table.error(int(number), "begins another meter's readings; give each meter in its own file")
     account = facts.get("accountnumber") or meter_named_after(table.file)
     if rounded_ids([account]):
         warn(f"{table.file}: the account number {account} looks rounded by a spreadsheet")

@@ -12,7 +12,7 @@ from gridloop.feeds.formats.meters import meter_named_after
 from gridloop.feeds.formats.weather import celsius, weather_values
 from gridloop.feeds.options import settle
 from gridloop.feeds.steps import usual_step_s
-from gridloop.feeds.table import Table, listing
+from gridloop.feeds.table import Table, listing, names_utc
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _starts(table: Table, kind: Kind, index: Ints, values: Floats) -> Ints:
     wall = stamps.seconds if len(columns) == 1 else stamps.seconds // DAY_S * DAY_S + table.clocks(columns[1])
     if by_end:
         wall = wall - _step_s(table, wall, index, "--time-marks end needs")
-    if stamps.zoned.all() or columns[-1].lower().rstrip(")]").endswith(("utc", "gmt")):
+    if names_utc(columns[-1]) or table.in_utc(columns[0], stamps):
         return wall
     return table.from_wall(wall, series=[index], values=values)
 
