@@ -75,7 +75,8 @@ def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
     site.enrol(homes, feeder={"limit_kw": 100})
     ok(site.operator.put(f"/v1/feeders/{NAME}", json={}))
     strips = {"strips": [{"color": "green", "power_kw": 1}]}
-    ok(site.operator.put(f"{OAK}/homes/{NAME}", json={"program": "priority", "subscription": strips}))
+    record = {"program": "priority", "subscription": strips, "water_heater": {}, "battery": {}}
+    ok(site.operator.put(f"{OAK}/homes/{NAME}", json=record))
     report_and_clear(site, homes)
     page.goto(f"{site.url}/operator")
     page.get_by_label("ID", exact=True).fill("ops")
@@ -95,6 +96,7 @@ def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
     assert price > 40
     expect(row).to_contain_text(f"{price:,.2f}")
     expect(page.locator("#fit")).to_contain_text("20 bids, 40 kW awarded")
+    expect(page.locator("#leaving")).to_contain_text(re.compile("^40 kW would leave"))
     expect(page.locator("#changes")).to_contain_text("ops: operator-limit 40 on oak")
     expect(page.get_by_role("button", name=NAME)).to_be_visible()
     assert page.locator("img").count() == 0
@@ -102,6 +104,14 @@ def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
     expect(row).to_contain_text("released")
 
     ok(site.operator.put(f"{OAK}/mode", json={"mode": "active"}))
+    for kind, reading in (
+        ("water_heater", {"water_c": 50, "power_kw": 0}),
+        ("battery", {"stored_kwh": 9, "power_kw": -2}),
+    ):
+        ok(site.operator.post(f"{OAK}/homes/{NAME}/readings/{kind}", json=reading))
     sign_in(page, site, "household", site.client("household", NAME))
+    expect(page.locator("#devices li")).to_have_text(
+        [re.compile(r"The battery .+, and holds 9.0 kWh"), re.compile("The water heater .+ is at 122 °F")]
+    )
     expect(page.locator("#colors")).to_contain_text("green strip:")
     expect(page.get_by_role("heading", level=1)).to_have_text(f"My home: {NAME}")

@@ -42,10 +42,32 @@ function showNow() {
     signal.price_usd_mwh != null && ["Price per kWh", cents(signal.price_usd_mwh)],
     signal.max_temperature_c != null && ["Always kept within", `${temperature(signal.min_temperature_c)} to ${temperature(signal.max_temperature_c)}`],
   ]);
-  const verbs = { run: "may draw", give: "gives" };
-  const others = Object.entries(signal.devices).filter(([kind]) => kind !== "hvac");
-  $("devices").replaceChildren(...others.map(([kind, { action, power_kw }]) =>
-    element("li", {}, `The ${kind.replaceAll("_", " ")} ${action === "wait" ? "waits" : `${verbs[action]} ${number(power_kw, 1)} kW`}.`)));
+  showDevices();
+}
+
+const STATES = {
+  car: (row) => row.needed_kwh > 0 &&
+    `needs ${number(row.needed_kwh, 1)} kWh by ${clock(row.departs_at, status.timezone, { weekday: "short" })}`,
+  water_heater: (row) => `its water is at ${temperature(row.water_c)}`,
+  battery: (row) => `holds ${number(row.stored_kwh, 1)} kWh`,
+};
+
+// What each device is told, or else what it last did. Only some programs tell devices anything.
+function showDevices() {
+  const { signal, now } = status, readings = new Map();
+  for (const [name, rows] of Object.entries(history?.records ?? {})) {
+    const [type, kind] = name.split("/");
+    if (kind && type.endsWith("-readings") && rows.at(-1).interval_start > now - 3600) readings.set(kind, rows.at(-1));
+  }
+  const commands = new Map(Object.entries(signal.devices));
+  const told = ({ action, power_kw }) => action === "wait" ? "waits" : `${action === "run" ? "may draw" : "gives"} ${number(power_kw, 1)} kW`;
+  const did = ({ power_kw }) => Math.abs(power_kw) < 0.05 ? "is idle" : `${power_kw > 0 ? "draws" : "gives"} ${number(Math.abs(power_kw), 1)} kW`;
+  const kinds = [...new Set([...commands.keys(), ...readings.keys()])].filter((kind) => kind !== "hvac").sort();
+  $("devices").replaceChildren(...kinds.map((kind) => {
+    const [command, reading] = [commands.get(kind), readings.get(kind)];
+    const state = reading && Object.hasOwn(STATES, kind) && STATES[kind](reading);
+    return element("li", {}, `The ${kind.replaceAll("_", " ")} ${command ? told(command) : did(reading)}${state ? `, and ${state}` : ""}.`);
+  }));
 }
 
 function showChoices() {

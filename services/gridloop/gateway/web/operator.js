@@ -115,9 +115,11 @@ function showBook() {
     { name: "Fit", ink: "orange", dashed: true, points: curve ? prices.map((at) => [at, fitAt(at)]) : [] },
     { name: "Cleared", ink: "green", points: [[cleared, 0], [cleared, bidAt(axis.from)]] },
   ] });
-  const leaving = bidAt(cleared) - bidAt(asked), way = asked < cleared ? "come" : "leave";
+  // Bids at the cleared price itself may have been denied, so the count starts from what was awarded.
+  const way = asked < cleared ? "come" : "leave";
+  const moving = Math.max((price.awarded_kw - bidAt(asked)) * (asked < cleared ? -1 : 1), 0);
   const fitted = curve ? ` (${number(Math.abs(fitAt(cleared) - fitAt(asked)))} kW by the fitted curve)` : "";
-  say($("leaving"), Number.isNaN(asked) ? "" : `${number(Math.abs(leaving))} kW would ${way}${fitted}, from ${number(cleared, 2)} USD/MWh now.`);
+  say($("leaving"), Number.isNaN(asked) ? "" : `${number(moving)} kW would ${way}${fitted}, from ${number(cleared, 2)} USD/MWh now.`);
   say($("fit"), `${number(book.bids)} bids, ${number(price.awarded_kw)} kW awarded. Entropy ${number(price.entropy, 2)}` +
     (curve ? `, elasticity ${number(curve.elasticity, 2)}.` : ", no fit."));
 }
