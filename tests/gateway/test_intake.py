@@ -182,3 +182,12 @@ def test_names_stay_text(site, name):
     assert ok(household.get(f"{home}/signal"))["home_id"] == name
     assert len(ok(household.get(f"{home}/history"))["records"]["hvac-readings/hvac"]) == 1
     assert household.get(f"{OAK}/homes/{quote('50% #+?')}/signal").status_code == 403
+
+
+def test_a_home_on_a_node_that_the_network_lacks_is_refused(site):
+    nodes = [{"name": name, "voltage_kv": 12.47} for name in ("head", "end")]
+    line = {"name": "line", "from_node": "head", "to_node": "end", "r_ohm": 1, "x_ohm": 1}
+    site.enrol(feeder={"network": {"model": {"head": "head", "nodes": nodes, "branches": [line]}}})
+    reply = site.operator.put(HOME, json={"connection": {"node": "nowhere"}})
+    assert refusal(reply) == (409, "home 1 is on the unknown node 'nowhere'")
+    ok(site.operator.put(HOME, json={"connection": {"node": "head"}}))

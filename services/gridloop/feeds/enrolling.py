@@ -1,6 +1,5 @@
 """Turns what files say of feeders and homes into the records that must be published."""
 
-import secrets
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +10,16 @@ import msgspec
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError, warn
-from gridloop.contracts.topics import GATEWAY
 from gridloop.feeds.enrolment_files import Entry
-from gridloop.runtime.plugins import SERVICE_ORDER
+from gridloop.runtime.enrolment_rules import (
+    USUAL_WRITERS,
+    new_account,
+    node_conflict,
+    timezone_conflict,
+    writers_fault,
+)
 
 OPERATOR = "operator"
-USUAL_WRITERS = (GATEWAY, "forecast", "bidding", "market", "settlement")
 
 Enrolled = Mapping[str, Feeder | Home]
 """Records by their key."""
@@ -41,13 +44,16 @@ def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effectiv
         new[key] = record = _record(entry, old if isinstance(old, entry.kind) else None, stamp)
         if isinstance(record, Home) and record.feeder_id not in new and record.feeder_id not in enrolled:
             raise entry.error(f"the feeder {record.feeder_id!r} is neither enrolled nor in these files")
-        if isinstance(record, Feeder):
-            _check_feeder(entry, record, old)
-        elif record.connection:
-            feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
-            node, network = record.connection.node, feeder.network if isinstance(feeder, Feeder) else None
-            if network and all(known.name != node for known in network.model.nodes):
-                raise entry.error(f"home {record.home_id} is on the unknown node {node!r}")
+        feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
+        assert isinstance(feeder, Feeder)
+        if isinstance(record, Home):
+            fault = node_conflict(record, feeder)
+        else:
+            fault = writers_fault(record) or timezone_conflict(
+                record, old if isinstance(old, Feeder) else None
+            )
+        if fault:
+            raise entry.error(fault)
     after = {**enrolled, **new}
     _check_accounts(after)
     _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after)
@@ -65,8 +71,7 @@ def _record(entry: Entry, old: Feeder | Home | None, stamp: dict[str, Any]) -> F
     if old is not None:
         fields = msgspec.to_builtins(old)
     elif entry.kind is Home:
-        # Drawn at random, so that the ledger's name for a home cannot be worked out from its id.
-        fields = {"account": secrets.token_hex(8)}
+        fields = {"account": new_account()}
     else:
         fields = {"writers": USUAL_WRITERS}
     try:
@@ -88,15 +93,6 @@ def _merged(old: Any, new: Any) -> Any:
 def _says_the_same(new: Feeder | Home, old: Feeder | Home) -> bool:
     stamp = {"writer": new.writer, "known_at": new.known_at, "effective_from": new.effective_from}
     return msgspec.structs.replace(old, **stamp) == new
-
-
-def _check_feeder(entry: Entry, feeder: Feeder, old: Feeder | Home | None) -> None:
-    known = (GATEWAY, *SERVICE_ORDER)
-    for writer in feeder.writers:
-        if writer not in known:
-            raise entry.error(f"writers has {writer!r}; there are {', '.join(known)}")
-    if isinstance(old, Feeder) and old.timezone != feeder.timezone:
-        raise entry.error("a feeder's time zone cannot change, for its ledger's days follow from it")
 
 
 def _check_accounts(records: Enrolled) -> None:

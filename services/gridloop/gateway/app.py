@@ -18,7 +18,7 @@ from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecuritySch
 from gridloop.contracts.errors import InputError
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
-from gridloop.gateway.routes import clients, devices, enrolment, household, openadr, operator, pages
+from gridloop.gateway.routes import clients, devices, enrolment, history, household, openadr, operator, pages
 from gridloop.gateway.settings import MOST_BODY_BYTES
 
 _HEADERS = [
@@ -46,7 +46,7 @@ async def _before_send(message: Any, scope: Any) -> None:
 
 def make_app(gateway: Gateway) -> Litestar:
     flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
-    modules = (clients, devices, enrolment, household, operator, openadr, pages)
+    modules = (clients, devices, enrolment, household, history, operator, openadr, pages)
     return Litestar(
         [handler for module in modules for handler in module.ROUTES],
         state=State({"gateway": gateway}),

@@ -10,13 +10,15 @@ from prometheus_client.registry import Collector
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.dapp import FeederPlan
 from gridloop.contracts.enrolment import PROGRAMS
-from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent, PriceOutlook, StrikeOrder
+from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent, PriceOutlook
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
+from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.monitor.picture import FeederPicture, Picture, is_recent
 from gridloop.runtime.roster import Roster
+from gridloop.runtime.strikes import strikes_usd_mwh
 from gridloop.runtime.views import content
 
 CURVE_PRICES_USD_MWH = (25, 50, 100, 250, 500, 1000, 5000)
@@ -113,7 +115,7 @@ def _figures(picture: Picture) -> Iterator[Figure]:
         feeder_id = roster.feeder.feeder_id
         feeder = picture.feeder(feeder_id)
         for head in feeder.of(FeederReading):
-            yield _age("head", feeder_id, now - head.interval_start - 300)
+            yield _age("head", feeder_id, now - head.interval_start - INTERVAL_S)
         if "market" in roster.programs:
             # A market that has never cleared is as old as its feeder's record.
             since = max((price.interval_start for price in feeder.of(LocalPrice)), default=roster.feeder.due)
@@ -164,23 +166,17 @@ def _market(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]
 
 def _hedge(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
     events = {event.retailer: event for event in feeder.of(HedgeEvent) if now < event.expires_at}
-    orders = {order.retailer: order.strike_usd_mwh for order in roster.controls(StrikeOrder)}
-    for retailer in roster.derived(_retailers):
-        labels, event, ordered = {"retailer": retailer}, events.get(retailer), orders.get(retailer)
+    for retailer, strike_usd_mwh in roster.derived(strikes_usd_mwh).items():
+        labels, event = {"retailer": retailer}, events.get(retailer)
         yield "hedge_event_active", event is not None and event.ended_at is None, labels
         yield "hedge_homes_set_back", event.homes_set_back if event else 0, labels
-        standing = roster.feeder.hedge.of(retailer).strike_usd_mwh
-        yield "hedge_strike_usd_mwh", standing if ordered is None else ordered, labels
+        yield "hedge_strike_usd_mwh", strike_usd_mwh, labels
     for outlook in feeder.of(PriceOutlook):
         yield "hedge_spike_chance", max(outlook.spike_chance[:4]), {}
     for delivery in feeder.of(HedgeDelivery):
         if measured := delivery.measurement:
             yield "hedge_last_removed_kwh", measured.removed_kwh.value, {"retailer": delivery.retailer}
             yield "hedge_last_value_usd", measured.value_usd.value, {"retailer": delivery.retailer}
-
-
-def _retailers(roster: Roster) -> list[str]:
-    return sorted({home.retailer for home in roster.homes if home.active and home.program == "hedge"})
 
 
 def _dapp(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:

@@ -1,6 +1,5 @@
 """Enrolling feeders, homes and devices."""
 
-import secrets
 from typing import Annotated, Any
 
 import msgspec
@@ -10,13 +9,12 @@ from gridloop.contracts import codec
 from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import iso
-from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.intake import Receipt, RefusedRow
-from gridloop.runtime.plugins import SERVICE_ORDER
+from gridloop.runtime.enrolment_rules import new_account, node_conflict, timezone_conflict, writers_fault
 
 MOST_HOMES_AT_ONCE = 2000
 _TAGS = ["enrolment"]
@@ -34,14 +32,12 @@ async def get_feeder(request: Call, feeder_id: Id) -> Any:
 async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
     """Enrol a feeder, or replace its whole record."""
     gateway = gateway_of(request)
-    if unknown := sorted(set(data.writers) - {GATEWAY, *SERVICE_ORDER}):
-        raise Refusal(400, f"writers: {unknown[0]!r} is not one of {', '.join((GATEWAY, *SERVICE_ORDER))}")
-    old = gateway.hub.directory.feeders.get(feeder_id)
-    if old and old.timezone != data.timezone:
-        raise Refusal(409, f"the time zone must stay {old.timezone}, for the ledger's days follow from it")
-    await gateway.change(
-        client_of(request), [Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))]
-    )
+    feeder = Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))
+    if fault := writers_fault(feeder):
+        raise Refusal(400, fault)
+    if conflict := timezone_conflict(feeder, gateway.hub.directory.feeders.get(feeder_id)):
+        raise Refusal(409, conflict)
+    await gateway.change(client_of(request), [feeder])
     return data
 
 
@@ -129,17 +125,19 @@ async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, de
 
 def _home(gateway: Gateway, feeder_id: str, home_id: str, fields: dict[str, Any]) -> Home:
     hub, header, program = gateway.hub, gateway.header(feeder_id), fields["program"]
-    if program != "flat" and program not in hub.feeder(feeder_id).writers:
+    feeder = hub.feeder(feeder_id)
+    if program != "flat" and program not in feeder.writers:
         raise Refusal(409, f"no {program} service runs for this feeder: add {program} to its writers")
-    hub.feeder(feeder_id)
     old, erasure = hub.directory.home(feeder_id, home_id), hub.directory.erased.get(f"{feeder_id}/{home_id}")
     if not old and erasure and header["known_at"] < erasure.forget_at:
         raise Refusal(
             409, f"this home is being erased; use another id, or wait until {iso(erasure.forget_at)}"
         )
-    # The pseudonym is random, so that nothing leads from it to the home once the home's record is gone.
-    account = old.account if old else secrets.token_hex(8)
-    return codec.checked(Home(**header, **fields, home_id=home_id, account=account))
+    account = old.account if old else new_account()
+    home = codec.checked(Home(**header, **fields, home_id=home_id, account=account))
+    if conflict := node_conflict(home, feeder):
+        raise Refusal(409, conflict)
+    return home
 
 
 ROUTES = [get_feeder, put_feeder, list_homes, enrol_homes, put_home, put_device, delete_device]

@@ -1,23 +1,17 @@
-"""What a household sees and sets."""
+"""A household's choices: comfort, opting out, leaving, and what becomes of its data."""
 
-from datetime import date
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
-from gridloop.contracts import timegrid
 from gridloop.contracts.controls import ComfortSetting, OptOut
-from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.gateway import privacy
 from gridloop.gateway.bodies import ComfortBody, HomeBody, OptOutBody, as_body
 from gridloop.gateway.http import HOME, HOUSEHOLD, RESIDENTS, Call, Id, client_of, gateway_of, route, typed
-from gridloop.runtime import views
 from gridloop.signals.home import HomeSignal
 
 _TAGS = ["household"]
-
-Series = Annotated[list[list[float | None]], Meta(description="Pairs of a time and a value, oldest first.")]
 
 
 class HomeStatus(Struct):
@@ -27,37 +21,6 @@ class HomeStatus(Struct):
     comfort: float
     opted_out_until: int | None
     signal: HomeSignal
-
-
-class HomeHistory(Struct):
-    """About the last day."""
-
-    now: int
-    day_start: int
-    day_end: int
-    local_price_usd_mwh: Series
-    wholesale_usd_mwh: Series
-    day_ahead_usd_mwh: Series
-    outdoor_c: Series
-    records: Annotated[
-        dict[str, list[dict[str, Any]]],
-        Meta(description="The home's rows, by type of message and, after a slash, kind of device."),
-    ]
-
-
-class Bill(Struct):
-    period: str
-    energy_kwh: float
-    amount_usd: float
-    by_kind_usd: dict[str, float]
-    saved_usd: Annotated[float, Meta(description="Against the same energy at the present flat rate.")]
-
-
-class Bills(Struct):
-    account: str
-    days: list[Bill]
-    months: list[Bill]
-    total: Bill
 
 
 @route("GET", HOME, RESIDENTS, tags=_TAGS)
@@ -109,64 +72,6 @@ async def opt_in(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
     return await _control(request, OptOut, feeder_id, home_id, until=0)
 
 
-@route("GET", f"{HOME}/history", HOUSEHOLD, tags=_TAGS)
-async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
-    """Recent prices and weather, and the home's own readings, bids and awards."""
-    gateway = gateway_of(request)
-    gateway.hub.home(feeder_id, home_id)
-    feeder, now = gateway.hub.feeder(feeder_id), gateway.hub.time.now()
-    local, prices, weather, cells = await gateway.read(
-        views.feeder_history(feeder_id),
-        views.point_prices(feeder.settlement_point),
-        views.place_weather(feeder.weather_place),
-        views.home_history(feeder_id, home_id),
-    )
-    own: dict[str, list[dict[str, Any]]] = {}
-    since = max(now - 2 * timegrid.DAY_S, gateway.hub.directory.erased_at(feeder_id, home_id))
-    for cell, name in sorted((cell, name) for name, cell in cells.items()):
-        if (row := views.content(cell))["interval_start"] > since:
-            own.setdefault(name.rpartition("/")[0].rstrip("/"), []).append(row)
-    return HomeHistory(
-        now,
-        *timegrid.day_bounds(timegrid.local_date(now, feeder.timezone), feeder.timezone),
-        views.recent(local, "price_usd_mwh", now),
-        views.real_time_prices(prices, now),
-        views.recent(prices, "day_ahead", now),
-        views.recent(weather, "temperature_c", now),
-        own,
-    )
-
-
-@route("GET", f"{HOME}/bills", HOUSEHOLD, tags=_TAGS)
-async def get_bills(request: Call, feeder_id: Id, home_id: Id) -> Bills:
-    """What the ledger holds for the home, by local day and month. Energy only, without delivery charges."""
-    gateway = gateway_of(request)
-    account = gateway.hub.home(feeder_id, home_id).account
-    rate_usd_mwh = gateway.hub.feeder(feeder_id).tariff.flat_rate_usd_mwh
-    (cells,) = await gateway.read(views.account_days(feeder_id, account))
-    lines = [(*name.split("/", 1), *views.content(cell)) for name, cell in sorted(cells.items())]
-
-    def bills(length: int) -> list[Bill]:
-        periods: dict[str, list[Any]] = {}
-        for line in lines:
-            periods.setdefault(line[0][:length], []).append(line)
-        return [_bill(period, own, rate_usd_mwh) for period, own in periods.items()]
-
-    return Bills(account, bills(len(str(date.min))), bills(len("2030-08")), _bill("all", lines, rate_usd_mwh))
-
-
-def _bill(period: str, lines: list[Any], rate_usd_mwh: float) -> Bill:
-    by_kind: dict[str, int] = {}
-    for _, kind, micro_usd, _ in lines:
-        by_kind[kind] = by_kind.get(kind, 0) + micro_usd
-    energy_kwh = sum(millionths for _, kind, _, millionths in lines if kind == "energy") / 1e6
-    amount_usd = sum(by_kind.values()) / MICRO_USD_PER_USD
-    saved_usd = round(energy_kwh * rate_usd_mwh / KWH_PER_MWH - amount_usd, 4) + 0.0
-    return Bill(
-        period, energy_kwh, amount_usd, {k: v / MICRO_USD_PER_USD for k, v in by_kind.items()}, saved_usd
-    )
-
-
 @route("POST", f"{HOME}/leave", HOUSEHOLD, tags=_TAGS)
 async def leave(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
     """Leave the program. Bills and data stay until erasure; only an operator can enrol the home again."""
@@ -193,15 +98,4 @@ async def erase_home(request: Call, feeder_id: Id, home_id: Id) -> privacy.Erase
     return await privacy.erase(gateway, client_of(request), home)
 
 
-ROUTES = [
-    get_home,
-    get_status,
-    put_comfort,
-    opt_out,
-    opt_in,
-    get_history,
-    get_bills,
-    leave,
-    export_home,
-    erase_home,
-]
+ROUTES = [get_home, get_status, put_comfort, opt_out, opt_in, leave, export_home, erase_home]

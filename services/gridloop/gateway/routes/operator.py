@@ -16,9 +16,10 @@ from gridloop.gateway.bodies import EmergencyBody, LimitBody, ModeBody, StrikeBo
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.hub import RECENT_CHANGES
-from gridloop.gateway.routes.household import Series
+from gridloop.gateway.routes.history import Series
 from gridloop.runtime import views
 from gridloop.runtime.roster import Roster
+from gridloop.runtime.strikes import strikes_usd_mwh
 
 _TAGS = ["operator"]
 
@@ -55,11 +56,7 @@ class Overview(Struct):
 
 
 def _status(roster: Roster, now: int) -> FeederStatus:
-    feeder, orders = roster.feeder, {o.retailer: o.strike_usd_mwh for o in roster.controls(StrikeOrder)}
-    strikes = {
-        retailer: feeder.hedge.of(retailer).strike_usd_mwh if (kept := orders.get(retailer)) is None else kept
-        for retailer in roster.derived(_retailers)
-    }
+    feeder = roster.feeder
     return FeederStatus(
         feeder.feeder_id,
         feeder.timezone,
@@ -68,13 +65,9 @@ def _status(roster: Roster, now: int) -> FeederStatus:
         int((roster.opted_out & roster.active).sum()),
         roster.limit_kw,
         feeder.limit_kw,
-        strikes,
+        roster.derived(strikes_usd_mwh),
         max((order.until for order in roster.controls(EmergencyOrder) if order.until > now), default=None),
     )
-
-
-def _retailers(roster: Roster) -> list[str]:
-    return sorted({home.retailer for home in roster.homes if home.active and home.program == "hedge"})
 
 
 @route("GET", "/v1/feeders", OPERATORS, tags=_TAGS)
@@ -161,7 +154,7 @@ async def end_emergency(request: Call, feeder_id: Id) -> FeederStatus:
 
 def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None:
     """An order that would reach no home is refused, so that nobody counts on it."""
-    known = gateway_of(request).hub.signals(feeder_id).roster.derived(_retailers)
+    known = gateway_of(request).hub.signals(feeder_id).roster.derived(strikes_usd_mwh)
     if not known:
         raise Refusal(409, "no home on this feeder is on the hedge")
     if retailer is not None and retailer not in known:
