@@ -4,9 +4,10 @@ FROM python:3.11.13-slim-bookworm AS build
 WORKDIR /source
 COPY LICENSE README.md constraints.txt pyproject.toml ./
 COPY services services
+# Of the network extra, live services need only the power flow. Its cone solvers would add 280 MB.
 RUN python -m venv --without-pip /opt/gridloop \
     && pip --python /opt/gridloop/bin/python install --no-cache-dir --no-compile --only-binary :all: \
-        --constraint constraints.txt ".[server,network]" \
+        --constraint constraints.txt ".[server]" power-grid-model \
     && find /opt/gridloop -type d -name tests -prune -exec rm -r {} + \
     && python -m compileall -q -j 0 /opt/gridloop/lib
 
