@@ -14,7 +14,7 @@ import psutil
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.enrolment import PROGRAMS
 from tests.deploy.files import built, compose, pods
-from tests.system.brokers import System, any_server
+from tests.system.brokers import System, any_server, wait_until
 from tests.system.stack import Stack, play_the_clock
 
 
@@ -28,16 +28,15 @@ def main() -> None:
         system = System(server, folder)
         try:
             with Stack(deployment, system, folder) as stack:
-                # At this speed the clock gives the first tick, and then leaves the services idle.
+                # At this speed the clock gives only the first tick.
                 deployment.containers["clock"].environment["GRIDLOOP_CLOCK_SPEED"] = "1.01"
                 processes = {name: psutil.Process(stack.processes[name].popen.pid) for name in stack.up()}
                 processes["redis"] = psutil.Process(stack.servers["redis"].pid)
-                peaks = {"clock": _peak_mib(processes["clock"])}
-                idle, _ = _used(processes, lambda: time.sleep(20))
-                del processes["clock"]
+                peaks = {"clock": _peak_mib(processes.pop("clock"))}
                 stack.processes["clock"].stop()
-                _play(system, 3)
-                busy, wall_s = _used(processes, lambda: _play(system, options.intervals))
+                _play(stack, 3)
+                busy, wall_s = _used(processes, lambda: _play(stack, options.intervals))
+                idle, _ = _used(processes, lambda: time.sleep(20))
                 peaks |= {name: _peak_mib(process) for name, process in processes.items()}
         finally:
             system.close(show_logs=False)
@@ -45,13 +44,13 @@ def main() -> None:
     print(f"{'':<11}{'peak MiB':>9}{'idle millicores':>17}{'CPU s an interval':>19}  requested in k8s/")
     workloads = pods(built("k8s/overlays/demo"))
     for name, peak in peaks.items():
-        cores = idle[name] / 20
+        cores = idle.get(name, 0) / 20
         work_s = max(busy.get(name, 0) - cores * wall_s, 0) / options.intervals
         asked = workloads[name]["spec"]["containers"][0]["resources"]["requests"]
         print(f"{name:<11}{peak:>9.0f}{cores * 1000:>17.0f}{work_s:>19.2f}  {', '.join(asked.values())}")
 
 
-def _play(system, intervals):
+def _play(stack, intervals):
     marked = set()
 
     def done(message):
@@ -59,7 +58,10 @@ def _play(system, intervals):
             marked.add(message.interval_start)
         return len(marked) >= intervals
 
-    asyncio.run(play_the_clock(system, done, intervals + 2))
+    asyncio.run(play_the_clock(stack.system, done, intervals + 2))
+    # No service waits for the monitor, which can be far behind by now.
+    time.sleep(10)
+    wait_until(lambda: stack.ask("sum(gridloop_monitor_lag_records) == 0"), "the monitor", every_s=1)
 
 
 def _used(processes, work):

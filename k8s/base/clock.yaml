@@ -14,5 +14,5 @@ spec:
         - name: gridloop
           args: [run, clock]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            requests: {cpu: 10m, memory: 96Mi}
+            limits: {memory: 256Mi}

@@ -15,7 +15,7 @@ spec:
         - name: gridloop
           args: [run, forecast]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -34,7 +34,7 @@ spec:
         - name: gridloop
           args: [run, network]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -53,7 +53,7 @@ spec:
         - name: gridloop
           args: [run, bidding]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -72,7 +72,7 @@ spec:
         - name: gridloop
           args: [run, market]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -91,7 +91,7 @@ spec:
         - name: gridloop
           args: [run, hedge]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -110,7 +110,7 @@ spec:
         - name: gridloop
           args: [run, dapp]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -129,7 +129,7 @@ spec:
         - name: gridloop
           args: [run, priority]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -148,5 +148,5 @@ spec:
         - name: gridloop
           args: [run, settlement]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}

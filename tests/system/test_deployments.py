@@ -42,7 +42,8 @@ def hurry_through_a_hedge_event(stack):
     system = stack.system
     assert stack.processes["clock"].stop() == 0
     (feeder,) = [each for each in system.messages(Feeder) if "hedge" in each.writers]
-    brief = HedgeSettings(limits=EventLimits(longest_minutes=30), release_minutes=0, recovery_minutes=15)
+    terms = {"strike_usd_mwh": 0, "policy": "strike", "release_minutes": 0, "recovery_minutes": 15}
+    brief = HedgeSettings(**terms, limits=EventLimits(longest_minutes=30))
     system.publish([replace(feeder, hedge=brief, known_at=feeder.known_at + 1)])
     asyncio.run(play_the_clock(system, lambda m: isinstance(m, HedgeDelivery) and m.measurement, 150))
 
@@ -76,8 +77,9 @@ def test_compose_moves_prices_and_fills_every_panel(system, tmp_path):
         wait_for_every_panel(stack)
 
         moved = "gridloop_feeder_load_kw gridloop_local_price_usd_mwh gridloop_demand_curve_entropy"
-        moved += " gridloop_priority_delivered gridloop_network_lowest_voltage_pu"
+        moved += " gridloop_network_lowest_voltage_pu"
         assert [name for name in moved.split() if not stack.ask(f"changes({name}[1h]) > 0")] == []
+        assert len(stack.ask("gridloop_priority_delivered and gridloop_priority_promised")) == 3
         assert stack.ask("sum(gridloop_ledger_imbalance_usd)") == [({}, 0)]
         assert not system.records(topics.REJECTED)
 

@@ -14,7 +14,7 @@ spec:
         - name: gridloop
           args: [run, demo]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
@@ -33,5 +33,5 @@ spec:
         - name: gridloop
           args: [run, simulator]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
             limits: {memory: 1Gi}

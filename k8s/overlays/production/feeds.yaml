@@ -14,7 +14,7 @@ spec:
         - name: gridloop
           args: [run, feeds]
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 256Mi}
             limits: {memory: 1Gi}
           env:
             - name: GRIDLOOP_FEEDS_ERCOT_USERNAME

@@ -14,6 +14,7 @@ patches:
   - path: kafka-credentials.yaml
     target: {labelSelector: "gridloop/kind in (service, command)"}
   - path: token-key.yaml
+  - path: settlement.yaml
 # One monitor and one feeds service are enough: no decision waits for them.
 replicas:
   - {name: clock, count: 2}
