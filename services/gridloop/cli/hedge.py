@@ -149,6 +149,8 @@ def _print_summary(summary: "Summary") -> None:
         ],
     )
     print(f"\nMean: {summary.mean_avoided_usd:,.2f} USD per home and year, by the {summary.policy} policy.")
+    if parts := [name for name, year in summary.years.items() if year.days_covered < 330]:
+        print(f"Part years count as whole ones, unscaled: {', '.join(parts)}.")
     if summary.cool_weather_usd:
         print(f"Of that, {summary.cool_weather_usd:,.2f} is from events that start at or below 65 °F.")
     if summary.policy in ("paper", "hindsight"):

@@ -127,8 +127,13 @@ def _load(result: Result, timeline: Timeline) -> Section:
     flat = result.runs["flat"]
     feeder, shown = flat.busiest, [run for run in result.programs if run is not flat] or [flat]
     loads_kw = np.stack([run.load_kw[feeder] for run in result.programs])
-    limits_kw = {run.name: run.limit_kw[feeder, 0] for run in shown if np.isfinite(run.limit_kw[feeder, 0])}
-    span_kw = [1.05 * min(loads_kw.min(), 0), 1.05 * max([loads_kw.max(), *limits_kw.values()])]
+    # A network's limit moves, and is infinite while it has none.
+    limits_kw = {
+        run.name: np.broadcast_to(np.where(np.isfinite(own), own, np.nan), loads_kw.shape[1])
+        for run in shown
+        if np.isfinite(own := run.limit_kw[feeder]).any()
+    }
+    span_kw = [1.05 * min(loads_kw.min(), 0), 1.05 * np.nanmax([*loads_kw, *limits_kw.values()])]
     layout = {"height": 340 if len(shown) == 1 else 220, "yaxis": {"range": span_kw}}
 
     def chart(title: str, axis: Timeline, run: Run) -> Chart:
@@ -137,8 +142,7 @@ def _load(result: Result, timeline: Timeline) -> Section:
             axis.highest(name, result.runs[name].load_kw[feeder], color=color_of(name)) for name in names
         ]
         if run.name in limits_kw:
-            level = np.full(loads_kw.shape[1], limits_kw[run.name])
-            traces.append(axis.highest("limit", level, color=LIMIT_COLOR, dash="dash"))
+            traces.append(axis.highest("limit", limits_kw[run.name], color=LIMIT_COLOR, dash="dash"))
         return Chart(axis.title(f"{title}: {run.name}"), traces, y_title="kW", layout=layout)
 
     which = "the busiest feeder's" if len(flat.feeders) > 1 else "the feeder's"

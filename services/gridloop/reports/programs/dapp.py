@@ -56,7 +56,7 @@ def _around_peak(result: Result) -> Chart:
         timeline.highest(title, result.runs[name].load_kw[feeder], color=color_of(name))
         for name, title in _NAMES.items()
     ]
-    limit_kw = np.full(len(flat_kw), result.runs["dapp"].limit_kw[feeder, 0])
+    limit_kw = np.broadcast_to(result.runs["dapp"].limit_kw[feeder], len(flat_kw))
     limit = timeline.highest("Feeder's limit", limit_kw, color=LIMIT_COLOR, dash="dash")
     return Chart("Load around the flat run's peak", [*traces, limit], y_title="kW")
 
