@@ -18,7 +18,7 @@ from gridloop.hedge.planning import best_plan, quarter_choices
 from gridloop.replay.run import replay
 from gridloop.replay.scenario import Scenario
 from gridloop.studies.hedge import POLICIES, Policy, Summary, align, backtest, summarize
-from gridloop.studies.hedge_history import History
+from gridloop.studies.hedge_history import PriceHistory
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 TERMS = HedgeTerms(strike_usd_mwh=150)
@@ -32,17 +32,17 @@ HELD_OUT = [
 ]
 
 
-def load(point: str, city: str, years: range, last: date | None = None) -> History:
+def load(point: str, city: str, years: range, last: date | None = None) -> PriceHistory:
     prices = read_prices([DATA / f"prices/prices_rtm_{point}_{year}.csv.gz" for year in years])
     weather = read_weather([file for year in years for file in DATA.glob(f"weather/weather_{city}*{year}*")])
     return align(prices, weather, last=last)
 
 
-def run(history: History, policy: Policy) -> Summary:
+def run(history: PriceHistory, policy: Policy) -> Summary:
     return summarize(history, TERMS, policy, backtest(history, TERMS, policy))
 
 
-def ceiling_usd(history: History) -> float:
+def ceiling_usd(history: PriceHistory) -> float:
     """The total for a policy that may start only where ``forecast`` may, but then knows every price."""
     highest = np.fmax(history.last_price_usd_mwh, history.forecasts.expected_usd_mwh[:, 0])
     cooling = history.cooling_degrees_f

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from gridloop.forecast.prices import PriceForecaster, observe, observe_day_ahead, outlook, outlook_after
+from gridloop.forecast.prices import PriceLearner, observe, observe_day_ahead, outlook, outlook_after
 
 
 def trained(prices):
-    state = PriceForecaster()
+    state = PriceLearner()
     for quarter, price in enumerate(prices):
         observe(state, quarter * 900, float(price), 25.0)
     return state
@@ -16,7 +16,7 @@ def test_it_learns_how_long_spikes_last():
     draws, spiking = np.random.default_rng(0).random(96 * 150), [False]
     for draw in draws:
         spiking.append(draw < (0.7 if spiking[-1] else 0.03))
-    state, seen = PriceForecaster(), {True: [], False: []}
+    state, seen = PriceLearner(), {True: [], False: []}
     for quarter, spike in enumerate(spiking):
         observe(state, quarter * 900, 600.0 if spike else 30.0, 25.0)
         if quarter > 96 * 120:
@@ -30,7 +30,7 @@ def test_it_learns_to_trust_day_ahead_prices_that_come_true():
     hourly = np.repeat(np.random.default_rng(0).choice([20.0, 200.0], 8 * 60), 3)
 
     def error(told):
-        state, errors = PriceForecaster(), []
+        state, errors = PriceLearner(), []
         for quarter in range(4 * (len(hourly) - 8)):
             if told:
                 observe_day_ahead(state, (quarter // 4 + 6) * 3600, hourly[quarter // 4 + 6])
@@ -42,7 +42,7 @@ def test_it_learns_to_trust_day_ahead_prices_that_come_true():
 
 
 def test_it_has_no_outlook_before_its_first_price_and_ignores_old_ones():
-    assert outlook(PriceForecaster()) is None
+    assert outlook(PriceLearner()) is None
     state = trained([30, 40, 50])
     before = outlook(state)
     observe(state, 900, 9000.0, 25.0)

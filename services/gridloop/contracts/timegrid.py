@@ -7,9 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from gridloop.contracts.errors import InputError
 
 INTERVAL_S = 300
+QUARTER_S = 900
 HOUR_S = 3600
 DAY_S = 86_400
 INTERVAL_H = INTERVAL_S / HOUR_S
+QUARTER_H = QUARTER_S / HOUR_S
 DEFAULT_TIMEZONE = "America/Chicago"
 
 

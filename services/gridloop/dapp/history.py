@@ -20,7 +20,7 @@ _MOST_FAVOR = 3.0
 _LEAST_DEVIATION_KW = 0.01
 
 
-class History(msgspec.Struct, frozen=True):
+class ShiftHistory(msgspec.Struct, frozen=True):
     """A value for each home."""
 
     variation_kw: Floats  # the mean change between consecutive slots
@@ -40,15 +40,15 @@ class Declared:
         return Declared(self.contract_kw[homes], self.storage_kwh[homes], self.storage_kw[homes])
 
 
-def new_history(homes: int) -> History:
-    return History(np.zeros(homes), np.zeros(homes), np.zeros(homes))
+def new_history(homes: int) -> ShiftHistory:
+    return ShiftHistory(np.zeros(homes), np.zeros(homes), np.zeros(homes))
 
 
 def undeclared(homes: int) -> Declared:
     return Declared(np.full(homes, DEFAULT_CONTRACT_KW), np.full(homes, np.nan), np.full(homes, np.nan))
 
 
-def remember(history: History, power_kw: Floats, limit_kw: Floats, slot_h: float) -> History:
+def remember(history: ShiftHistory, power_kw: Floats, limit_kw: Floats, slot_h: float) -> ShiftHistory:
     """Add consecutive slots of measured power, and the limits that held in them. NaN means none."""
     change_kw = np.abs(np.diff(power_kw, axis=0))
     new_days = np.isfinite(change_kw).sum(axis=0) * slot_h / 24
@@ -61,7 +61,7 @@ def remember(history: History, power_kw: Floats, limit_kw: Floats, slot_h: float
     usual = np.nansum(shift, axis=1) / np.maximum(judged.sum(axis=1), 1)
     favor = history.favor + _GAIN_PER_DAY * np.nansum(shift - usual[:, None], axis=0) * slot_h / 24
     days = old_days + new_days
-    return History(total / np.maximum(days, 1e-9), days, np.clip(favor, -_MOST_FAVOR, _MOST_FAVOR))
+    return ShiftHistory(total / np.maximum(days, 1e-9), days, np.clip(favor, -_MOST_FAVOR, _MOST_FAVOR))
 
 
 def claims(deviation_kw: Floats, favor: Floats) -> Floats:

@@ -16,7 +16,7 @@ from gridloop.runtime.slot_log import Grid
 _KEPT_DAYS = 3
 
 
-class Outlook(Struct, frozen=True):
+class DayOutlook(Struct, frozen=True):
     """One whole day, with a row per slot and a column per home. NaN where nothing was said."""
 
     expected_kw: Floats
@@ -26,7 +26,7 @@ class Outlook(Struct, frozen=True):
 
 
 class Outlooks(Struct):
-    days: dict[str, Outlook] = field(default_factory=dict)
+    days: dict[str, DayOutlook] = field(default_factory=dict)
     new: list[str] = field(default_factory=list)
     """The days whose forecasts have not been planned on yet."""
 
@@ -46,10 +46,10 @@ class Outlooks(Struct):
             step.reject(message, "it is for a day after tomorrow")
             return
         blank = np.zeros((len(slots), 0))
-        old = self.days.get(str(day)) or Outlook(blank, blank, np.zeros(len(slots)))
+        old = self.days.get(str(day)) or DayOutlook(blank, blank, np.zeros(len(slots)))
         if isinstance(message, FeederForecast):
             unmetered_kw = np.concatenate([old.unmetered_kw[:first], message.unmetered_kw])
-            new = Outlook(old.expected_kw, old.deviation_kw, unmetered_kw, message.missing)
+            new = DayOutlook(old.expected_kw, old.deviation_kw, unmetered_kw, message.missing)
         else:
             expected_kw, deviation_kw = (
                 grown(t.copy(), size, np.nan) for t in (old.expected_kw, old.deviation_kw)
@@ -59,11 +59,11 @@ class Outlooks(Struct):
                 message.expected_kw.T,
                 message.deviation_kw.T,
             )
-            new = Outlook(expected_kw, deviation_kw, old.unmetered_kw, old.missing)
+            new = DayOutlook(expected_kw, deviation_kw, old.unmetered_kw, old.missing)
         self.days = dict(sorted({**self.days, str(day): new}.items())[-_KEPT_DAYS:])
         self.new = sorted({*self.new, str(day)})
 
-    def filled(self, day: date, grid: Grid, homes: int) -> Outlook | None:
+    def filled(self, day: date, grid: Grid, homes: int) -> DayOutlook | None:
         """A day without NaN, or None if there has never been a forecast.
 
         An earlier day stands in for a missing one, and the mean of the homes for a missing home.
@@ -85,7 +85,7 @@ class Outlooks(Struct):
             _without_gaps(grown(table, homes, np.nan))[rows]
             for table in (outlook.expected_kw, outlook.deviation_kw)
         )
-        return Outlook(expected_kw, deviation_kw, outlook.unmetered_kw[rows], missing)
+        return DayOutlook(expected_kw, deviation_kw, outlook.unmetered_kw[rows], missing)
 
 
 def _without_gaps(table: Floats) -> Floats:

@@ -12,7 +12,7 @@ from gridloop.contracts.dapp import FeederPlan, Overload, PowerProfiles
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.slots import Slots, day_slots, home_blocks
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, iso, local_time
-from gridloop.dapp.history import Declared, History, claims, day_problem, new_history, remember
+from gridloop.dapp.history import Declared, ShiftHistory, claims, day_problem, new_history, remember
 from gridloop.dapp.outlook import Outlooks
 from gridloop.dapp.planner import plan
 from gridloop.dapp.problem import resumed
@@ -33,7 +33,7 @@ class Published(Struct, frozen=True):
     limit_kw: Floats
     store_kw: Floats
     feeder_kw: Floats
-    terms: Floats
+    declared: Floats
 
 
 class DappState(Struct):
@@ -41,7 +41,7 @@ class DappState(Struct):
     meters: SlotLog = field(default_factory=SlotLog)
     outlooks: Outlooks = field(default_factory=Outlooks)
     published: dict[str, Published] = field(default_factory=dict)
-    history: dict[str, History] = field(default_factory=dict)
+    history: dict[str, ShiftHistory] = field(default_factory=dict)
     """The one entry of a dictionary, so that it is saved only when it changes."""
 
 
@@ -89,7 +89,11 @@ class DappPlanner(Processor[DappState]):
             self._plan(step, grid, day, first, feeder_kw, "forecast")
         elif old and not np.allclose(feeder_kw[first:], old.feeder_kw[first:], rtol=_LEAST_CHANGE):
             self._plan(step, grid, day, first, feeder_kw, "limit")
-        elif old and at_slot and not np.array_equal(old.terms, step.roster.derived(_terms), equal_nan=True):
+        elif (
+            old
+            and at_slot
+            and not np.array_equal(old.declared, step.roster.derived(_declared), equal_nan=True)
+        ):
             self._plan(step, grid, day, first, feeder_kw, "homes")
 
     def _plan(self, step: Step, grid: Grid, day: date, first: int, feeder_kw: Floats, reason: Reason) -> None:
@@ -106,7 +110,7 @@ class DappPlanner(Processor[DappState]):
             limit_kw[:first] = grown(old.limit_kw, roster.size, np.nan)[:first]
             store_kw[:first] = grown(old.store_kw, roster.size)[:first]
 
-        declared = Declared(*roster.derived(_terms)).of(homes)
+        declared = Declared(*roster.derived(_declared)).of(homes)
         demand_kw = outlook.expected_kw[first:, homes]
         room_kw = np.minimum(feeder_kw[first:] - other_kw, declared.contract_kw.sum())
         hours = step.feeder.dapp.guaranteed_hours
@@ -119,7 +123,7 @@ class DappPlanner(Processor[DappState]):
 
         limit_kw[first:, homes], store_kw[first:, homes] = _rounded(made.limit_kw), made.action_kw
         state.published[str(day)] = Published(
-            int(slots.start[0]), limit_kw, store_kw, feeder_kw, roster.derived(_terms)
+            int(slots.start[0]), limit_kw, store_kw, feeder_kw, roster.derived(_declared)
         )
         slots, notes = slots[first:], list(outlook.missing)
         for slot, home in np.argwhere(demand_kw - made.demand_kw > 1e-6)[:3].tolist():
@@ -147,10 +151,10 @@ class DappPlanner(Processor[DappState]):
             )
         )
 
-    def _learn(self, step: Step, grid: Grid) -> History:
+    def _learn(self, step: Step, grid: Grid) -> ShiftHistory:
         state, size, now = self.state, step.roster.size, step.interval_start
         known = state.history.get("") or new_history(size)
-        history = History(*(grown(column, size) for column in structs.astuple(known)))
+        history = ShiftHistory(*(grown(column, size) for column in structs.astuple(known)))
         for slots, power_kw in state.meters.lessons(grid, now, size):
             limit_kw = np.full_like(power_kw, np.nan)
             for day in state.published.values():
@@ -191,15 +195,15 @@ def _planned_homes(roster: Roster) -> Bools:
     return roster.enrolled("dapp") & ~roster.protected
 
 
-def _terms(roster: Roster) -> Floats:
+def _declared(roster: Roster) -> Floats:
     """The columns of ``Declared``, all NaN for a home that gets no profile."""
-    terms = np.full((3, roster.size), np.nan)
+    columns = np.full((3, roster.size), np.nan)
     for row in np.flatnonzero(_planned_homes(roster)).tolist():
         home = roster.homes[row]
-        terms[0, row] = home.contract_kw
+        columns[0, row] = home.contract_kw
         if home.battery:
-            terms[1:, row] = home.battery.capacity_kwh, home.battery.power_kw
-    return terms
+            columns[1:, row] = home.battery.capacity_kwh, home.battery.power_kw
+    return columns
 
 
 def _rounded(power_kw: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, floor
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, QUARTER_S, floor
 from gridloop.forecast.prices_model import (
     HORIZON,
     SIGN_COUNT,
@@ -21,7 +21,6 @@ from gridloop.forecast.prices_model import (
     untrained_model,
 )
 
-QUARTER_S = 900
 _PER_DAY = DAY_S // QUARTER_S
 _LONGEST_BRIDGE = 4  # quarter-hours
 _PROFILE_DAYS = 7
@@ -63,7 +62,7 @@ class PriceMemory(Struct):
         return signs
 
 
-class PriceForecaster(Struct):
+class PriceLearner(Struct):
     memory: PriceMemory = field(default_factory=PriceMemory)
     model: PriceModel = field(default_factory=untrained_model)
 
@@ -76,7 +75,7 @@ class Outlook(NamedTuple):
     spike_chance: Floats
 
 
-def observe(state: PriceForecaster, start: int, price_usd_mwh: float, temperature_c: float | None) -> None:
+def observe(state: PriceLearner, start: int, price_usd_mwh: float, temperature_c: float | None) -> None:
     """Take the price of the quarter-hour from ``start``. One that is older than the newest is ignored."""
     memory = state.memory
     if memory.next_start is not None and start < memory.next_start:
@@ -93,12 +92,12 @@ def observe(state: PriceForecaster, start: int, price_usd_mwh: float, temperatur
     _append(state, start, price_usd_mwh)
 
 
-def observe_day_ahead(state: PriceForecaster, start: int, price_usd_mwh: float) -> None:
+def observe_day_ahead(state: PriceLearner, start: int, price_usd_mwh: float) -> None:
     """Take the day-ahead price of the hour from ``start``."""
     state.memory.day_ahead[floor(start, HOUR_S)] = _level(price_usd_mwh)
 
 
-def outlook(state: PriceForecaster) -> Outlook | None:
+def outlook(state: PriceLearner) -> Outlook | None:
     """The forecast from the end of the last observed quarter-hour, if there has been one."""
     memory = state.memory
     if memory.next_start is None:
@@ -106,7 +105,7 @@ def outlook(state: PriceForecaster) -> Outlook | None:
     return Outlook(memory.next_start, *predict(state.model, memory.latest_signs))
 
 
-def outlook_after(state: PriceForecaster, start: int, price_usd_mwh: float) -> Outlook:
+def outlook_after(state: PriceLearner, start: int, price_usd_mwh: float) -> Outlook:
     """The forecast if the quarter-hour from ``start`` settles at this price. Nothing is learned from it."""
     memory = state.memory
     signs = _signs(memory, _advance(memory.trend, _level(price_usd_mwh)), start + QUARTER_S)
@@ -128,7 +127,7 @@ def _advance(trend: Trend, level: float) -> Trend:
     )
 
 
-def _append(state: PriceForecaster, start: int, price_usd_mwh: float) -> None:
+def _append(state: PriceLearner, start: int, price_usd_mwh: float) -> None:
     memory, level = state.memory, _level(price_usd_mwh)
     memory.next_start, memory.trend = start + QUARTER_S, _advance(memory.trend, level)
     memory.signs[memory.count] = _signs(memory, memory.trend, memory.next_start)
@@ -144,7 +143,7 @@ def _append(state: PriceForecaster, start: int, price_usd_mwh: float) -> None:
         memory.day_ahead = {hour: value for hour, value in memory.day_ahead.items() if hour + HOUR_S > start}
 
 
-def _study(state: PriceForecaster) -> None:
+def _study(state: PriceLearner) -> None:
     """Learn from every moment whose next five hours are known."""
     memory = state.memory
     if (ripe := memory.count - HORIZON) > 0:

@@ -6,25 +6,25 @@ from msgspec import Struct, field
 from gridloop.contracts import topics
 from gridloop.contracts.hedge_messages import PriceOutlook
 from gridloop.contracts.outside import WholesalePrices
-from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.contracts.timegrid import INTERVAL_S, QUARTER_S, floor
 from gridloop.forecast import prices
-from gridloop.forecast.prices import QUARTER_S, PriceForecaster
+from gridloop.forecast.prices import PriceLearner
 from gridloop.forecast.prices_model import HORIZON, SPIKE_USD_MWH
 from gridloop.runtime.processor import Processor, Step
 
 
-class OutlookState(Struct):
-    forecaster: PriceForecaster = field(default_factory=PriceForecaster)
+class PriceForecastState(Struct):
+    learner: PriceLearner = field(default_factory=PriceLearner)
     partial: list[tuple[int, float]] = field(default_factory=list)
     """The 5-minute prices, by their start, of a quarter-hour that is not yet whole."""
     last_usd_mwh: float = 0.0
     changed: bool = False
 
 
-class PriceOutlooks(Processor[OutlookState]):
+class PriceForecaster(Processor[PriceForecastState]):
     """A quarter-hour is learned once, from dispatch prices or its settlement price, whichever is first."""
 
-    state_type = OutlookState
+    state_type = PriceForecastState
     stage = "forecasts"
     reads = (topics.WHOLESALE_PRICES, topics.WEATHER)
     writes = (topics.FORECASTS,)
@@ -36,7 +36,7 @@ class PriceOutlooks(Processor[OutlookState]):
             starts = range(message.interval_start, message.end, message.step_s)
             for start, price in zip(starts, message.price_usd_mwh, strict=True):
                 if message.market == "day_ahead":
-                    prices.observe_day_ahead(self.state.forecaster, start, price)
+                    prices.observe_day_ahead(self.state.learner, start, price)
                 else:
                     real_time.update(dict.fromkeys(range(start, start + message.step_s, INTERVAL_S), price))
         if real_time:
@@ -46,7 +46,7 @@ class PriceOutlooks(Processor[OutlookState]):
         state = self.state
         quarters: dict[int, list[tuple[int, float]]] = {}
         for start, price in sorted((dict(state.partial) | real_time).items()):
-            if start >= (state.forecaster.memory.next_start or 0):
+            if start >= (state.learner.memory.next_start or 0):
                 quarters.setdefault(floor(start, QUARTER_S), []).append((start, price))
         newest = max(quarters, default=0)
         for quarter, parts in quarters.items():
@@ -55,16 +55,16 @@ class PriceOutlooks(Processor[OutlookState]):
                 state.partial = parts
             else:
                 state.last_usd_mwh = _mean(parts)
-                prices.observe(state.forecaster, quarter, state.last_usd_mwh, temperature_c)
+                prices.observe(state.learner, quarter, state.last_usd_mwh, temperature_c)
 
     def decide(self, step: Step) -> None:
         state = self.state
-        if not state.changed or (ahead := prices.outlook(state.forecaster)) is None:
+        if not state.changed or (ahead := prices.outlook(state.learner)) is None:
             return
         state.changed, known = False, state.last_usd_mwh
         if state.partial:
             quarter, known = floor(state.partial[0][0], QUARTER_S), state.partial[-1][1]
-            ahead = prices.outlook_after(state.forecaster, quarter, _mean(state.partial))
+            ahead = prices.outlook_after(state.learner, quarter, _mean(state.partial))
         # Where prices for the running quarter-hour are in, they are its forecast.
         count = min(max(ahead.start - floor(step.interval_start, QUARTER_S), 0) // QUARTER_S, HORIZON)
         step.emit(

@@ -6,9 +6,8 @@ from msgspec.structs import replace
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.hedge import RetailerSettings
 from gridloop.contracts.hedge_messages import EmergencyOrder, PriceOutlook, StrikeOrder
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
 from gridloop.hedge.policy import Conditions
-from gridloop.hedge.response import QUARTER_S
 from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster
 

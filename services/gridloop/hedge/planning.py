@@ -7,11 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.hedge import LONGEST_EVENT_MINUTES, RECOVERY_S, EventLimits, HedgeTerms
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_H, QUARTER_S
 from gridloop.hedge.limits import opening
 from gridloop.hedge.response import (
-    QUARTER_H,
-    QUARTER_S,
     RECOVERY_QUARTERS,
     energy_mwh,
     running_total,

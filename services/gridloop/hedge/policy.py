@@ -10,9 +10,9 @@ from msgspec import Struct
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.hedge import HedgeTerms, degrees_f_above_balance
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_H, QUARTER_S
 from gridloop.hedge.limits import opening
-from gridloop.hedge.response import QUARTER_H, QUARTER_S, RECOVERY_QUARTERS, shifted_mwh, stopping_values_usd
+from gridloop.hedge.response import RECOVERY_QUARTERS, shifted_mwh, stopping_values_usd
 
 
 class PolicyState(Struct):

@@ -20,14 +20,13 @@ from gridloop.contracts.hedge_messages import (
     Setbacks,
 )
 from gridloop.contracts.readings import FeederReading
-from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, ceil, local_date
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, QUARTER_S, ceil, local_date
 from gridloop.hedge import policy, sharing
 from gridloop.hedge.conditions import can_respond, conditions, emergency, retailers
 from gridloop.hedge.event import Event
 from gridloop.hedge.headroom import Headroom
 from gridloop.hedge.limits import opening
 from gridloop.hedge.policy import Conditions, PolicyState
-from gridloop.hedge.response import QUARTER_S
 from gridloop.runtime.processor import Processor, Step
 from gridloop.runtime.roster import grown
 

@@ -4,10 +4,8 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.hedge import RECOVERY_S, Curve, Response
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import QUARTER_S
 
-QUARTER_S = 900
-QUARTER_H = QUARTER_S / HOUR_S
 RECOVERY_QUARTERS = RECOVERY_S // QUARTER_S
 
 

@@ -28,12 +28,12 @@ class PriorityState(Struct):
     """The power of the strips that were served in the last interval."""
 
 
-class Terms:
-    """All that follows from the enrolments."""
+class Commitments:
+    """What the menu promises and the homes have bought."""
 
     def __init__(self, roster: Roster) -> None:
         self.settings = settings = roster.feeder.priority
-        self.promised = [float(terms.reliability) for terms in settings.terms]
+        self.promised = [float(color.reliability) for color in settings.terms]
         homes = roster.enrolled("priority") & ~roster.protected & ~roster.opted_out
         strips = Strips.of([home.subscription for home in roster.homes])
         self.subscribed_kw: list[float] = (strips.power_kw * homes).sum(axis=1).tolist()
@@ -50,7 +50,7 @@ class Priority(Processor[PriorityState]):
     writes = (topics.SERVICE_LEVELS,)
     programs = ("priority",)
 
-    _terms: Terms | None = None
+    _commitments: Commitments | None = None
     _period_end = 0
 
     def observe(self, step: Step) -> None:
@@ -59,16 +59,16 @@ class Priority(Processor[PriorityState]):
                 self.state.head = reading
 
     def decide(self, step: Step) -> None:
-        steering, start, terms = self.state.steering, step.interval_start, self._current_terms(step)
+        steering, start, owed = self.state.steering, step.interval_start, self._current_commitments(step)
         missing = ["feeder-limits: the last known limit"] if "feeder-limits" in step.missing else []
-        thresholds = steering.thresholds(start, INTERVAL_S, self._period_end, terms.promised)
-        thresholds = terms.fixed_usd_mwh or thresholds
+        thresholds = steering.thresholds(start, INTERVAL_S, self._period_end, owed.promised)
+        thresholds = owed.fixed_usd_mwh or thresholds
         price = _price(step, missing)
         by_price = served = [1.0, 1.0, 1.0]
         if step.roster.mode != "released":
             by_price = [float(price is None or price <= threshold) for threshold in thresholds]
-            served = self._within_limit(step, by_price, terms, missing)
-        self.state.served_kw = sum(s * kw for s, kw in zip(served, terms.subscribed_kw, strict=True))
+            served = self._within_limit(step, by_price, owed, missing)
+        self.state.served_kw = sum(s * kw for s, kw in zip(served, owed.subscribed_kw, strict=True))
         # Nobody was interrupted by a decision that came too late, and settlement counts it so.
         late = step.now - start > step.feeder.market.act_within_s
         steering.record(INTERVAL_S, price, [1.0, 1.0, 1.0] if late else served)
@@ -80,7 +80,7 @@ class Priority(Processor[PriorityState]):
                 threshold_usd_mwh=None if threshold == math.inf else threshold,
             )
             for share, promised, delivered, threshold in zip(
-                served, terms.promised, steering.delivered, thresholds, strict=True
+                served, owed.promised, steering.delivered, thresholds, strict=True
             )
         )
         step.emit(
@@ -98,26 +98,28 @@ class Priority(Processor[PriorityState]):
             )
         )
 
-    def _current_terms(self, step: Step) -> Terms:
-        terms, state, timezone = step.roster.derived(Terms), self.state, step.feeder.timezone
-        if terms is not self._terms or step.interval_start >= self._period_end:
-            self._terms, settings = terms, terms.settings
+    def _current_commitments(self, step: Step) -> Commitments:
+        owed, state, timezone = step.roster.derived(Commitments), self.state, step.feeder.timezone
+        if owed is not self._commitments or step.interval_start >= self._period_end:
+            self._commitments, settings = owed, owed.settings
             self._period_end = settings.period(local_date(step.interval_start, timezone), timezone)[1]
             if settings.expected_prices_usd_mwh not in ((), state.expected_usd_mwh):
                 state.expected_usd_mwh = settings.expected_prices_usd_mwh
                 state.steering.expect(state.expected_usd_mwh, settings.period_days * DAY_S)
-        return terms
+        return owed
 
-    def _within_limit(self, step: Step, shares: list[float], terms: Terms, missing: list[str]) -> list[float]:
+    def _within_limit(
+        self, step: Step, shares: list[float], owed: Commitments, missing: list[str]
+    ) -> list[float]:
         head, limit_kw, served_kw = self.state.head, step.limit_kw, self.state.served_kw
         if limit_kw is None:
             return shares
         if served_kw is None:
-            served_kw = sum(terms.subscribed_kw)
+            served_kw = sum(owed.subscribed_kw)
         if head is None or head.interval_start < step.interval_start - INTERVAL_S:
             missing.append("meter-readings: no load at the head, so strips up to the limit, or as before")
-            return ration(shares, terms.subscribed_kw, max(limit_kw, served_kw))
-        return ration(shares, terms.subscribed_kw, servable_kw(limit_kw, head.power_kw, served_kw))
+            return ration(shares, owed.subscribed_kw, max(limit_kw, served_kw))
+        return ration(shares, owed.subscribed_kw, servable_kw(limit_kw, head.power_kw, served_kw))
 
 
 def _price(step: Step, missing: list[str]) -> float | None:

@@ -14,12 +14,11 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.contracts.money import KWH_PER_MWH
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
 from gridloop.feeds.export import utc_column
 from gridloop.hedge.planning import Choices, best_plan, paper_choices, quarter_choices
 from gridloop.hedge.policy import Conditions, PolicyState, decide
-from gridloop.hedge.response import QUARTER_S
-from gridloop.studies.hedge_history import History, align
+from gridloop.studies.hedge_history import PriceHistory, align
 
 __all__ = ["align", "backtest", "summarize"]
 
@@ -37,11 +36,11 @@ class Events:
     removed_mwh: Floats
     recovered_mwh: Floats
 
-    def quarters(self, history: History) -> Ints:
+    def quarters(self, history: PriceHistory) -> Ints:
         """Where on the history's grid the events start."""
         return np.searchsorted(history.start, self.start)
 
-    def days(self, history: History) -> list[date]:
+    def days(self, history: PriceHistory) -> list[date]:
         return [history.days[day] for day in history.day[self.quarters(history)]]
 
     def table(self) -> pl.DataFrame:
@@ -81,7 +80,7 @@ def fits_paper(terms: HedgeTerms) -> bool:
     return terms.limits.longest_event_s >= HOUR_S and terms.response.most_hours >= 1
 
 
-def backtest(history: History, terms: HedgeTerms, policy: Policy) -> Events:
+def backtest(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Events:
     price, cooling = history.billed_usd_mwh, history.cooling_degrees_f
     if policy == "paper":
         if not fits_paper(terms):
@@ -104,7 +103,7 @@ def _events(choices: Choices, rows: Ints, columns: Ints) -> Events:
     return Events(choices.start[rows], choices.length_s[columns], *(table[rows, columns] for table in tables))
 
 
-def _call_live(history: History, terms: HedgeTerms) -> tuple[Ints, Ints]:
+def _call_live(history: PriceHistory, terms: HedgeTerms) -> tuple[Ints, Ints]:
     """Each event's first quarter-hour and its length in quarter-hours."""
     expected = history.forecasts.expected_usd_mwh if terms.policy == "forecast" else None
     last = history.last_price_usd_mwh
@@ -130,7 +129,7 @@ def _call_live(history: History, terms: HedgeTerms) -> tuple[Ints, Ints]:
     return at, quarters
 
 
-def summarize(history: History, terms: HedgeTerms, policy: Policy, events: Events) -> Summary:
+def summarize(history: PriceHistory, terms: HedgeTerms, policy: Policy, events: Events) -> Summary:
     """The mean is the plain mean of calendar years, with part years unscaled."""
     days, covered = events.days(history), [day.year for day in history.counted_days]
     of_year = np.array([day.year for day in days])
@@ -160,7 +159,9 @@ def summarize(history: History, terms: HedgeTerms, policy: Policy, events: Event
     )
 
 
-def sweep(history: History, terms: HedgeTerms, policy: Policy, strikes: Iterable[float]) -> list[Summary]:
+def sweep(
+    history: PriceHistory, terms: HedgeTerms, policy: Policy, strikes: Iterable[float]
+) -> list[Summary]:
     """The same backtest at each strike."""
     varied = [replace(terms, strike_usd_mwh=strike) for strike in strikes]
     return [summarize(history, each, policy, backtest(history, each, policy)) for each in varied]

@@ -10,10 +10,9 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.hedge import degrees_f_above_balance
 from gridloop.contracts.series import PriceSeries, WeatherSeries
-from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, day_bounds, local_date
-from gridloop.forecast.prices import PriceForecaster, observe, observe_day_ahead
+from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, QUARTER_S, day_bounds, local_date
+from gridloop.forecast.prices import PriceLearner, observe, observe_day_ahead
 from gridloop.forecast.prices_model import HORIZON, SIGN_COUNT, predict
-from gridloop.hedge.response import QUARTER_S
 
 _LONGEST_WEATHER_GAP_S = 3 * HOUR_S
 _DAY_AHEAD_NOTICE_S = 10 * HOUR_S + 1800  # from 13:30 to the day's first hour, the least that any hour has
@@ -41,7 +40,7 @@ class Forecasts:
 
 
 @dataclass(frozen=True)
-class History:
+class PriceHistory:
     """A value per quarter-hour, NaN where it is missing. Events start only where ``counted`` is true.
 
     The grid begins with the prices, even before the first counted day, for the forecaster to learn from.
@@ -78,7 +77,7 @@ class History:
     @cached_property
     def forecasts(self) -> Forecasts:
         """What the forecast service would have said, starting untrained."""
-        state = PriceForecaster()
+        state = PriceLearner()
         signs = np.full((len(self.start), SIGN_COUNT), np.nan)
         expected, chance = np.empty((len(self.start), HORIZON)), np.empty(len(self.start))
         model, since = state.model, 0
@@ -113,7 +112,7 @@ def align(
     first: date | None = None,
     last: date | None = None,
     timezone: str = DEFAULT_TIMEZONE,
-) -> History:
+) -> PriceHistory:
     """Lay the series on the grid. A day that lacks any price, or weather for over 3 hours, is left out."""
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
@@ -154,7 +153,7 @@ def align(
         if np.isnan(ahead[counted]).all():
             raise InputError(f"the day-ahead prices cover none of the days from {first} to {last}")
     last_price = np.where(ended >= 0, price[ended], np.nan)
-    return History(
+    return PriceHistory(
         timezone, start, price, last_price, temperature, ahead, counted, days, day, bounds[day, 1], gaps
     )
 

@@ -11,11 +11,10 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.series import MeterSeries
-from gridloop.contracts.timegrid import HOUR_S, local_time
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_H, local_time
 from gridloop.forecast.prices_model import SPIKE_USD_MWH
-from gridloop.hedge.response import QUARTER_H
 from gridloop.studies.hedge import POLICIES, Events, Policy, Summary, backtest, fits_paper, summarize, sweep
-from gridloop.studies.hedge_history import History, quarterly_means
+from gridloop.studies.hedge_history import PriceHistory, quarterly_means
 
 STRIKES_USD_MWH = (75.0, 100.0, 150.0, 200.0, 300.0, 500.0, 1000.0, 2000.0)
 DAY_AHEAD_SHARES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
@@ -62,7 +61,7 @@ class Review:
 
     policy: Policy
     terms: HedgeTerms
-    history: History
+    history: PriceHistory
     events: Events
     summaries: dict[Policy, Summary]
     by_month_usd: Floats
@@ -73,7 +72,9 @@ class Review:
     exposure: Exposure | None
 
 
-def review(history: History, terms: HedgeTerms, policy: Policy, meters: MeterSeries | None = None) -> Review:
+def review(
+    history: PriceHistory, terms: HedgeTerms, policy: Policy, meters: MeterSeries | None = None
+) -> Review:
     policies = [each for each in POLICIES if each != "paper" or fits_paper(terms)]
     called = {each: backtest(history, terms, each) for each in policies}
     summaries = {each: summarize(history, terms, each, events) for each, events in called.items()}
@@ -97,7 +98,7 @@ def review(history: History, terms: HedgeTerms, policy: Policy, meters: MeterSer
     )
 
 
-def daily_usd(history: History, events: Events) -> Floats:
+def daily_usd(history: PriceHistory, events: Events) -> Floats:
     days = history.day[events.quarters(history)]
     return np.bincount(days, events.avoided_usd, len(history.days)).astype(np.float64)
 
@@ -108,7 +109,7 @@ def days_for_share(best_days: list[tuple[date, float]], share: float) -> int | N
     return int(np.argmax(totals >= share * totals[-1])) + 1 if len(totals) and totals[-1] > 0 else None
 
 
-def spike_chances(history: History) -> list[SpikeChances]:
+def spike_chances(history: PriceHistory) -> list[SpikeChances]:
     known = history.counted & ~np.isnan(history.forecasts.spike_chance)
     chance, spiked = history.forecasts.spike_chance[known], history.price_usd_mwh[known] >= SPIKE_USD_MWH
     edges = [0.0, 0.01, 0.05, 0.2, 0.5, 0.8, 1.0]
@@ -121,7 +122,7 @@ def spike_chances(history: History) -> list[SpikeChances]:
 
 
 def exposure(
-    history: History, terms: HedgeTerms, events: Events, meters: MeterSeries | None = None
+    history: PriceHistory, terms: HedgeTerms, events: Events, meters: MeterSeries | None = None
 ) -> Exposure | None:
     """Profit when a share of the load is bought a day ahead, by the paper's Equation 1.
 
@@ -148,7 +149,7 @@ def exposure(
     return Exposure(len(days), meters is not None, positions)
 
 
-def _load_kw(history: History, meters: MeterSeries | None) -> Floats:
+def _load_kw(history: PriceHistory, meters: MeterSeries | None) -> Floats:
     if meters is None:
         return ASSUMED_BASE_KW + ASSUMED_KW_PER_DEGREE_F * history.cooling_degrees_f
     reporting = (~np.isnan(meters.kwh)).sum(axis=1)
