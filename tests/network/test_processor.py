@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
+from gridloop.contracts.controls import Erasure
 from gridloop.contracts.dapp_forecasts import HomeForecasts
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
@@ -134,6 +135,37 @@ def test_the_heads_meter_alone_is_enough(model):
     service = Service(model)
     service.step(head_kw=float(service.truth(EVEN).head_kw[0]))
     assert service.state.voltage_pu == pytest.approx(service.truth(EVEN).voltage_pu[0].min(axis=1), abs=2e-3)
+
+
+@pytest.mark.parametrize("model", [weak, unbalanced])
+@pytest.mark.parametrize("head_kw", [0.0, -20.0])
+def test_a_head_that_reads_next_to_nothing_does_not_take_the_limit_away(model, head_kw):
+    usual, idle = Service(model), Service(model)
+    usual.step(head_kw=200.0)
+    idle.step(head_kw=head_kw)
+    assert idle.limit.limit_kw[0] == pytest.approx(usual.limit.limit_kw[0], rel=0.15)
+
+
+def test_a_network_whose_homes_are_yet_to_enrol_falls_back_and_says_so():
+    service = Service(rating_kw=333.0)
+    service.partition = Partition(load_service("network"))
+    service.send(service.feeder)
+    service.step(head_kw=10.0)
+    assert service.limit.limit_kw == (333.0,)
+    assert service.limit.missing[0].endswith("no home or load is attached to the network")
+
+
+def test_a_home_that_is_erased_leaves_the_others_their_forecasts():
+    service, tables = Service(), dict.fromkeys(("expected_kw", "deviation_kw"), np.ones((HOMES, 12)))
+    service.send(
+        HomeForecasts(**service.header, home_ids=service.ids, interval_start=NOON, step_s=3600, **tables)
+    )
+    service.step(head_kw=100.0)
+    service.send(replace(service.home("h0", None), active=False))
+    service.step(head_kw=100.0)
+    service.send(Erasure(**service.header, home_id="h0", forget_at=service.now))
+    service.step(service.readings(EVEN))
+    assert (service.state.status, service.limit.missing) == ("estimated", ())
 
 
 def test_after_a_quarter_hour_of_silence_it_falls_back_to_the_fixed_rating_and_says_so():

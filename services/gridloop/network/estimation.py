@@ -65,6 +65,8 @@ class Estimator:
         kept = [m.on(self._circuit.phases) for m in measurements if np.isfinite(m.sigma).any()]
         if not kept:
             return Estimate(None, (), "unobservable", "there is no measurement")
+        if not forecast.loaded.any() and all(m.sensor.kind != "load" for m in kept):
+            return Estimate(None, (), "unobservable", "no home or load is attached to the network")
         # The iteration starts from the measured voltages, so a dead sensor would lead it astray.
         dead = [m.sensor.kind == "voltage" and not _plausible(m.value) for m in kept]
         aside = [Suspect(m, float((abs(m.value - 1) / m.sigma).max())) for m in compress(kept, dead)]

@@ -30,6 +30,8 @@ _BIAS_WEIGHT = 1 / 288
 _VOLTAGE_WEIGHT = 0.1
 _TAP_CHANGE_PU = 0.005
 """A larger step in the head's voltage is no noise, and is followed at once."""
+_LIGHT_SHARE = 0.1
+"""Of the forecast. A lighter load, as in an outage or under solar power, says little of how load falls."""
 _NO_LIMIT_KW = 1e9
 
 
@@ -68,10 +70,11 @@ class Network(Processor[NetworkMemory]):
             state.forecasts.pop(key, None)
             state.forecasts[key] = message
             state.days_due[message.end] = (message.interval_start, message.step_s)
-        for key in [
-            key for key, old in state.forecasts.items() if old.end < step.interval_start - INTERVAL_S
-        ]:
-            del state.forecasts[key]
+        state.forecasts = {
+            key: _without_erased(old, step.roster)
+            for key, old in state.forecasts.items()
+            if old.end >= step.interval_start - INTERVAL_S
+        }
         if step.of(Feeder):
             state.learned = Learned()
             state.days_due |= {old.end: (old.interval_start, old.step_s) for old in state.forecasts.values()}
@@ -117,7 +120,7 @@ class Network(Processor[NetworkMemory]):
 
     def _learn(self, forecast: Forecast, flow: Flow) -> Forecast:
         """Take in an estimate, and return the pattern of load that the next interval should have."""
-        learned, seen = self.state.learned, as_estimated(forecast, flow)
+        learned, seen = self.state.learned, _topped_up(as_estimated(forecast, flow), forecast)
         load, voltage_pu = _columns(seen.load_kva), seen.head_voltage_pu or 1.0
         if learned.load.shape != load.shape:
             learned.load, learned.bias = load, np.zeros(load.shape)
@@ -170,6 +173,14 @@ def _network(roster: Roster) -> FeederNetwork | str | None:
         return error.cause
 
 
+def _without_erased(forecasts: HomeForecasts, roster: Roster) -> HomeForecasts:
+    try:
+        roster.rows(forecasts.home_ids)
+    except KeyError:
+        return forecasts.only(np.array([home_id in roster.row_of for home_id in forecasts.home_ids]))
+    return forecasts
+
+
 def _refuse_unknown_nodes(step: Step, network: FeederNetwork) -> None:
     changed = {home.home_id for home in step.of(Home)}
     all_changed = bool(step.of(Feeder))
@@ -195,6 +206,14 @@ def _levelled(forecast: Forecast, head_kw: float | None) -> Forecast:
         return forecast
     level = min(max((head_kw - float(forecast.generation_kva.real.sum())) / expected_kw, 0.1), 10)
     return forecast.scaled(level, level)
+
+
+def _topped_up(seen: Forecast, forecast: Forecast) -> Forecast:
+    """Grown as it stands, the kvar left in a very light load would bring the limit down to nothing."""
+    drawn_kva, expected_kw = np.where(seen.load_kva.real > 0, seen.load_kva, 0), forecast.load_kva.real.sum()
+    if (short_kw := _LIGHT_SHARE * expected_kw - drawn_kva.real.sum()) <= 0:
+        return seen
+    return replace(seen, load_kva=drawn_kva + forecast.load_kva * (short_kw / expected_kw))
 
 
 def _known(forecast: Forecast) -> Forecast:
