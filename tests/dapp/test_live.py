@@ -11,9 +11,11 @@ from gridloop.contracts.devices import Battery
 from gridloop.contracts.enrolment import Feeder, Home, Tariff
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.limits import FeederLimits
+from gridloop.contracts.network import NetworkSettings
 from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.slots import MOST_SLOTS, day_slots, home_blocks
+from gridloop.grid.examples import one_line
 from gridloop.runtime.roster import Roster
 from gridloop.signals.board import Board, reason, signals_at
 from tests.hosts import LiveFeeder
@@ -73,7 +75,7 @@ def test_homes_without_a_profile_take_their_room_first():
 
 
 def test_a_lower_limit_replans_from_the_next_slot_and_names_the_excess():
-    feeder = planning(a=DAPP | {"battery": Battery(capacity_kwh=2.0, power_kw=1.0)})
+    feeder = planning(a=DAPP | {"battery": Battery(capacity_kwh=2.0, reserve_share=0.0, power_kw=1.0)})
     feeder.now = MIDNIGHT + 12 * HOUR + 600
     feeder.send(OperatorLimit(**feeder.header(), limit_kw=2.5))
     feeder.worker.restart()
@@ -84,13 +86,37 @@ def test_a_lower_limit_replans_from_the_next_slot_and_names_the_excess():
 
 
 def test_a_new_plan_does_not_spend_a_battery_twice():
-    feeder = planning(3.0, a=DAPP | {"battery": Battery(capacity_kwh=2.0, power_kw=5.0)})
+    feeder = planning(3.0, a=DAPP | {"battery": Battery(capacity_kwh=2.0, reserve_share=0.0, power_kw=5.0)})
     assert feeder.of(FeederPlan)[0].excess_kwh == 0
     feeder.now = MIDNIGHT + 19 * HOUR
     feeder.send(OperatorLimit(**feeder.header(), limit_kw=2.0))
     (plan,) = only(FeederPlan, feeder.tick())
     # Of the battery's 2 kWh, 1 went in the hour before.
     assert plan.overloads == (Overload(MIDNIGHT + 19 * HOUR, 1),)
+
+
+@pytest.mark.parametrize(("reserve_share", "excess_kwh"), [(0.5, 1), (1.0, 2)])
+def test_a_plan_does_not_count_on_a_batterys_reserve(reserve_share, excess_kwh):
+    feeder = planning(3.0, a=DAPP | {"battery": Battery(capacity_kwh=2.0, reserve_share=reserve_share)})
+    assert feeder.of(FeederPlan)[0].excess_kwh == excess_kwh
+
+
+@pytest.mark.parametrize(
+    ("service", "homes", "network"),
+    [("dapp", {"a": DAPP | {"protected": True}}, None), ("forecast", {}, NetworkSettings(model=one_line()))],
+    ids=["no home to plan", "no home to forecast"],
+)
+def test_saved_state_stops_growing_with_nothing_to_do(service, homes, network):
+    feeder, pieces = LiveFeeder(service, MIDNIGHT, homes, network=network), []
+    for day in range(1, 21):
+        feeder.now = MIDNIGHT + day * 24 * HOUR
+        feeder.send(FeederReading(**feeder.header(), interval_start=feeder.now - 300, power_kw=1.0))
+        if homes:
+            meter(feeder, {"a": 1}, feeder.now - HOUR)
+        feeder.tick()
+        feeder.worker.restart()
+        pieces.append(len(feeder.worker.saved))
+    assert max(pieces[10:]) <= max(pieces[:10])
 
 
 def test_the_networks_limit_is_followed_slot_by_slot_but_not_every_flicker():
@@ -226,12 +252,13 @@ def test_a_new_plan_changes_only_the_slots_that_had_not_begun():
     assert bill_usd(feeder, {4: 2, 8: 2}) == pytest.approx(2 * 0.09 + 2 * 0.20)
 
 
-def test_a_home_that_opted_out_pays_the_flat_rate():
+@pytest.mark.parametrize("kwh", [5, -5])
+def test_a_home_that_opted_out_buys_and_sells_at_the_flat_rate(kwh):
     feeder = billing()
     profile(feeder, [2, 2])
     feeder.send(OptOut(**feeder.header(), home_id="a", until=MIDNIGHT + 2 * HOUR))
     feeder.tick(MIDNIGHT + HOUR)
-    assert bill_usd(feeder, {4: 5}) == pytest.approx(5 * 0.10)
+    assert bill_usd(feeder, {4: kwh}) == pytest.approx(kwh * 0.10)
 
 
 def test_the_time_of_use_price_follows_the_local_clock_on_a_long_day():

@@ -11,7 +11,7 @@ from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.dapp import FeederPlan, Overload, PowerProfiles
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.slots import Slots, day_slots, home_blocks
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, iso, local_time
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, iso, local_time
 from gridloop.dapp.history import Declared, ShiftHistory, claims, day_problem, new_history, remember
 from gridloop.dapp.outlook import Outlooks
 from gridloop.dapp.planner import plan
@@ -101,6 +101,9 @@ class DappPlanner(Processor[DappState]):
         outlook = state.outlooks.filled(day, grid, roster.size)
         homes = np.flatnonzero(roster.derived(_planned_homes))
         if outlook is None or not len(homes):
+            # Learning is what empties the log of readings, which would otherwise grow for ever.
+            if min(state.meters.entries, default=step.interval_start) < step.interval_start - KEPT_S - DAY_S:
+                self._learn(step, grid)
             return
         slots, history = day_slots(day, grid.timezone, grid.step_s), self._learn(step, grid)
         others = roster.active & ~roster.derived(_planned_homes)
@@ -201,8 +204,8 @@ def _declared(roster: Roster) -> Floats:
     for row in np.flatnonzero(_planned_homes(roster)).tolist():
         home = roster.homes[row]
         columns[0, row] = home.contract_kw
-        if home.battery:
-            columns[1:, row] = home.battery.capacity_kwh, home.battery.power_kw
+        if battery := home.battery:
+            columns[1:, row] = battery.capacity_kwh * (1 - battery.reserve_share), battery.power_kw
     return columns
 
 

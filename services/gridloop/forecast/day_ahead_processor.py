@@ -64,7 +64,7 @@ class DayAheadForecaster(Processor[DayAheadState]):
             state.weather_c = [*state.weather_c[-most:], step.weather.temperature_c]
 
     def decide(self, step: Step) -> None:
-        if not _wanted(step) or not step.roster.active.any():
+        if not _wanted(step):
             return
         state, grid, now = self.state, Grid.of(step), step.interval_start
         if state.sent and grid.floor(now) != now:
@@ -156,7 +156,8 @@ class DayAheadForecaster(Processor[DayAheadState]):
 
 
 def _wanted(step: Step) -> bool:
-    return "dapp" in step.roster.programs or step.feeder.network is not None
+    programs = step.roster.programs  # Empty without an active home.
+    return "dapp" in programs or (bool(programs) and step.feeder.network is not None)
 
 
 def _thousandths(power_kw: Floats) -> Floats:

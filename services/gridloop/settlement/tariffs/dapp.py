@@ -15,7 +15,7 @@ from gridloop.settlement.tariffs.flat import ENERGY, ENERGY_REVENUE
 
 
 def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
-    """Each slot's net energy is billed. A home that had no limit, or was told nothing, pays the flat rate.
+    """Each slot's net energy is billed. A home that had no limit, or was told nothing, is on the flat rate.
 
     All that it bought is charged at the low price, and ``above_limit`` adds the step up to the high one.
     """
@@ -37,7 +37,7 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
         above_kwh = np.where(priced, np.maximum(bought_kwh - limit_kwh, 0), 0).sum(axis=0)
     usd = {
         ENERGY_REVENUE: (bought_kwh * np.where(priced, ratio, 1)).sum(axis=0) * flat_usd_kwh,
-        "export_credits": -sold_kwh.sum(axis=0) * settings.sell_ratio * flat_usd_kwh,
+        "export_credits": -(sold_kwh * np.where(priced, settings.sell_ratio, 1)).sum(axis=0) * flat_usd_kwh,
     }
     step_usd = above_kwh * (settings.high_ratio - settings.low_ratio) * flat_usd_kwh
     return [
