@@ -13,8 +13,8 @@ import numpy as np
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.priority import COLORS
-from gridloop.priority.supply import Supply
-from gridloop.priority.valuation import HOURS, Slices, concave
+from gridloop.priority.supply import HOURS, Supply
+from gridloop.priority.valuation import Slices, concave
 from gridloop.solver.highs import Limits, Outcome, solve
 
 NO_OPTION = -1

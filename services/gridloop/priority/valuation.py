@@ -12,9 +12,9 @@ from scipy.optimize import nnls
 
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.devices import Battery
+from gridloop.priority.supply import HOURS
 from gridloop.solver.highs import Solver, solve
 
-HOURS = 24
 _FUSE_LEVELS = 16
 
 

@@ -14,7 +14,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import zone
 from gridloop.feeds.table import Table, read_table
 from gridloop.priority.household import Job, Store
-from gridloop.studies.priority_series import require
+from gridloop.studies.priority_series import numbers_within, require
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"daily": range(7), "weekdays": range(5), "weekends": range(5, 7)}
@@ -121,8 +121,7 @@ def read_appliances(file: Path) -> tuple[Appliance, ...]:
         raise InputError(f"has {len(table)} appliances; give 1 to {_MOST_APPLIANCES}", file=file)
 
     def numbers(column: str, default: float | None, least: float, most: float) -> list[float]:
-        values = table.numbers(column, default)
-        table.refuse((values < least) | (values > most), column, f"which is not from {least:g} to {most:g}")
+        values = numbers_within(table, column, default, least, most)
         if column.endswith("minutes"):
             table.refuse(values % 1 != 0, column, "which is not a whole number")
         return list(values.tolist())

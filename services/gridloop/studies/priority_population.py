@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,12 +46,7 @@ def read_generators(file: Path) -> tuple[Generator, ...]:
     table = read_table(file, ("name", "capacity_kw", "cost_usd_mwh"))
     if not 0 < len(table) <= _MOST_GENERATORS:
         raise InputError(f"has {len(table)} generators; give 1 to {_MOST_GENERATORS}", file=file)
-
-    def numbers(column: str, default: float | None, least: float, most: float) -> Floats:
-        values = table.numbers(column, default)
-        table.refuse((values < least) | (values > most), column, f"which is not from {least:g} to {most:g}")
-        return values
-
+    numbers = partial(series.numbers_within, table)
     totals = table.matches("name", lambda name: name.lower() in ("total", "totals", "sum"))
     table.refuse(totals, "name", "which looks like a sum of the other rows; remove it")
     capacity_kw, min_kw = numbers("capacity_kw", None, 0.001, 1e8), numbers("min_kw", 0, 0, 1e8)

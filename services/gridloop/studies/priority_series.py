@@ -9,6 +9,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.series import MeterSeries, PriceSeries
 from gridloop.contracts.timegrid import DAY_S, day_bounds, iso
+from gridloop.feeds.table import Table
 
 YEAR_S = 365 * DAY_S
 
@@ -16,6 +17,12 @@ YEAR_S = 365 * DAY_S
 def require(name: str, value: float, least: float, most: float) -> None:
     if not least <= value <= most:
         raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value:g}")
+
+
+def numbers_within(table: Table, column: str, default: float | None, least: float, most: float) -> Floats:
+    values = table.numbers(column, default)
+    table.refuse((values < least) | (values > most), column, f"which is not from {least:g} to {most:g}")
+    return values
 
 
 def _days(name: str, starts: Ints, first: date | None, last: date | None, timezone: str) -> slice:
