@@ -15,7 +15,7 @@ tests:
       - {series: 'gridloop_feeder_limit_kw{feeder="oak"}', values: 900x60}
       - {series: 'gridloop_feeder_load_kw{feeder="no-limit"}', values: 5000x60}
       - {series: 'gridloop_network_violations{feeder="oak"}', values: 0x20 1x9 0x30}
-      - {series: 'gridloop_demand_curve_entropy{feeder="oak"}', values: 0.7x10 0.1x19 0.7x30}
+      - {series: 'gridloop_demand_curve_entropy{feeder="oak"}', values: 0.7x10 0.05x19 0.7x30}
       - {series: 'gridloop_ledger_imbalance_usd{feeder="oak"}', values: 0x60}
       - {series: 'gridloop_feed_stale{feed="dispatch", subject="LZ_NORTH"}', values: 1x2 0x58}
       - {series: 'gridloop_rejections_total{service="market", topic="bids"}', values: 0+1x60}

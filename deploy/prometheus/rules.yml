@@ -30,7 +30,7 @@ groups:
 
       - alert: GridloopLowDiversity
         # LOW_ENTROPY in contracts/demand_curve.py.
-        expr: min by (feeder) (gridloop_demand_curve_entropy) < 0.3
+        expr: min by (feeder) (gridloop_demand_curve_entropy) < 0.1
         for: 30m
         labels: {severity: warning}
         annotations:

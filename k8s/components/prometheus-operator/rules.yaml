@@ -33,7 +33,7 @@ spec:
         summary: A voltage or a loading on {{ $labels.feeder }} is out of bounds.
         runbook: docs/runbook.md#gridloopnetworkviolation
     - alert: GridloopLowDiversity
-      expr: min by (feeder) (gridloop_demand_curve_entropy) < 0.3
+      expr: min by (feeder) (gridloop_demand_curve_entropy) < 0.1
       for: 30m
       labels:
         severity: warning

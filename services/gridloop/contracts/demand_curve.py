@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-LOW_ENTROPY = 0.3
+LOW_ENTROPY = 0.1
 """Below this the devices have lost their diversity, and the curve should not be relied on."""
 
 
