@@ -109,7 +109,7 @@ def record(known_at, **fields):
 
 def enrolled(*records):
     enrolments = Enrolments(EnrolmentState(Feeder(writer="w", known_at=0, feeder_id="f", writers=())))
-    return enrolments, [enrolments.take(each, each.due) for each in records]
+    return enrolments, [enrolments.take(each) for each in records]
 
 
 def test_a_scheduled_enrolment_does_not_undo_protection_that_was_granted_since():

@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.message import Effective, Kilowatts, Moment, Name, Share
+from gridloop.contracts.timegrid import DAY_S
 
 Mode = Literal["active", "shadow", "released"]
 
@@ -57,6 +58,11 @@ class Erasure(HomeControl, frozen=True, kw_only=True):
     topic = topics.CONTROLS
 
     forget_at: Annotated[Moment, Meta(description="After the last of its days has closed in the books.")]
+
+    @property
+    def forgotten_from(self) -> int:
+        """Never while a decision that names the home can still hold."""
+        return max(self.forget_at, self.due + 3 * DAY_S)
 
 
 class OperatorLimit(Control, frozen=True, kw_only=True):

@@ -20,7 +20,6 @@ from gridloop.contracts.enrolment import Feeder, Home, Program, Tariff
 from gridloop.contracts.message import Effective, Header, Message
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds
 from gridloop.gateway.app import listen, make_app, serve
-from gridloop.gateway.bodies import USUAL_WRITERS
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.hub import Hub
 from gridloop.gateway.memory_bus import MemoryBus
@@ -34,6 +33,7 @@ from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
 from gridloop.runtime.clock import CLOCK, ClockSettings, Schedule
 from gridloop.runtime.embedded import EmbeddedHost
+from gridloop.runtime.enrolment_rules import USUAL_WRITERS
 from gridloop.runtime.health import Health
 from gridloop.runtime.plugins import SERVICE_ORDER, load_service
 from gridloop.runtime.views import MemoryViews

@@ -85,7 +85,7 @@ class Directory:
         then = max(message.known_at, message.due)
         if isinstance(message, Home) and message.home_id in enrolments.state.at_midnight:
             enrolments.roster(then)  # While history is read, the midnights in between must pass.
-        return enrolments.take(message, then) is None
+        return enrolments.take(message) is None
 
 
 def _order(message: Effective) -> int:

@@ -35,7 +35,7 @@ class Enrolments:
         self._roster: Roster | None = None
         self._stale_at = 0
 
-    def take(self, message: Effective, now: int) -> str | None:
+    def take(self, message: Effective) -> str | None:
         """Apply an enrolment or a control that is due. Returns the reason if it is refused."""
         state = self.state
         if isinstance(message, Feeder):
@@ -63,7 +63,9 @@ class Enrolments:
         state = self.state
         for home_id in [h for h, home in state.at_midnight.items() if home.effective_from <= now]:
             self._place(state.at_midnight.pop(home_id))
-        for erasure in [c for c in state.controls.values() if isinstance(c, Erasure) and c.forget_at <= now]:
+        for erasure in [
+            c for c in state.controls.values() if isinstance(c, Erasure) and c.forgotten_from <= now
+        ]:
             self._forget(erasure.home_id)
         for number in sorted(self._changed_blocks):
             first = number * _HOMES_PER_BLOCK
@@ -71,7 +73,7 @@ class Enrolments:
         self._changed_blocks.clear()
         controls = [control for control in state.controls.values() if isinstance(control, Control)]
         changes = [control.until for control in controls if isinstance(control, OptOut)]
-        changes += [control.forget_at for control in controls if isinstance(control, Erasure)]
+        changes += [control.forgotten_from for control in controls if isinstance(control, Erasure)]
         changes += [home.effective_from for home in state.at_midnight.values()]
         self._stale_at = min((moment for moment in changes if moment > now), default=2**62)
         self._roster = Roster(state.feeder, tuple(self._homes), controls, now)

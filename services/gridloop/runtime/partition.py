@@ -210,7 +210,7 @@ class Partition:
             if feeder_id not in self._feeders:
                 reason = f"unknown feeder {feeder_id!r}"
             elif isinstance(message, Effective):
-                reason = self._feeders[feeder_id].take(message, now)
+                reason = self._feeders[feeder_id].take(message)
             elif isinstance(message, FeederLimits):
                 self._latest.take_limits(message, now)
             if reason:

@@ -12,9 +12,9 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.hedge_days import days_like
 from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent, Measurement
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_time
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, QUARTER_S, ceil, day_bounds, floor, local_time
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
-from gridloop.settlement.tape import QUARTER_S, Tape
+from gridloop.settlement.tape import Tape
 
 SETTLED, DISPATCHED = 0, 1
 """The columns of the tape of prices."""

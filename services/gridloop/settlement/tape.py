@@ -7,10 +7,9 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, floor
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, QUARTER_S, floor
 from gridloop.runtime.roster import Rows, grown
 
-QUARTER_S = 900
 _PIECE_S = 2 * HOUR_S
 _NEVER = -(2**31)
 
