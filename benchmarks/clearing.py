@@ -1,4 +1,4 @@
-"""Clearing an order book, against TESP's simple_auction and against sorting. ``python -m benchmarks.clearing``"""
+"""Clearing an order book, against TESP's simple_auction and against sorting."""
 
 import sys
 

@@ -53,9 +53,7 @@ def results(seed: int) -> None:
         flat, market = summary["programs"]["flat"], summary["programs"]["market"]
         if not gains_usd:
             shape = f"{flat['hvac_kwh'] / flat['energy_kwh']:.1%} of it HVAC, peak {flat['peak_kw']:,.0f} kW"
-            print(
-                f"flat: {flat['energy_kwh'] / 1000:,.0f} MWh, {shape}, rate {summary['inputs']['flat_rate_usd_mwh']:.2f}"
-            )
+            print(f"flat: {flat['energy_kwh'] / 1000:,.0f} MWh, {shape}")
         gain_usd = market["welfare_gain_usd"]
         kept = gain_usd / gains_usd.setdefault(summary["inputs"]["price_timing"], gain_usd)
         print(

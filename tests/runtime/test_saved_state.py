@@ -12,7 +12,8 @@ def test_only_changed_blocks_are_saved_and_they_restore_the_whole():
     assert max(map(len, stored.values())) <= BLOCK_BYTES
     assert snapshots.save(tree) == {}
     tree["big"][-1] = 7
-    assert len(changes := snapshots.save(tree)) == 1
+    changes = snapshots.save(tree)
+    assert len(changes) == 1
     del tree["days"]["b"]
     stored |= changes | snapshots.save(tree)
     restored = Snapshots().load({name: block for name, block in stored.items() if block is not None})

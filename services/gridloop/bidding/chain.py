@@ -6,9 +6,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.timegrid import HOUR_S
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
 
-QUARTER_S = 900
 PLAN_S = 6 * HOUR_S
 """A chain is used for this long, and looks a day ahead."""
 

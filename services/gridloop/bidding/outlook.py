@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.bidding.chain import PLAN_S, QUARTER_S, Counts, PriceChain
+from gridloop.bidding.chain import PLAN_S, Counts, PriceChain
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.sun import clear_sky_w_m2
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, floor
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, QUARTER_S, floor
 
 HOURS = 24
 _PER_DAY, _PER_HOUR = DAY_S // QUARTER_S, HOUR_S // QUARTER_S

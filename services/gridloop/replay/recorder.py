@@ -42,9 +42,8 @@ class FeederLog:
         )
         self.digests = {topic.name: b"" for topic in _IN_DIGEST}
         """For each topic, a chain of hashes through its messages."""
-        self.messages: dict[type[Message], list[Message]] = {
-            k: [] for k in (Postings, *planned.program.keeps)
-        }
+        kinds: list[type[Message]] = [Postings, *planned.program.keeps]
+        self.messages: dict[type[Message], list[Message]] = {kind: [] for kind in kinds}
 
     def kept(self, kind: type[M]) -> list[M]:
         """Postings, or messages of a kind that the program ``keeps``, in the order of writing."""

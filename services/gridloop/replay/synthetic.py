@@ -43,16 +43,20 @@ def _outdoor_c(moments: Ints) -> Floats:
     return outdoor_c
 
 
+def _degrees_above(moments: Ints, base_c: float) -> Floats:
+    return np.maximum(_outdoor_c(moments) - base_c, 0)
+
+
 def _usual_usd_mwh(moments: Ints) -> Floats:
-    return 16 + 0.28 * np.maximum(_outdoor_c(moments) - 25, 0) ** 2
+    return 16 + 0.28 * _degrees_above(moments, 25) ** 2
 
 
 def _day_ahead_usd_mwh(moments: Ints) -> Floats:
-    return _usual_usd_mwh(moments) + 45 * np.maximum(_outdoor_c(moments) - 36.5, 0) ** 2
+    return _usual_usd_mwh(moments) + 45 * _degrees_above(moments, 36.5) ** 2
 
 
 def _real_time_usd_mwh(moments: Ints) -> Floats:
     """Scarcity comes on the hottest afternoons, and lasts an hour or two."""
     usual = _usual_usd_mwh(moments) * (0.85 + 0.3 * uniform(_NAMES[:1], moments))
-    scarcity = np.maximum(_outdoor_c(moments) - 37.2, 0) * uniform(_NAMES[1:], moments // HOUR_S)
+    scarcity = _degrees_above(moments, 37.2) * uniform(_NAMES[1:], moments // HOUR_S)
     return np.minimum(usual + 900 * scarcity**2, 9000).round(2)

@@ -1,5 +1,6 @@
 """Structs and arrays as exact bytes, for saved state and for digests."""
 
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -9,12 +10,19 @@ _ARRAY = 1
 
 
 def _pack_array(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return msgspec.msgpack.Ext(_ARRAY, _head(value.dtype, value.shape) + value.tobytes())
     if isinstance(value, np.generic):
         return value.item()
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
-        raise TypeError(f"{type(value).__name__} cannot be saved")
-    head = msgspec.msgpack.encode((value.dtype.str, value.shape))
-    return msgspec.msgpack.Ext(_ARRAY, bytes([len(head)]) + head + value.tobytes())
+    raise TypeError(f"{type(value).__name__} cannot be saved")
+
+
+@lru_cache(maxsize=256)
+def _head(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    if dtype.kind not in "biuf":
+        raise TypeError(f"an array of {dtype} cannot be saved")
+    head = msgspec.msgpack.encode((dtype.str, shape))
+    return bytes([len(head)]) + head
 
 
 def _unpack_array(code: int, data: memoryview) -> Any:

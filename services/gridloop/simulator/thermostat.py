@@ -55,7 +55,7 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
     band = _BAND_C.take(units.mode)
-    wanted = np.subtract(
+    wanted: Ints = np.subtract(
         indoor_c < setpoints.heating_c + band, indoor_c > setpoints.cooling_c - band, dtype=np.int64
     )
     if np.count_nonzero(reverses := wanted * units.last_running_mode < 0):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class OrderBook:
             warn(
                 f"{beyond} of the prices lie beyond the cap of {price_cap_usd_mwh:g} USD/MWh, and count as it"
             )
-        columns = (self.price_usd_mwh, self.power_kw, self.divisible, hash_names(self.ids))
+        columns: tuple[Any, ...] = (self.price_usd_mwh, self.power_kw, self.divisible, hash_names(self.ids))
         bids, offers = (Orders(*(column[side] for column in columns)) for side in (self.buys, ~self.buys))
         cleared = clear(bids, offers, price_cap_usd_mwh)
         awards_kw = np.zeros(len(self.ids))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridloop.bidding.chain import QUARTER_S, PriceChain, stored_value
+from gridloop.bidding.chain import PriceChain, stored_value
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import Outlook
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, QUARTER_S
 from gridloop.runtime.fleet import Columns, Fleet
 
 _MOST_CELLS = 32
