@@ -18,9 +18,12 @@ def hash_names(names: Iterable[str]) -> Ints:
 def mix(hashes: Ints, salt: Ints | int) -> Ints:
     """Scramble hashes with a salt, by the SplitMix64 finalizer. The two broadcast."""
     bits: Any = hashes.view(np.uint64) + np.atleast_1d(salt).astype(np.uint64) * 0x9E3779B97F4A7C15
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
-    mixed: Ints = (bits ^ (bits >> 31)).view(np.int64)
+    bits ^= bits >> 30
+    bits *= 0xBF58476D1CE4E5B9
+    bits ^= bits >> 27
+    bits *= 0x94D049BB133111EB
+    bits ^= bits >> 31
+    mixed: Ints = bits.view(np.int64)
     return mixed
 
 

@@ -64,7 +64,7 @@ class DeviceLog:
         self._add("left_short_needlessly", (short_kwh > foreseen_kwh + _FULL_KWH).sum())
         self._add("short_kwh", np.maximum(short_kwh, 0).sum())
 
-    def _add(self, name: str, amount: np.number) -> None:
+    def _add(self, name: str, amount: np.integer | np.floating) -> None:
         self.tally[name] = self.tally.get(name, 0) + amount.item()
 
 

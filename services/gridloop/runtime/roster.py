@@ -146,6 +146,7 @@ class HvacColumns:
 
     def __init__(self, units: Sequence[Hvac | None]) -> None:
         self.present: Bools = np.array([unit is not None for unit in units], dtype=bool)
+        self.everywhere = bool(self.present.all())
         default = Hvac()
         known = [unit or default for unit in units]
 

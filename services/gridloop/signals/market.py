@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.runtime.roster import Roster
 from gridloop.signals.board import Board, Signals
@@ -21,7 +22,7 @@ _DOING = {
 
 def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
     for price in board.of(LocalPrice):
-        homes = roster.enrolled("market")
+        homes = roster.derived(_homes)
         signals.price_usd_mwh[homes] = price.price_usd_mwh
         signals.expires_at[homes] = price.expires_at
     for awards in board.of(Awards):
@@ -32,6 +33,11 @@ def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
         )
         if awards.mode is not None:
             commands.mode[rows] = awards.mode
+
+
+def _homes(roster: Roster) -> Bools | slice:
+    enrolled = roster.enrolled("market")
+    return slice(None) if enrolled.all() else enrolled
 
 
 def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:

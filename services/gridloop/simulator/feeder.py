@@ -8,7 +8,6 @@ from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import uniform
-from gridloop.contracts.readings import HEAT
 from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster, grown
 from gridloop.signals.board import Board, Signals
@@ -57,6 +56,9 @@ class Equipment:
         self.hvac_blocks = roster.blocks(roster.active & hvac.present)
         self.fleets = Fleets(roster)
         self._hvac = hvac
+        # Each home has three cells in a table: off, heating and cooling.
+        self._first_cells, self._cell_of_mode = 3 * np.arange(roster.size), np.arange(3)
+        self._power_kw = np.stack([np.zeros(roster.size), hvac.heating_kw, hvac.cooling_kw], axis=1).ravel()
         self._outdoor_c: float | None = None
 
     def running(self, mode: Ints, outdoor_c: float) -> tuple[Floats, Floats]:
@@ -66,11 +68,11 @@ class Equipment:
             self._outdoor_c = outdoor_c
             cop = np.where(hvac.heat_pump, houses.heat_pump_cop(outdoor_c) * efficiency, 1.0)
             furnace_kw = self.buildings.envelope_kw_c * _FURNACE_DESIGN_C
-            self._heating_kw = np.where(hvac.gas, furnace_kw, hvac.heating_kw * cop)
-            self._cooling_kw = hvac.cooling_kw * houses.cooling_cop(outdoor_c) * efficiency
-        heating = mode == HEAT
-        power_kw = np.where(heating, hvac.heating_kw, hvac.cooling_kw) * (mode * mode)
-        return power_kw, np.where(heating, self._heating_kw, self._cooling_kw) * mode
+            heating_kw = np.where(hvac.gas, furnace_kw, hvac.heating_kw * cop)
+            cooling_kw = hvac.cooling_kw * houses.cooling_cop(outdoor_c) * efficiency
+            self._heat_kw = np.stack([np.zeros_like(cooling_kw), heating_kw, -cooling_kw], axis=1).ravel()
+        cells = self._cell_of_mode.take(mode) + self._first_cells
+        return self._power_kw.take(cells), self._heat_kw.take(cells)
 
 
 @dataclass(slots=True)

@@ -141,7 +141,8 @@ def _responses(roster: Roster) -> dict[str, ModuleType]:
 
 
 def _resume_at(told_kw: Floats, start: int, delays_s: Ints) -> Ints:
-    resume_at: Ints = (delays_s + (start + INTERVAL_S)) * (told_kw == 0)
+    resume_at = delays_s + (start + INTERVAL_S)
+    np.putmask(resume_at, told_kw != 0, 0)
     return resume_at
 
 

@@ -35,8 +35,9 @@ class Thermostats(Struct):
 
     def switch(self, mode: Ints) -> None:
         """Spend one interval in these modes."""
-        self.unchanged_s = self.unchanged_s * (mode == self.mode) + INTERVAL_S
-        self.last_running_mode = np.where(mode, mode, self.last_running_mode)
+        self.unchanged_s = self.unchanged_s + INTERVAL_S
+        np.putmask(self.unchanged_s, mode != self.mode, INTERVAL_S)
+        np.putmask(self.last_running_mode, mode, mode)
         self.mode = mode
 
 
@@ -55,9 +56,8 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
     band = _BAND_C.take(units.mode)
-    wanted: Ints = np.subtract(
-        indoor_c < setpoints.heating_c + band, indoor_c > setpoints.cooling_c - band, dtype=np.int64
-    )
+    wanted: Ints = (indoor_c < setpoints.heating_c + band).astype(np.int64)
+    np.putmask(wanted, indoor_c > setpoints.cooling_c - band, COOL)
     if np.count_nonzero(reverses := wanted * units.last_running_mode < 0):
         wanted[reverses & ((units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF))] = OFF
     return wanted
@@ -65,18 +65,19 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
 
 def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
-    told = np.where(commands.mode, commands.mode, own) * (commands.power_kw > 0)
-    told[hvac.gas & (told == HEAT)] = OFF
-    return np.where(np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own, told)
+    told = own.copy()
+    np.putmask(told, commands.mode, commands.mode)
+    np.putmask(told, (commands.power_kw <= 0) | (hvac.gas & (told == HEAT)), OFF)
+    np.putmask(told, np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own)
+    return told
 
 
 def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
     """Nothing that a program asks for gets past this."""
-    wanted[indoor_c < hvac.min_temperature_c] = HEAT
-    wanted[indoor_c > hvac.max_temperature_c] = COOL
-    wanted[wanted * units.mode < 0] = OFF
+    np.putmask(wanted, indoor_c < hvac.min_temperature_c, HEAT)
+    np.putmask(wanted, indoor_c > hvac.max_temperature_c, COOL)
+    np.putmask(wanted, wanted == -units.mode, OFF)
     if hvac.longest_lock_s > INTERVAL_S:
         locked = units.unchanged_s < np.where(units.mode, hvac.min_on_s, hvac.min_off_s)
         wanted = np.where(locked, units.mode, wanted)
-    mode: Ints = wanted * hvac.present
-    return mode
+    return wanted if hvac.everywhere else wanted * hvac.present

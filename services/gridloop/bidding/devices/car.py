@@ -48,7 +48,8 @@ class Rule(DeviceRule):
     def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:
         """Follows a twin that charges as soon as it comes home."""
         arrived: Bools = memory["departs_at"] != memory["usual_for"]
-        needed_kwh: Floats = np.where(arrived, memory["needed_kwh"], memory["usual_kwh"])
+        needed_kwh: Floats = memory["usual_kwh"].copy()
+        np.putmask(needed_kwh, arrived, memory["needed_kwh"])
         usual_kw = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
         memory["usual_kwh"] = needed_kwh - usual_kw * INTERVAL_H
         memory["usual_for"] = memory["departs_at"].copy()
