@@ -47,7 +47,6 @@ def results(seed: int) -> None:
         "hindsight": HINDSIGHT,
         "published": (),
         "hindsight, limit 80%": (*HINDSIGHT, "--limit-share", 0.8),
-        "published, limit 80%": ("--limit-share", 0.8),
     }.items():
         summary, seconds, peak_mb = command(*YEAR, "--seed", seed, *options)
         flat, market = summary["programs"]["flat"], summary["programs"]["market"]
