@@ -12,6 +12,7 @@ import urllib.error
 import urllib.request
 import uuid
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 from gridloop.runtime.kafka.broker import Broker
@@ -110,6 +111,7 @@ class StandIn:
     name, apache = "noida-db, a stand-in", False
 
     def __init__(self, folder):
+        import_module("tests.system.stand_in.sitecustomize")
         self._folder, self._port = Path(folder), free_port()
         self.address = f"127.0.0.1:{self._port}"
         self.start()
@@ -243,6 +245,11 @@ class System:
         self.options = ["--kafka", self.address, "--topic-prefix", self.prefix]
         self.processes = []
 
+    @property
+    def python_path(self):
+        corrections = [ROOT / "tests/system/stand_in"] if isinstance(self.server, StandIn) else []
+        return os.pathsep.join(map(str, [ROOT / "services", *corrections]))
+
     def broker(self):
         return Broker(Settings(kafka=self.address, topic_prefix=self.prefix))
 
@@ -262,7 +269,7 @@ class System:
         variables = {"kafka": self.address, "topic_prefix": self.prefix, "port": 0} | variables
         environment = {name: value for name, value in os.environ.items() if not name.startswith("GRIDLOOP_")}
         environment |= {f"GRIDLOOP_{name.upper()}": str(value) for name, value in variables.items()}
-        environment |= {"PYTHONPATH": str(ROOT / "services"), "OPENBLAS_NUM_THREADS": "1"}
+        environment |= {"PYTHONPATH": self.python_path, "OPENBLAS_NUM_THREADS": "1"}
         # Most of a start is compiling, wherever packages were installed without their bytecode.
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
         environment["PYTHONPYCACHEPREFIX"] = str(ROOT / ".pytest_cache" / "bytecode")

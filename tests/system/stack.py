@@ -129,7 +129,7 @@ class Stack:
         return own | {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "HOME": str(self.path(name, _HOME)),
-            "PYTHONPATH": str(ROOT / "services"),
+            "PYTHONPATH": self.system.python_path,
             "PYTHONPYCACHEPREFIX": str(ROOT / ".pytest_cache" / "bytecode"),
             "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",

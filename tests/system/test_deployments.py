@@ -44,7 +44,10 @@ def hurry_through_a_hedge_event(stack):
     (feeder,) = [each for each in system.messages(Feeder) if "hedge" in each.writers]
     terms = {"strike_usd_mwh": 0, "policy": "strike", "release_minutes": 0, "recovery_minutes": 15}
     brief = HedgeSettings(**terms, limits=EventLimits(longest_minutes=30))
-    system.publish([replace(feeder, hedge=brief, known_at=feeder.known_at + 1)])
+    # An event is measured against the readings before it, so there must be some.
+    system.publish(
+        [replace(feeder, hedge=brief, known_at=feeder.known_at + 1, effective_from=feeder.known_at + 2700)]
+    )
     asyncio.run(play_the_clock(system, lambda m: isinstance(m, HedgeDelivery) and m.measurement, 150))
 
 

@@ -12,7 +12,7 @@ from jsonschema import validate
 
 from gridloop.contracts import topics
 from gridloop.contracts.clock import Deadline, Mark, Tick
-from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.enrolment import Feeder, Home, Hvac
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.contracts.outside import Weather, WholesalePrices
@@ -25,9 +25,10 @@ START = 1_565_899_200  # 2019-08-15T20:00Z
 HEADER = {"writer": "test", "known_at": START, "feeder_id": "oak"}
 
 
-def enrol(system, *writers, homes=3):
+def enrol(system, *writers, homes=3, cooling_kw=4.0):
     system.publish([Feeder(**HEADER, writers=writers)])
-    system.publish([Home(**HEADER, home_id=f"h{n}", account=f"a{n}", program="market") for n in range(homes)])
+    own = {"program": "market", "hvac": Hvac(cooling_kw=cooling_kw)}
+    system.publish([Home(**HEADER, home_id=f"h{n}", account=f"a{n}", **own) for n in range(homes)])
 
 
 def tick(system, start, usd_mwh=30.0):
@@ -102,7 +103,7 @@ def test_without_bidding_the_market_publishes_at_its_deadline_and_then_recovers(
 
 def test_no_home_is_billed_at_a_price_from_after_an_outage(system):
     system.create_topics(1)
-    enrol(system, "gateway", "market", "settlement", homes=1)
+    enrol(system, "gateway", "market", "settlement", homes=1, cooling_kw=12.0)
     market = system.run("market").wait_ready()
     system.run("settlement")
     tick(system, START, usd_mwh=1000.0)
