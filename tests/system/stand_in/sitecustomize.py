@@ -1,4 +1,4 @@
-"""Corrects one answer of noida-db in the processes that tests start against it. The product has no part in it.
+"""Corrects one answer of noida-db in the processes that tests start against it.
 
 With each fetch, Apache Kafka lists the aborted transactions that reach into it. noida-db also lists those
 that ended before it, so a client that goes on after an abort drops all that the producer commits later.
