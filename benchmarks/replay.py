@@ -75,7 +75,7 @@ def speed(seed: int) -> None:
     def host(plan, recorder, progress):
         for run, part in plan.by_run().items():
             play = partial(play_embedded, part.script, part.services, recorder.listen, lambda done: None)
-            run_s[run] = timed(play).wall_s
+            run_s[run] = timed(play).cpu_s
 
     year = Scenario(prices=(str(PRICES),), weather=(str(WEATHER),), price_timing="hindsight", seed=seed)
     result = replay(year, host=host)
@@ -84,10 +84,10 @@ def speed(seed: int) -> None:
     if abs(bare.result / cost_usd - 1) > 0.05:
         sys.exit(f"The bare loop's power cost {bare.result:,.0f} USD, and the replay's {cost_usd:,.0f}")
     for run, seconds in run_s.items():
-        print(f"a year of {run}: {seconds:.1f} s (target 60 s: {verdict(seconds <= 60)})")
-    ratio = run_s["market"] / bare.wall_s
+        print(f"a year of {run}: {seconds:.1f} s of CPU (target 60 s: {verdict(seconds <= 60)})")
+    ratio = run_s["market"] / bare.cpu_s
     print(
-        f"the bare loop: {bare.wall_s:.1f} s, with a cost {bare.result / cost_usd - 1:+.1%} from the replay's"
+        f"the bare loop: {bare.cpu_s:.1f} s, with a cost {bare.result / cost_usd - 1:+.1%} from the replay's"
     )
     print(f"the market takes {ratio:.1f} times as long (target 4: {verdict(ratio <= 4)})")
 
