@@ -37,7 +37,7 @@ class Thermostats(Struct):
         """Spend one interval in these modes."""
         self.unchanged_s = self.unchanged_s + INTERVAL_S
         np.putmask(self.unchanged_s, mode != self.mode, INTERVAL_S)
-        np.putmask(self.last_running_mode, mode, mode)
+        np.putmask(self.last_running_mode, mode != OFF, mode)
         self.mode = mode
 
 
@@ -66,7 +66,7 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
 def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
     told = own.copy()
-    np.putmask(told, commands.mode, commands.mode)
+    np.putmask(told, commands.mode != OFF, commands.mode)
     np.putmask(told, (commands.power_kw <= 0) | (hvac.gas & (told == HEAT)), OFF)
     np.putmask(told, np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own)
     return told
