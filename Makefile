@@ -23,10 +23,12 @@ schemas: $(VENV)/.plain
 dashboards: $(VENV)/.dev
 	$(BIN)/python -m deploy.generate
 
-BENCHMARKS ?= clearing replay million dapp forecasts hedge read kafka gateway devices priority network
+# A colon stands before a benchmark's argument.
+BENCHMARKS ?= clearing replay:speed million:--homes=100000 dapp forecasts hedge read kafka \
+	gateway devices:year priority network
 
 bench: $(VENV)/.dev .venv-peers/.ready
-	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$(echo $$name | tr : " ") || exit; done
 
 # TESP's auction needs only NumPy, so its many other dependencies are left out.
 .venv-peers/.ready:

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from gridloop.market import Orders, auction, clear
+from tests.conftest import ROOT
 
 PRICES, POWERS = st.integers(-5, 12).map(float), st.integers(0, 40).map(lambda tenths: tenths / 10)
 SIDE = st.lists(st.tuples(PRICES, POWERS), min_size=1, max_size=12)
@@ -124,3 +128,10 @@ def test_a_bad_row_is_refused_by_its_line(cli, row, cause):
     assert done.code == 2
     assert "b.csv, line 3" in done.err
     assert cause in done.err
+
+
+def test_names_are_printed_whole_under_an_ascii_locale(tmp_path):
+    (tmp_path / "b.csv").write_text("id,side,price_usd_mwh,power_kw\nZoë,buy,60,4\n", encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPATH": str(ROOT / "services")}
+    command = [sys.executable, "-m", "gridloop", "market", "clear", tmp_path / "b.csv", "--json"]
+    assert json.loads(subprocess.check_output(command, env=environment))["awards"] == {"Zoë": 0}

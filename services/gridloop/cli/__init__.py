@@ -4,6 +4,7 @@ Only the module of the chosen command is loaded, and it imports heavy libraries 
 ``--help`` answers at once.
 """
 
+import io
 import logging
 import pkgutil
 import re
@@ -26,6 +27,9 @@ def build() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        # Results hold users' names, which a narrow locale cannot print.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     arguments = sys.argv[1:] if arguments is None else arguments
     if not arguments or arguments[0] == "help":
         arguments = [*arguments[1:], "--help"]
