@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.message import Batch, IntervalStart, Message, Moment, Share, outside
+from gridloop.contracts.message import Batch, IntervalStart, Message, Missing, Moment, Share, outside
 from gridloop.contracts.readings import MOST_HOME_KW
 from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
@@ -97,9 +97,7 @@ class FeederPlan(Message, frozen=True, kw_only=True):
     planned_kw: Annotated[tuple[float, ...], Meta(description="Expected load if the profiles are followed.")]
     excess_kwh: Annotated[float, Meta(description="The least by which the limits must exceed the feeder's.")]
     overloads: Annotated[tuple[Overload, ...], Meta(description="The slots in which they do.")]
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
 
     @property
     def subject(self) -> str:

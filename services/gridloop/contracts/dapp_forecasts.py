@@ -13,7 +13,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.message import Batch, IntervalStart, Kilowatts, Message, outside
+from gridloop.contracts.message import Batch, IntervalStart, Kilowatts, Message, Missing, outside
 from gridloop.contracts.readings import MOST_HOME_KW
 from gridloop.contracts.slots import MOST_SLOTS, SlotSeconds
 
@@ -63,9 +63,7 @@ class FeederForecast(Message, frozen=True, kw_only=True):
     unmetered_kw: Annotated[
         tuple[float, ...], Meta(description="The part that no home's meter accounts for, such as losses.")
     ]
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
 
     @property
     def subject(self) -> str:

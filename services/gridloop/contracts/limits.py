@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from gridloop.contracts import topics
-from gridloop.contracts.message import IntervalStart, Kilowatts, Message
+from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Missing
 from gridloop.contracts.timegrid import INTERVAL_S
 
 FIXED_RATING = "fixed rating"
@@ -23,9 +23,7 @@ class FeederLimits(Message, frozen=True, kw_only=True):
     step_s: Annotated[int, Meta(ge=300, le=3600, multiple_of=300)] = INTERVAL_S
     limit_kw: Annotated[tuple[Kilowatts, ...], Meta(min_length=1, max_length=600)]
     binding: Annotated[tuple[str, ...], Meta(description="The line or node that sets each limit.")]
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
 
     @property
     def subject(self) -> str:

@@ -8,7 +8,7 @@ from msgspec import Meta
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.demand_curve import DemandCurve
-from gridloop.contracts.message import Batch, IntervalStart, Message, Moment, Name, outside
+from gridloop.contracts.message import Batch, IntervalStart, Message, Missing, Moment, Name, outside
 from gridloop.contracts.readings import COOL, HEAT, MOST_HOME_KW
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, floor
 
@@ -90,9 +90,7 @@ class LocalPrice(Message, frozen=True, kw_only=True):
         bool,
         Meta(description="The limit denied a bid at or above the supply price, or called a dearer offer."),
     ]
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
     sold_kw: float = 0.0
     export_constrained: Annotated[bool, Meta(description="The limit on export lowered the price.")] = False
     guard_kw: Annotated[float | None, Meta(description="The rebound guard's ceiling, if it is on.")] = None

@@ -32,6 +32,9 @@ Kilowatts = Annotated[float, Meta(ge=0, le=1e9)]
 Price = Annotated[float, Meta(ge=-1e7, le=1e7)]
 Celsius = Annotated[float, Meta(ge=-60, le=60)]
 Share = Annotated[float, Meta(ge=0, le=1)]
+Missing = Annotated[
+    tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
+]
 
 
 def _tag(class_name: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
-from gridloop.contracts.message import IntervalStart, Message
+from gridloop.contracts.message import IntervalStart, Message, Missing
 from gridloop.contracts.network import MOST_SENSORS, Label, Power
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 
@@ -66,9 +66,7 @@ class NetworkState(Message, frozen=True, kw_only=True):
     ] = ()
     loading: Annotated[tuple[float, ...], Meta(description="In the order of the model's branches.")] = ()
     set_aside: Annotated[tuple[str, ...], Meta(description="Sensors whose readings were found bad.")] = ()
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
 
     @property
     def subject(self) -> str:

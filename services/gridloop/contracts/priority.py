@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Moment, Price, Share
+from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Missing, Moment, Price, Share
 
 Color = Literal["green", "yellow", "red"]
 COLORS: tuple[Color, ...] = get_args(Color)
@@ -136,9 +136,7 @@ class ServiceLevels(Message, frozen=True, kw_only=True):
     price_usd_mwh: Annotated[Price | None, Meta(description="The latest wholesale price that was known.")]
     limit_kw: Kilowatts | None = None
     limited: Annotated[bool, Meta(description="The limit took more than the price did.")] = False
-    missing: Annotated[
-        tuple[str, ...], Meta(description="Degraded if not empty: each missing input and its stand-in.")
-    ] = ()
+    missing: Missing = ()
 
     @property
     def subject(self) -> str:

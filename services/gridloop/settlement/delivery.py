@@ -12,7 +12,16 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.hedge_days import days_like
 from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent, Measurement
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, QUARTER_S, ceil, day_bounds, floor, local_time
+from gridloop.contracts.timegrid import (
+    HOUR_S,
+    INTERVAL_S,
+    QUARTER_H,
+    QUARTER_S,
+    ceil,
+    day_bounds,
+    floor,
+    local_time,
+)
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
 from gridloop.settlement.tape import Tape
 
@@ -21,7 +30,6 @@ SETTLED, DISPATCHED = 0, 1
 
 _ADJUSTMENT_S = 2 * HOUR_S
 _FURTHEST_ADJUSTMENT_S = 16 * HOUR_S
-_QUARTER_H = QUARTER_S / HOUR_S
 
 
 class Credits(Struct, frozen=True):
@@ -105,7 +113,7 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
 
     saved_kw, errors_kw = baseline.power_kw - called.during_kw[:, baseline.covered], baseline.errors_kw
     during = np.arange(event.start, event.end, QUARTER_S) < event.ended_at
-    usd_per_kw = margin_usd_mwh * _QUARTER_H / KWH_PER_MWH
+    usd_per_kw = margin_usd_mwh * QUARTER_H / KWH_PER_MWH
 
     def estimate(weights: Floats) -> Estimate:
         error = np.sqrt(np.square(_weighted(weights, errors_kw)).sum())
@@ -115,8 +123,8 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
     measurement = Measurement(
         baseline=method,
         homes=len(credit),
-        removed_kwh=estimate(np.where(during, _QUARTER_H, 0.0)),
-        recovered_kwh=estimate(np.where(during, 0.0, -_QUARTER_H)),
+        removed_kwh=estimate(np.where(during, QUARTER_H, 0.0)),
+        recovered_kwh=estimate(np.where(during, 0.0, -QUARTER_H)),
         value_usd=estimate(usd_per_kw),
         credit_usd=int(credit.sum()) / MICRO_USD_PER_USD,
     )
