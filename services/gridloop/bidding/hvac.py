@@ -6,22 +6,20 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.bidding import thermal
+from gridloop.bidding.learning import Learned
 from gridloop.bidding.outlook import Outlook
 from gridloop.bidding.preferences import SLIDER_RANGE, preferences, willingness_to_pay
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_H, INTERVAL_S
+from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.roster import Roster, grown
 
-REFIT_S = 4 * HOUR_S
-HALF_LIFE_S = 14 * DAY_S
 STALE_S = 900
 """A home whose last reading is older than this does not bid, and is left to its own thermostat."""
 CHANGEOVER_S = HOUR_S
 """After running in one mode, a home does not bid for the other this long."""
 UNDER_CAP = 1 - 1e-6
 """Only a device that must run may bid the cap, which is served at any price."""
-_WINDOW = REFIT_S // INTERVAL_S
 _MODES = np.array([COOL, HEAT])
 
 # The forward bid's constants were chosen on Austin 2018.
@@ -77,39 +75,6 @@ class Latest(Struct):
         if np.count_nonzero(self.mass_c) < len(self.mass_c):
             np.putmask(self.mass_c, self.mass_c == 0, self.indoor_c)
         self.mass_c += (self.indoor_c - self.mass_c) * (INTERVAL_S / _MASS_S)
-
-
-class Window(Struct):
-    """The readings since the last fit, by interval and home."""
-
-    start: int = 0
-    outdoor_c: Floats = field(default_factory=lambda: np.full(_WINDOW, np.nan))
-    indoor_c: Floats = field(default_factory=lambda: np.zeros((_WINDOW + 1, 0)))
-    mode: Ints = field(default_factory=lambda: np.zeros((_WINDOW, 0), dtype=np.int8))
-    power_kw: Floats = field(default_factory=lambda: np.zeros((_WINDOW, 0)))
-
-    def grow(self, size: int) -> None:
-        self.indoor_c = grown(self.indoor_c, size, np.nan)
-        self.mode, self.power_kw = grown(self.mode, size), grown(self.power_kw, size)
-
-    def take(self, readings: HvacReadings, roster: Roster) -> None:
-        slot, rows = (readings.interval_start - self.start) // INTERVAL_S, roster.rows(readings.home_ids)
-        if 0 <= slot < _WINDOW:
-            self.indoor_c[slot + 1, rows] = readings.indoor_c
-            self.mode[slot, rows], self.power_kw[slot, rows] = readings.mode, readings.power_kw
-
-    def restart(self, start: int) -> None:
-        self.indoor_c[0] = self.indoor_c[-1] if start == self.start + REFIT_S else np.nan
-        self.indoor_c[1:] = self.outdoor_c[:] = np.nan
-        self.start = start
-
-
-class Learned(Struct, frozen=True):
-    sums: Floats = field(default_factory=lambda: np.zeros((thermal.TERMS, thermal.TERMS + 1, 0)))
-
-    def after(self, window: Window, roster: Roster) -> "Learned":
-        new = thermal.moments(window.indoor_c, window.outdoor_c, window.mode, window.power_kw, roster.hvac)
-        return Learned(self.sums * 0.5 ** (REFIT_S / HALF_LIFE_S) + new)
 
 
 @dataclass(frozen=True, slots=True)

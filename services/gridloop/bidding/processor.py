@@ -4,7 +4,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.bidding.fleets import Reports, fleet_bidders
-from gridloop.bidding.hvac import REFIT_S, STALE_S, BidRule, Latest, Learned, Window
+from gridloop.bidding.hvac import STALE_S, BidRule, Latest
+from gridloop.bidding.learning import REFIT_S, Learned, Window
 from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools
