@@ -146,6 +146,28 @@ def test_a_head_that_reads_next_to_nothing_does_not_take_the_limit_away(model, h
     assert idle.limit.limit_kw[0] == pytest.approx(usual.limit.limit_kw[0], rel=0.15)
 
 
+@pytest.mark.parametrize("model", [weak, unbalanced])
+@pytest.mark.parametrize("sensed", [True, False], ids=["sensors", "head's meter"])
+@pytest.mark.parametrize("forecast_error_kw", [0.0, -2.0])
+def test_the_limit_holds_as_the_feeder_goes_from_import_through_zero_to_export(
+    model, sensed, forecast_error_kw
+):
+    service, own_kw = Service(model), np.random.default_rng(0).normal(0, 0.5, HOMES)
+    service.step(service.readings(EVEN))
+    even_kw = service.limit.limit_kw[0]
+    for mean_kw in (2, 1, 0.3, 0, -0.3, -1, -1, -2, -1, 0, 2):
+        power_kw = mean_kw + own_kw
+        slots = {"home_ids": service.ids, "interval_start": NOON, "step_s": 3600}
+        expected = np.tile(power_kw[:, None] + forecast_error_kw, 2)
+        service.send(
+            HomeForecasts(**service.header, **slots, expected_kw=expected, deviation_kw=0 * expected + 0.5)
+        )
+        service.step(service.readings(power_kw) if sensed else (), float(power_kw.sum()))
+        limits_kw = np.array([*service.limit.limit_kw, *service.days[0].limit_kw])
+        assert limits_kw.min() > 0.75 * even_kw, mean_kw
+        assert service.truth(EVEN / EVEN.sum() * limits_kw.max()).voltage_pu.min() > 0.95, mean_kw
+
+
 def test_a_network_whose_homes_are_yet_to_enrol_falls_back_and_says_so():
     service = Service(rating_kw=333.0)
     service.partition = Partition(load_service("network"))

@@ -55,8 +55,8 @@ class Limiter:
         sets no limit. Where load only makes a broken bound worse, none fits. All cases take the first one's
         voltage at the head.
         """
-        shares = [self._shares(case.load_kva) for case in cases]
-        searches = [_Search(guess_kw or max(float(case.load_kva.real.sum()), 1.0)) for case in cases]
+        shares = [self._shares(case.pattern_kva) for case in cases]
+        searches = [_Search(guess_kw or max(float(case.pattern_kva.real.sum()), 1.0)) for case in cases]
         for _ in range(_MOST_STEPS):
             if not (trials := [(n, kw) for n, search in enumerate(searches) for kw in search.trials]):
                 break

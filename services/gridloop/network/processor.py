@@ -30,8 +30,6 @@ _BIAS_WEIGHT = 1 / 288
 _VOLTAGE_WEIGHT = 0.1
 _TAP_CHANGE_PU = 0.005
 """A larger step in the head's voltage is no noise, and is followed at once."""
-_LIGHT_SHARE = 0.1
-"""Of the forecast. A lighter load, as in an outage or under solar power, says little of how load falls."""
 _NO_LIMIT_KW = 1e9
 
 
@@ -111,7 +109,7 @@ class Network(Processor[NetworkMemory]):
         case = self._learn(forecast, estimate.flow)
         # What comes on top of a light load may grow as that load stands, or fall as the forecast does.
         room_kw = max((state.learned.most_kw or 0) - case.load_kva.real.sum(), 0)
-        added = self._corrected(forecast).load_kva
+        added = self._corrected(forecast).pattern_kva
         grown = replace(case, load_kva=case.load_kva + added * room_kw / max(added.real.sum(), 1e-9))
         limits = network.analysis.limiter.limits([case, grown], state.learned.most_kw)
         limit = min(limits, key=lambda limit: limit.limit_kw)
@@ -120,12 +118,12 @@ class Network(Processor[NetworkMemory]):
 
     def _learn(self, forecast: Forecast, flow: Flow) -> Forecast:
         """Take in an estimate, and return the pattern of load that the next interval should have."""
-        learned, seen = self.state.learned, _topped_up(as_estimated(forecast, flow), forecast)
-        load, voltage_pu = _columns(seen.load_kva), seen.head_voltage_pu or 1.0
+        learned, seen = self.state.learned, as_estimated(forecast, flow)
+        load, voltage_pu = _columns(seen.pattern_kva), seen.head_voltage_pu or 1.0
         if learned.load.shape != load.shape:
             learned.load, learned.bias = load, np.zeros(load.shape)
         learned.load = learned.load + _NEW_WEIGHT * (load - learned.load)
-        expected = _columns(forecast.load_kva)
+        expected = _columns(forecast.pattern_kva)
         if load[0].sum() > 0 and expected[0].sum() > 0:
             surplus = load / load[0].sum() - expected / expected[0].sum()
             learned.bias = learned.bias + _BIAS_WEIGHT * (surplus - learned.bias)
@@ -201,19 +199,15 @@ def _stand_ins(network: FeederNetwork, lacking: int) -> list[str]:
 
 def _levelled(forecast: Forecast, head_kw: float | None) -> Forecast:
     """Scaled to the head's meter, which saves the estimator a pass."""
-    expected_kw = float(forecast.load_kva.real.sum())
+    # The same net load, but what the forecast misses is no longer laid on the few homes that it has drawing.
+    pattern_kva = forecast.pattern_kva
+    hidden_kva = pattern_kva - forecast.load_kva
+    forecast = replace(forecast, load_kva=pattern_kva, generation_kva=forecast.generation_kva - hidden_kva)
+    expected_kw = float(pattern_kva.real.sum())
     if head_kw is None or expected_kw <= 0:
         return forecast
     level = min(max((head_kw - float(forecast.generation_kva.real.sum())) / expected_kw, 0.1), 10)
     return forecast.scaled(level, level)
-
-
-def _topped_up(seen: Forecast, forecast: Forecast) -> Forecast:
-    """Grown as it stands, the kvar left in a very light load would bring the limit down to nothing."""
-    drawn_kva, expected_kw = np.where(seen.load_kva.real > 0, seen.load_kva, 0), forecast.load_kva.real.sum()
-    if (short_kw := _LIGHT_SHARE * expected_kw - drawn_kva.real.sum()) <= 0:
-        return seen
-    return replace(seen, load_kva=drawn_kva + forecast.load_kva * (short_kw / expected_kw))
 
 
 def _known(forecast: Forecast) -> Forecast:

@@ -1,7 +1,7 @@
 """Power flow, state estimation and limits on files, by the functions that the network service calls."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ _SLOTS_AT_ONCE = 24
 _MOST_SLOTS = 3000
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Limits:
     """``flow`` is the estimate, or without measurements the power flow of the forecast."""
 
@@ -151,9 +151,7 @@ class Study:
         found = self._own.with_homes(
             self._homes, power_kw, LOAD_SIGMA * np.abs(power_kw).clip(min=_IDLE_HOME_KW)
         )
-        return Forecast(
-            found.load_kva, found.generation_kva, found.sigma_kw, head_voltage_pu or found.head_voltage_pu
-        )
+        return dataclasses.replace(found, head_voltage_pu=head_voltage_pu or found.head_voltage_pu)
 
 
 def _lower(limit: Limit, operators_kw: float | None) -> Limit:
