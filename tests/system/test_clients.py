@@ -7,6 +7,7 @@ from gridloop.contracts import topics
 from gridloop.contracts.clock import STAGES, Deadline, Tick
 from gridloop.contracts.controls import OperatorLimit
 from gridloop.contracts.outside import Weather
+from gridloop.runtime.kafka import publisher
 from gridloop.runtime.kafka.broker import ALL_TOPICS, partition_of
 from gridloop.runtime.kafka.clients import started
 from tests.system.brokers import free_port, wait_until
@@ -95,3 +96,18 @@ def test_two_clocks_skip_no_interval_when_one_dies(system):
         starts = list(dict.fromkeys(message.interval_start for message in said))
         assert starts == list(range(1_565_827_200, starts[-1] + 1, 300))
         assert {message.stage for message in said if isinstance(message, Deadline)} == set(STAGES)
+
+
+def test_a_publisher_sends_large_records_a_few_at_a_time(system, monkeypatch):
+    """A portion that cannot be stored in time is sent again, and so would never get through."""
+    portions_mb, send_all = [], publisher.send_all
+
+    def measured(broker, producer, records, written_ms):
+        portions_mb.append(sum(len(record[3]) for record in records) / 2**20)
+        return send_all(broker, producer, records, written_ms)
+
+    monkeypatch.setattr(publisher, "send_all", measured)
+    values = [bytes([number]) * 2**19 for number in range(19)]
+    system.create_topics(1).send([(topics.BIDS, 0, b"oak", value) for value in values])
+    assert portions_mb == [4, 4, 1.5]
+    assert [record.value for record in system.records(topics.BIDS)] == values

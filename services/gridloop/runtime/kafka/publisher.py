@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from gridloop.contracts import codec
@@ -19,7 +19,8 @@ Outgoing = tuple[Topic, int, bytes | None, bytes | None]
 """A topic, a partition, a key and a value."""
 
 _PATIENCE_S = 15
-_RECORDS_AT_ONCE = 2000
+_RECORDS_AT_ONCE, _BYTES_AT_ONCE = 2000, 4 * 2**20
+"""What cannot be stored within the patience is sent again, so it must be little enough for a slow link."""
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +59,8 @@ class Publisher:
         # A record keeps the time of its first attempt, so that one that waited does not pass for fresh.
         written_ms = int(time.time() * 1000)
         async with self._lock:
-            for first in range(0, len(records), _RECORDS_AT_ONCE):
-                while not await self._try(records[first : first + _RECORDS_AT_ONCE], written_ms):
+            for portion in _portions(records):
+                while not await self._try(portion, written_ms):
                     await self._broker.wait(self._probe, self._wait_s)
                     if self._probe:
                         self._probe.ready()
@@ -87,6 +88,15 @@ class Publisher:
         producer, self._producer = self._producer, None
         if producer is not None:
             await close(producer)
+
+
+def _portions(records: Sequence[Outgoing]) -> Iterator[Sequence[Outgoing]]:
+    first = size = 0
+    for end, (*_, value) in enumerate(records, 1):
+        size += len(value or b"")
+        if size >= _BYTES_AT_ONCE or end - first == _RECORDS_AT_ONCE or end == len(records):
+            yield records[first:end]
+            first, size = end, 0
 
 
 async def send_all(
