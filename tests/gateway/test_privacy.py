@@ -3,8 +3,10 @@ from gridloop.contracts.enrolment import Home
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
+from gridloop.contracts.topics import ENROLMENT
+from gridloop.runtime.directory import Directory
 from gridloop.runtime.partition import Partition
-from tests.gateway.site import OAK, START, WARM, ok
+from tests.gateway.site import OAK, START, WARM, ok, refusal
 
 NAME = "esi-10443720001234567"
 HOME = f"{OAK}/homes/{NAME}"
@@ -87,8 +89,24 @@ def test_erasure_leaves_only_a_balanced_ledger_under_a_pseudonym(site):
     ]
     assert (sum(owed), sum(postings.imbalance_micro_usd() for postings in ledger)) == (120_000, 0)
     assert site.stored(Rejection) == []
+    (refused,) = ok(site.operator.post(f"{OAK}/homes", json=[{"home_id": NAME}]))["refused"]
+    assert "was erased" in refused["reason"]
     ok(site.operator.put(HOME, json={}))
     assert ok(site.operator.get(f"{HOME}/bills"))["days"] == []
+    assert ok(site.operator.post(f"{OAK}/homes", json=[{"home_id": NAME}]))["accepted"] == 1
+
+
+def test_a_gateway_that_starts_from_compacted_topics_knows_of_a_pending_erasure(site):
+    ok(lived_in(site).delete(HOME))
+    erased_at, directory = site.now, Directory()
+    for message in site.gateway.bus._compacted.values():
+        if message.topic in ENROLMENT:
+            directory.take(message)
+    site.gateway.hub.directory = directory
+    site.run_until(START + 900)
+    status, detail = refusal(site.operator.put(HOME, json={}))
+    assert (status, detail.partition(";")[0]) == (409, "this home is being erased")
+    assert [directory.erased_at("oak", name) for name in (NAME, "neighbour")] == [erased_at, -1]
 
 
 def _all_blocks(partition: Partition):

@@ -44,6 +44,10 @@ def enrol(
     kafka: Kafka = None,
     effective_from: EffectiveFrom = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check and count, but publish nothing.")] = False,
+    new_occupants: Annotated[
+        list[str] | None,
+        typer.Option("--new-occupant", metavar="FEEDER/HOME", help="Enrol an erased id anew. Repeatable."),
+    ] = None,
     topic_prefix: TopicPrefix = None,
     config: Config = None,
     as_json: Json = False,
@@ -52,25 +56,29 @@ def enrol(
 
     A table of homes has the columns feeder_id and home_id, and any of a home's fields, such as program,
     protected or hvac.cooling_kw. A table without home_id lists feeders. One bad row refuses all the files.
+    A home that has been erased is left out, with a warning.
 
     Example: gridloop enrol feeders.csv homes.csv --kafka 127.0.0.1:9092
     """
     broker = broker_of(kafka, topic_prefix, config)
     from gridloop.contracts.audit import change_of
+    from gridloop.contracts.enrolment import Home
     from gridloop.contracts.topics import FEEDERS, HOMES
-    from gridloop.feeds.enrolling import Changes, changes_for
+    from gridloop.feeds.enrolling import Changes, changes_for, without_erased
     from gridloop.feeds.enrolment_files import read_entries
     from gridloop.runtime.kafka.clock import system_time
-    from gridloop.runtime.kafka.enrolled import read_enrolled
+    from gridloop.runtime.kafka.enrolled import read_enrolled, read_erasures
     from gridloop.runtime.kafka.publisher import Publisher
 
     entries = [entry for file in files for entry in read_entries(file)]
 
     async def work() -> Changes:
         enrolled = await read_enrolled(broker, FEEDERS, HOMES, wait_s=COMMAND_WAIT_S)
-        changes = changes_for(
-            entries, enrolled, await system_time(broker, COMMAND_WAIT_S), effective_from or 0
-        )
+        # Read after the homes, so that it tells of every erasure that they show.
+        erasures, now = await read_erasures(broker, COMMAND_WAIT_S), await system_time(broker, COMMAND_WAIT_S)
+        enrolled = {k: r for k, r in enrolled.items() if not (isinstance(r, Home) and erasures.is_blank(r))}
+        wanted = without_erased(entries, enrolled, erasures, now, new_occupants or ())
+        changes = changes_for(wanted, enrolled, now, effective_from or 0)
         if not dry_run:
             async with Publisher(broker, wait_s=COMMAND_WAIT_S) as publisher:
                 # Feeders are stored first, so that no service meets a home whose feeder it lacks.
@@ -83,11 +91,16 @@ def enrol(
 
     changes = complete(work())
     feeders, homes, unchanged = len(changes.feeders), len(changes.homes), changes.unchanged
+    erased = len(entries) - feeders - homes - unchanged
     if as_json:
-        print_json({"feeders": feeders, "homes": homes, "unchanged": unchanged, "published": not dry_run})
+        counts = {"feeders": feeders, "homes": homes, "unchanged": unchanged, "erased": erased}
+        print_json(counts | {"published": not dry_run})
     else:
         done = "Would publish" if dry_run else "Published"
-        print(f"{done} {feeders:,} feeders and {homes:,} homes; {unchanged:,} were already as given.")
+        left_out = f", and {erased:,} that were erased are left out" if erased else ""
+        print(
+            f"{done} {feeders:,} feeders and {homes:,} homes; {unchanged:,} were already as given{left_out}."
+        )
 
 
 def limit(

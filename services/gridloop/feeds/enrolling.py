@@ -1,7 +1,7 @@
 """Turns what files say of feeders and homes into the records that must be published."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,13 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.feeds.enrolment_files import Entry
 from gridloop.runtime.enrolment_rules import (
     USUAL_WRITERS,
+    erasure_conflict,
     new_account,
     node_conflict,
     timezone_conflict,
     writers_fault,
 )
+from gridloop.runtime.erasures import Erasures
 
 OPERATOR = "operator"
 
@@ -32,12 +34,34 @@ class Changes:
     unchanged: int
 
 
+def without_erased(
+    entries: Sequence[Entry], enrolled: Enrolled, erasures: Erasures, now: int, new_occupants: Collection[str]
+) -> list[Entry]:
+    """A file may be older than an erasure, so an erased id is enrolled only if its key is named as new."""
+    if unlisted := sorted(set(new_occupants) - {_key(entry) for entry in entries if entry.kind is Home}):
+        raise InputError(f"--new-occupant {unlisted[0]} is not the FEEDER/HOME of a home in these files")
+    kept, left_out = [], []
+    for entry in entries:
+        feeder_id, _, home_id = (key := _key(entry)).partition("/")
+        erasure = erasures.last(feeder_id, home_id) if home_id and key not in enrolled else None
+        if erasure and key not in new_occupants:
+            left_out.append(entry)
+        elif erasure and (conflict := erasure_conflict(erasure, now)):
+            raise entry.error(conflict)
+        else:
+            kept.append(entry)
+    for entry in left_out:
+        advice = f"take it out of the file, or give --new-occupant {_key(entry)}"
+        warn(str(entry.error(f"this home has been erased, and is left out; {advice}")))
+    return kept
+
+
 def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effective_from: int = 0) -> Changes:
     """A field that an entry leaves out stays as it is enrolled. Any fault refuses all the entries."""
     stamp = {"writer": OPERATOR, "known_at": now, "effective_from": effective_from}
     new: dict[str, Feeder | Home] = {}
     for entry in sorted(entries, key=lambda entry: entry.kind is Home):
-        key = "/".join(str(entry.fields[name]) for name in ("feeder_id", "home_id") if name in entry.fields)
+        key = _key(entry)
         if key in new:
             raise entry.error(f"{key} is listed twice")
         old = enrolled.get(key)
@@ -65,6 +89,10 @@ def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effectiv
             )
     feeders = [record for record in changed if isinstance(record, Feeder)]
     return Changes(feeders, [r for r in changed if isinstance(r, Home)], len(new) - len(changed))
+
+
+def _key(entry: Entry) -> str:
+    return "/".join(str(entry.fields[name]) for name in ("feeder_id", "home_id") if name in entry.fields)
 
 
 def _record(entry: Entry, old: Feeder | Home | None, stamp: dict[str, Any]) -> Feeder | Home:

@@ -10,6 +10,7 @@ from gridloop.contracts.audit import Change, change_of
 from gridloop.contracts.controls import Erasure, HomeControl
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential
 from gridloop.contracts.enrolment import Home
+from gridloop.contracts.erased import trace_of
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.registry import MESSAGE_TYPES
@@ -102,7 +103,7 @@ async def erase(gateway: Gateway, client: Credential, home: Home) -> Erased:
     erasure = Erasure(**header, home_id=home_id, forget_at=header["known_at"] + (open_days + 3) * DAY_S)
     by = "the household" if client.home_id else client.client_id
     noted = msgspec.structs.replace(change_of(erasure, by), home_id=None, values={"account": home.account})
-    await bus.publish([*leaving(home, blank), erasure, noted])
+    await bus.publish([*leaving(home, blank), trace_of(erasure), erasure, noted])
     controls = [
         (topics.CONTROLS, f"{feeder_id}/{tag}/{home_id}")
         for tag, kind in MESSAGE_TYPES.items()

@@ -6,10 +6,12 @@ from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.controls import Erasure
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.erased import ErasedId
 from gridloop.contracts.message import Effective
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.enrolments import Enrolments, EnrolmentState
+from gridloop.runtime.erasures import Erasures
 from gridloop.runtime.roster import Roster
 
 
@@ -36,8 +38,7 @@ class Directory:
         self.feeders: dict[str, Feeder] = {}
         """The records last written, in effect or not, by their keys. So too ``homes``."""
         self.homes: dict[str, Home] = {}
-        self.erased: dict[str, Erasure] = {}
-        """By the home's key."""
+        self.erasures = Erasures()
         self._enrolments: dict[str, Enrolments] = {}
         self._waiting: list[Effective] = []
 
@@ -46,8 +47,8 @@ class Directory:
             self.feeders[message.key] = message
         elif isinstance(message, Home):
             self.homes[message.key] = message
-        elif isinstance(message, Erasure):
-            self.erased[f"{message.feeder_id}/{message.home_id}"] = message
+        elif isinstance(message, Erasure | ErasedId):
+            self.erasures.take(message)
         self._waiting.append(message)
 
     def forget(self, topic: Topic, key: str) -> None:
@@ -70,11 +71,11 @@ class Directory:
     def home(self, feeder_id: str, home_id: str) -> Home | None:
         """Its last record, unless it has been erased."""
         home = self.homes.get(f"{feeder_id}/{home_id}")
-        return home if home and (home.active or home.known_at > self.erased_at(feeder_id, home_id)) else None
+        return home if home and not self.erasures.is_blank(home) else None
 
     def erased_at(self, feeder_id: str, home_id: str) -> int:
         """What bears the id and dates from then or before is of an earlier household. -1 if none was."""
-        erasure = self.erased.get(f"{feeder_id}/{home_id}")
+        erasure = self.erasures.last(feeder_id, home_id)
         return erasure.known_at if erasure else -1
 
     def _apply(self, message: Effective) -> bool:

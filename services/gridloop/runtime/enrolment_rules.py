@@ -3,6 +3,8 @@
 import secrets
 
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.timegrid import iso
 from gridloop.contracts.topics import GATEWAY
 from gridloop.runtime.plugins import SERVICE_ORDER
 
@@ -24,6 +26,13 @@ def timezone_conflict(feeder: Feeder, old: Feeder | None) -> str | None:
     if old is None or old.timezone == feeder.timezone:
         return None
     return f"a feeder's time zone cannot change from {old.timezone}, for its ledger's days follow from it"
+
+
+def erasure_conflict(erasure: ErasedId, now: int) -> str | None:
+    """Until services have forgotten the id, a new occupant would get the old one's row in their state."""
+    if now >= erasure.forget_at:
+        return None
+    return f"this home is being erased; use another id, or wait until {iso(erasure.forget_at)}"
 
 
 def node_conflict(home: Home, feeder: Feeder) -> str | None:

@@ -8,13 +8,18 @@ from litestar.params import Body, JSONBody, QueryParameter
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.timegrid import iso
 from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.intake import Receipt, RefusedRow
-from gridloop.runtime.enrolment_rules import new_account, node_conflict, timezone_conflict, writers_fault
+from gridloop.runtime.enrolment_rules import (
+    erasure_conflict,
+    new_account,
+    node_conflict,
+    timezone_conflict,
+    writers_fault,
+)
 
 MOST_HOMES_AT_ONCE = 2000
 _TAGS = ["enrolment"]
@@ -69,7 +74,7 @@ async def enrol_homes(
             fields = msgspec.structs.asdict(msgspec.convert(row, HomeRow))
             if (home_id := fields.pop("home_id")) in homes:
                 raise InputError("the home has an earlier row in the same batch")
-            homes[home_id] = _home(gateway, feeder_id, home_id, fields)
+            homes[home_id] = _home(gateway, feeder_id, home_id, fields, in_batch=True)
         except (msgspec.ValidationError, InputError, Refusal) as error:
             named = row.get("home_id") if isinstance(row, dict) else None
             refused.append(RefusedRow(number, named[:64] if isinstance(named, str) else None, str(error)))
@@ -123,16 +128,19 @@ async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, de
     return body
 
 
-def _home(gateway: Gateway, feeder_id: str, home_id: str, fields: dict[str, Any]) -> Home:
+def _home(
+    gateway: Gateway, feeder_id: str, home_id: str, fields: dict[str, Any], in_batch: bool = False
+) -> Home:
     hub, header, program = gateway.hub, gateway.header(feeder_id), fields["program"]
     feeder = hub.feeder(feeder_id)
     if program != "flat" and program not in feeder.writers:
         raise Refusal(409, f"no {program} service runs for this feeder: add {program} to its writers")
-    old, erasure = hub.directory.home(feeder_id, home_id), hub.directory.erased.get(f"{feeder_id}/{home_id}")
-    if not old and erasure and header["known_at"] < erasure.forget_at:
-        raise Refusal(
-            409, f"this home is being erased; use another id, or wait until {iso(erasure.forget_at)}"
-        )
+    old = hub.directory.home(feeder_id, home_id)
+    if not old and (erasure := hub.directory.erasures.last(feeder_id, home_id)):
+        if conflict := erasure_conflict(erasure, header["known_at"]):
+            raise Refusal(409, conflict)
+        if in_batch:
+            raise Refusal(409, "this home was erased; for a new occupant, enrol it by itself with PUT")
     account = old.account if old else new_account()
     home = codec.checked(Home(**header, **fields, home_id=home_id, account=account))
     if conflict := node_conflict(home, feeder):

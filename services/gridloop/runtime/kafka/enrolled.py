@@ -1,21 +1,39 @@
-"""What the topics say is enrolled."""
+"""What the topics say is enrolled, and what has been erased."""
 
+from gridloop.contracts.controls import Erasure
 from gridloop.contracts.enrolment import Feeder, Home
-from gridloop.contracts.topics import Topic
+from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.message import Message
+from gridloop.contracts.topics import CONTROLS, Topic
+from gridloop.runtime.erasures import Erasures
 from gridloop.runtime.kafka.broker import Broker, partition_of
-from gridloop.runtime.kafka.follower import Follower
+from gridloop.runtime.kafka.follower import Follower, Record
 
 
 async def read_enrolled(
     broker: Broker, *topics: Topic, wait_s: float | None = None
 ) -> dict[str, Feeder | Home]:
-    """The last record under each key, less those that services would reject."""
+    """The last record under each key, less those that services would reject and those that are deleted."""
     enrolled: dict[str, Feeder | Home] = {}
     async with Follower(broker, topics, wait_s=wait_s) as follower:
         async for record in follower.history():
-            message = record.message()
-            if not isinstance(message, Feeder | Home):
-                continue
-            if partition_of(message.feeder_id.encode(), broker.partitions) == record.partition:
+            if record.value is None:
+                enrolled.pop((record.key or b"").decode(errors="replace"), None)
+            elif isinstance(message := _accepted(broker, record), Feeder | Home):
                 enrolled[message.key] = message
     return enrolled
+
+
+async def read_erasures(broker: Broker, wait_s: float | None = None) -> Erasures:
+    erasures = Erasures()
+    async with Follower(broker, [CONTROLS], wait_s=wait_s) as follower:
+        async for record in follower.history():
+            if isinstance(message := _accepted(broker, record), Erasure | ErasedId):
+                erasures.take(message)
+    return erasures
+
+
+def _accepted(broker: Broker, record: Record) -> Message | None:
+    message = record.message()
+    own = message and partition_of(message.feeder_id.encode(), broker.partitions)
+    return message if own == record.partition else None
