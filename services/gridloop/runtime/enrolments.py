@@ -1,22 +1,34 @@
 """One feeder's enrolments and controls, kept up to date as they take effect."""
 
+from typing import Any, Self
+
 import msgspec
 from msgspec import Struct, field
 
 from gridloop.contracts import timegrid
 from gridloop.contracts.controls import Control, Erasure, HomeControl, OptOut
 from gridloop.contracts.enrolment import Feeder, Home
-from gridloop.contracts.message import Effective
+from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.message import Batch, Effective
 from gridloop.contracts.registry import AnyMessage
+from gridloop.runtime.columns import as_columns, from_columns
 from gridloop.runtime.roster import Roster
+from gridloop.runtime.state import Condensed
 
 _HOMES_PER_BLOCK = 256
 _FOR_WHOLE_DAYS = ("program", "billing", "subscription")
 """A change of these waits for midnight, since a day is billed as a whole."""
 
 
-class HomeBlock(Struct, frozen=True):
+class HomeBlock(Condensed, frozen=True):
     homes: tuple[Home, ...]
+
+    def condensed(self) -> Any:
+        return as_columns(self.homes)
+
+    @classmethod
+    def expanded(cls, saved: Any) -> Self:
+        return cls(tuple(from_columns(saved, Home)))
 
 
 class EnrolmentState(Struct):
@@ -31,6 +43,7 @@ class Enrolments:
         self.state = state
         self._homes = [home for block in state.blocks.values() for home in block.homes]
         self._row_of = {home.home_id: row for row, home in enumerate(self._homes)}
+        self._rows_lent = False
         self._changed_blocks: set[int] = set()
         self._roster: Roster | None = None
         self._stale_at = 0
@@ -38,6 +51,8 @@ class Enrolments:
     def take(self, message: Effective) -> str | None:
         """Apply an enrolment or a control that is due. Returns the reason if it is refused."""
         state = self.state
+        if isinstance(message, ErasedId):
+            return None  # It is for those who enrol, and is kept in no more places than it must be.
         if isinstance(message, Feeder):
             if message.timezone != state.feeder.timezone:
                 return "a feeder's time zone cannot change, for its ledger's days follow from it"
@@ -77,7 +92,20 @@ class Enrolments:
         changes += [home.effective_from for home in state.at_midnight.values()]
         self._stale_at = min((moment for moment in changes if moment > now), default=2**62)
         self._roster = Roster(state.feeder, tuple(self._homes), controls, now)
+        self._roster.row_of, self._rows_lent = self._row_of, True
         return self._roster
+
+    def with_own_ids(self, batch: Batch) -> Batch:
+        """An equal batch. Its ids are most of its memory while it waits, and the homes hold them already."""
+        homes, row_of = self._homes, self._row_of
+        own = [homes[row_of[name]].home_id if name in row_of else name for name in batch.home_ids]
+        return msgspec.structs.replace(batch, home_ids=tuple(own))
+
+    def _own_rows(self) -> dict[str, int]:
+        """To be changed. Rosters share the index, which is large, and must see no change in it."""
+        if self._rows_lent:
+            self._row_of, self._rows_lent = dict(self._row_of), False
+        return self._row_of
 
     def _take_home(self, home: Home) -> str | None:
         """The record that was written last holds, as it does on a compacted topic."""
@@ -116,11 +144,12 @@ class Enrolments:
             return
         self._drop_controls(home_id)
         nameless = f"erased-{row}-{self._homes[row].account}"[:64]
-        self._row_of[nameless] = self._row_of.pop(home_id)
+        self._own_rows()[nameless] = self._own_rows().pop(home_id)
         self._place(msgspec.structs.replace(self._homes[row], home_id=nameless))
 
     def _place(self, home: Home) -> None:
-        row = self._row_of.setdefault(home.home_id, len(self._homes))
+        if (row := self._row_of.get(home.home_id)) is None:
+            row = self._own_rows()[home.home_id] = len(self._homes)
         self._homes[row : row + 1] = [home]
         self._changed_blocks.add(row // _HOMES_PER_BLOCK)
 

@@ -9,19 +9,24 @@ from msgspec.structs import astuple
 S = TypeVar("S", bound=Struct)
 
 _OWN = frozenset({"home_id", "account"})
+_NO_ENTRIES: dict[Any, Any] = {}
 
 
 def with_shared_values(record: S) -> S:
-    """An equal record."""
-    fields = {}
-    for name, value in zip(record.__struct_fields__, astuple(record), strict=True):
+    """An equal record, which like all that it holds must never be changed."""
+    names = record.__struct_fields__
+    return type(record)(**dict(zip(names, map(shared, names, astuple(record)), strict=True)))
+
+
+def shared(name: str, value: Any) -> Any:
+    """An equal value for the field of that name."""
+    kind = type(value)
+    if kind is str or kind is float or kind is int:
         # Zero is left alone, for the cache would take -0.0 for 0.0.
-        if value and type(value) in (str, float, int) and name not in _OWN:
-            value = _first_seen(value)
-        elif isinstance(value, Struct):
-            value = with_shared_values(value)
-        fields[name] = value
-    return type(record)(**fields)
+        return _first_seen(value) if value and name not in _OWN else value
+    if kind is dict:
+        return value or _NO_ENTRIES
+    return with_shared_values(value) if isinstance(value, Struct) else value
 
 
 @lru_cache(maxsize=1024, typed=True)

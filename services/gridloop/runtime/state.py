@@ -10,7 +10,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import msgspec
 
@@ -22,6 +22,17 @@ BLOCK_BYTES = 256 * 1024
 
 Path = tuple[str | int, ...]
 T = TypeVar("T")
+
+
+class Condensed(msgspec.Struct, frozen=True):
+    """An entry of a dictionary that is saved in a form of its own, and so must be revived as it is loaded."""
+
+    def condensed(self) -> Any:
+        raise NotImplementedError
+
+    @classmethod
+    def expanded(cls, saved: Any) -> Self:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -45,7 +56,7 @@ class Snapshots:
             if old is not None and old.frozen_value is value and value is not None:
                 self._saved[path] = old
                 continue
-            data = pack(value)
+            data = pack(value.condensed() if isinstance(value, Condensed) else value)
             blocks = [data[at : at + BLOCK_BYTES] for at in range(0, len(data), BLOCK_BYTES)]
             digests = tuple(sha256(block).digest() for block in blocks)
             known = old.digests if old else ()
@@ -88,6 +99,8 @@ class Snapshots:
 
 
 def rebuild(saved: Any, kind: type[T]) -> T:
+    if issubclass(kind, Condensed):
+        return kind.expanded(saved)
     return msgspec.convert(saved, kind, dec_hook=lambda _, array: array)
 
 
