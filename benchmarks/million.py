@@ -1,13 +1,15 @@
 """One interval for a million homes: from readings on the topics, through forecast, bidding and the market,
 to committed awards. Each service is one process, on the system tests' broker. Linux only.
 
-Services start from saved state, as after a restart, for enrolling a million homes takes minutes.
+Services start from saved state, as after a restart, for enrolling a million homes takes minutes. That state
+is at its largest: bidding holds nearly four hours of readings, and refits every home in the second interval.
 """
 
 import argparse
 import asyncio
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from msgspec.structs import replace
 
 from benchmarks.kafka import PARTITIONS, START, cpu_s, memory_mb, opening
 from benchmarks.measuring import verdict
+from gridloop.bidding.learning import REFIT_S
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.enrolment import Feeder, Home, Hvac
@@ -31,7 +34,8 @@ from tests.system.brokers import System, any_server
 
 SERVICES = ("forecast", "bidding", "market")
 TARGET_S, TARGET_MB = 30, 4096
-STARTS = range(START + 300, START + 1200, 300)
+EARLIER = range(START - REFIT_S, START - 300, 300)
+STARTS = range(START - 300, START + 900, 300)
 CHECKED_FEEDERS = 3
 
 
@@ -43,7 +47,7 @@ class Street:
         self.home_ids = tuple(f"{number:03}-{home:06}" for home in range(homes))
 
     def enrolments(self):
-        header = {"writer": topics.DRIVER, "known_at": START, "feeder_id": self.feeder_id}
+        header = {"writer": topics.DRIVER, "known_at": EARLIER[0], "feeder_id": self.feeder_id}
         yield Feeder(**header, writers=(*SERVICES, "simulator"), limit_kw=2.5 * len(self.home_ids))
         home = Home(**header, home_id="-", account="-", program="market")
         sizes = np.random.default_rng(self.number).uniform((3, 90), (5, 350), (len(self.home_ids), 2))
@@ -91,11 +95,14 @@ def embedded(streets, starts, listen=lambda message: None):
 
 
 def save_state(system, streets):
+    saved_mb = Counter()
     for number in range(PARTITIONS):
         own = [street for street in streets if partition_of(street.feeder_id.encode(), PARTITIONS) == number]
-        for partition in embedded(own, [START]).partitions:
-            topic = STATE_TOPICS[partition.service.name]
-            system.send([(topic, number, key.encode(), block) for key, block in partition.save().items()])
+        for partition in embedded(own, EARLIER).partitions:
+            name, blocks = partition.service.name, partition.save()
+            system.send([(STATE_TOPICS[name], number, key.encode(), block) for key, block in blocks.items()])
+            saved_mb[name] += sum(map(len, blocks.values())) / 2**20
+    return saved_mb
 
 
 async def time_intervals(system, streets, pids):
@@ -126,7 +133,7 @@ async def time_intervals(system, streets, pids):
 
 def check(streets, awards):
     expected = []
-    embedded(streets, [START, *STARTS], expected.append)
+    embedded(streets, [*EARLIER, *STARTS], expected.append)
     for street in streets:
         own = [m for m in expected if isinstance(m, Awards) and m.feeder_id == street.feeder_id]
         wanted = [codec.encode(message) for message in own if message.interval_start in STARTS]
@@ -145,14 +152,16 @@ def main():
         print(f"{options.homes:,} homes on {options.feeders} feeders; broker: {server.name}", flush=True)
         system = System(server, folder).create_topics(PARTITIONS)
         try:
-            save_state(system, streets)
+            saved_mb = save_state(system, streets)
+            print("saved state, MB:", ", ".join(f"{n} {saved_mb[n]:.0f}" for n in SERVICES), flush=True)
             began = time.perf_counter()
-            workers = [
-                system.run(name, session_timeout_s=120, transaction_timeout_s=120) for name in SERVICES
-            ]
+            workers = [system.start("run", name) for name in SERVICES]
             pids = [worker.wait_ready().popen.pid for worker in workers]
             print(f"restore: wall {time.perf_counter() - began:.0f} s, CPU {sum(map(cpu_s, pids)):.0f} s")
             slowest_s, awards = asyncio.run(time_intervals(system, streets, pids))
+            for worker in workers:
+                troubles = [line for line in worker.logs() if line["level"] != "info"]
+                assert not troubles, troubles
             peaks_mb = [memory_mb(pid, "VmHWM") for pid in pids]
             print("peak MB:", ", ".join(f"{n} {mb:.0f}" for n, mb in zip(SERVICES, peaks_mb, strict=True)))
             if hasattr(server, "process"):
