@@ -117,6 +117,7 @@ def test_the_demos_policies_allow_the_connections_that_it_makes_and_keep_others_
     (source,) = load("deploy/grafana/provisioning/datasources/prometheus.yml")["datasources"]
     needs.append(("grafana", urlsplit(source["url"]).netloc))
     assert [need for need in needs if not reaches(*need)] == []
+    assert not reaches("prometheus", "gateway:8000")
     assert not reaches("market", "redis:6379")
     assert not reaches("grafana", "kafka:9092")
     assert not reaches("replay", "kafka:9092")

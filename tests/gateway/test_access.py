@@ -12,7 +12,7 @@ from gridloop.runtime.settings import Secret
 from tests.gateway.site import HOME, OAK, Site, ok, signed_in
 
 OPEN = {
-    *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz", "/metrics"),
+    *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz"),
     *("/openapi.json", "/schema", "/schema/openapi.json", "/schema/{path}"),
     *("/v1/token", "/openadr3/3.0.1/auth/token"),
 }
@@ -135,3 +135,10 @@ def test_a_client_has_only_so_many_streams_and_each_ends_with_its_token(site):
     token = site.gateway.access.token(site.gateway.hub.credentials["ops"], 2)
     reply = site.stranger.get(f"{OAK}/homes/2/signal/stream", headers={"Authorization": f"Bearer {token}"})
     assert reply.status_code == 401 or reply.text.count("event: signal") == 1
+
+
+def test_the_metrics_on_the_public_port_are_for_operators_alone(site):
+    callers = (site.stranger, site.enrol().client("household"), site.client("collector", None), site.operator)
+    replies = [caller.get("/metrics") for caller in callers]
+    assert [reply.status_code for reply in replies] == [401, 403, 403, 200]
+    assert "gridloop_gateway_requests_total" in replies[-1].text

@@ -10,4 +10,4 @@
 - {targets: ["priority-0.workers:9464"], labels: {component: priority}}
 - {targets: ["settlement-0.workers:9464"], labels: {component: settlement}}
 - {targets: ["monitor-0.workers:9464"], labels: {component: monitor}}
-- {targets: ["gateway:8000"], labels: {component: gateway}}
+- {targets: ["gateway-health:9464"], labels: {component: gateway}}

@@ -51,7 +51,7 @@ spec:
   ingress:
     - from:
         - podSelector: {matchLabels: {app.kubernetes.io/component: prometheus}}
-      ports: [{port: 8000}, {port: 9464}]
+      ports: [{port: 9464}]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

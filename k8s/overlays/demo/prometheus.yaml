@@ -40,3 +40,13 @@ spec:
       volumes:
         - {name: settings, configMap: {name: prometheus}}
         - {name: data, emptyDir: {}}
+---
+# The health port needs no token, so it stays off the Service that the public is routed to.
+apiVersion: v1
+kind: Service
+metadata: {name: gateway-health}
+spec:
+  publishNotReadyAddresses: true
+  selector: {app.kubernetes.io/component: gateway}
+  ports:
+    - {name: health, port: 9464, targetPort: health}

@@ -1,4 +1,4 @@
-"""The two pages, and the routes that need no token. The pages hold no data: they call the API."""
+"""The two pages, and the routes beside the API. The pages hold no data: they call the API."""
 
 from functools import cache
 from importlib.resources import files
@@ -10,7 +10,7 @@ from litestar.params import FromPath
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from gridloop.gateway.bus import Refusal
-from gridloop.gateway.http import Call, gateway_of
+from gridloop.gateway.http import OPERATORS, Call, gateway_of, route
 
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
@@ -82,8 +82,9 @@ async def readyz(request: Call) -> Response[dict[str, Any]]:
     return _verdict(gateway_of(request).health.unready())
 
 
-@get("/metrics", include_in_schema=False)
+@route("GET", "/metrics", OPERATORS, include_in_schema=False)
 async def metrics(request: Call) -> Response[bytes]:
+    """They tell of feeders' loads and retailers' strikes. Prometheus reads them on the health port."""
     return Response(
         generate_latest(gateway_of(request).metrics.registry), headers={"content-type": CONTENT_TYPE_LATEST}
     )
