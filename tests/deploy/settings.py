@@ -1,8 +1,7 @@
-"""Checks a container's command and variables without starting it: a service ignores unknown variables."""
+"""Checks a container's command and variables without starting it: an unknown variable is only warned of."""
 
 from functools import cache
 
-import msgspec
 import typer.main
 
 from gridloop.cli import build
@@ -12,19 +11,15 @@ from gridloop.monitor.service import MonitorSettings
 from gridloop.replay.live_demo import DemoSettings
 from gridloop.runtime.clock import ClockSettings
 from gridloop.runtime.settings import Settings, Sources
+from gridloop.runtime.variables import VARIABLES
 
-_SECTIONS = {
+SECTIONS = {
     "": Settings,
     "clock": ClockSettings,
     "demo": DemoSettings,
     "feeds": FeedsSettings,
     "gateway": GatewaySettings,
     "monitor": MonitorSettings,
-}
-_KNOWN = {
-    "_".join(filter(None, ("gridloop", section, field.name))).upper()
-    for section, kind in _SECTIONS.items()
-    for field in msgspec.structs.fields(kind)
 }
 
 
@@ -35,11 +30,11 @@ def _gridloop():
 
 def check(container):
     """Gives its settings, by section."""
-    unknown = {name for name in container.environment if name.startswith("GRIDLOOP_")} - _KNOWN
+    unknown = {name for name in container.environment if name.startswith("GRIDLOOP_")} - VARIABLES
     assert not unknown, f"{container.name} has variables that nothing reads: {sorted(unknown)}"
     command, arguments = _gridloop(), list(container.arguments)
     while hasattr(command, "commands"):
         command = command.commands[arguments.pop(0)]
     command.make_context(container.name, arguments)
     sources = Sources(environment=container.environment)
-    return {section: sources.load(kind, section) for section, kind in _SECTIONS.items()}
+    return {section: sources.load(kind, section) for section, kind in SECTIONS.items()}

@@ -4,13 +4,17 @@ import json
 from collections import defaultdict
 
 import polars as pl
+import psutil
 import pytest
 
 from gridloop.contracts import topics
-from gridloop.contracts.controls import OperatorLimit
+from gridloop.contracts.controls import Erasure, OperatorLimit
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.erased import trace_of
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.feeds.export import utc_column
+from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
+from tests.system.brokers import wait_until
 from tests.system.replays import hours_of_history
 
 FEEDERS = "feeder_id,limit_kw,settlement_point,tariff.flat_rate_usd_mwh\noak,900,LZ_NORTH,72.5\n"
@@ -32,7 +36,7 @@ def test_enrolling_twice_changes_nothing_and_a_change_keeps_the_other_fields(sys
     write(tmp_path, change_toml='[[homes]]\nfeeder_id = "oak"\nhome_id = "007"\nhvac.min_on_s = 600\n')
     command = ("enrol", "homes.csv", "feeders.csv", *system.options, "--json")
     assert cli(*command, "--dry-run").json["homes"] == 2
-    assert cli(*command).json == {"feeders": 1, "homes": 2, "unchanged": 0, "published": True}
+    assert cli(*command).json == {"feeders": 1, "homes": 2, "unchanged": 0, "erased": 0, "published": True}
     assert cli(*command).json["unchanged"] == 3
     assert cli("enrol", "change.toml", *system.options, "--json").json["homes"] == 1
 
@@ -64,6 +68,36 @@ def test_one_bad_row_enrols_nobody(system, cli, tmp_path, row, cause):
     result = cli("enrol", "feeders.csv", "homes.csv", *system.options)
     assert (result.code, result.err) == (2, f"error: homes.csv, {cause}\n")
     assert system.records(topics.FEEDERS, topics.HOMES) == []
+
+
+@pytest.mark.parametrize("cut_short", [False, True])
+def test_an_erased_home_that_is_still_in_its_file_stays_out_until_it_has_a_new_occupant(
+    system, cli, tmp_path, cut_short
+):
+    system.create_topics(1)
+    write(tmp_path, feeders_csv=FEEDERS, homes_csv=HOMES)
+    command = ("enrol", "feeders.csv", "homes.csv", *system.options, "--json")
+    cli(*command)
+    first = system.messages(Home)[0]
+    header = {"writer": "gateway", "known_at": first.known_at, "feeder_id": "oak", "home_id": "007"}
+    pending = trace_of(Erasure(**header, forget_at=first.known_at + 86_400))
+    system.publish([Home(**header, account=first.account, active=False, hvac=None), pending])
+    if not cut_short:
+        system.send([(topics.HOMES, 0, b"oak/007", None)])
+
+    again = cli(*command)
+    assert again.json == {"feeders": 0, "homes": 0, "unchanged": 2, "erased": 1, "published": True}
+    assert "homes.csv, line 2: this home has been erased, and is left out" in again.err
+    assert "line 2: this home is being erased" in cli(*command, "--new-occupant", "oak/007").err
+    assert "007 is not the FEEDER/HOME" in cli(*command, "--new-occupant", "007").err
+    system.publish([trace_of(Erasure(**header, forget_at=first.known_at))])
+    assert cli(*command).json["erased"] == 1
+    assert len(system.messages(Home)) == 3
+
+    assert cli(*command, "--new-occupant", "oak/007").json["homes"] == 1
+    new = system.messages(Home)[-1]
+    assert (new.home_id, new.active, new.account == first.account) == ("007", True, False)
+    assert cli(*command).json["unchanged"] == 3
 
 
 def test_a_limit_is_published_for_an_enrolled_feeder_and_can_be_followed(system, cli, tmp_path):
@@ -115,6 +149,28 @@ def test_a_replay_with_a_process_for_each_service_gives_the_same_summary_and_lea
     assert not {name for name in system.topic_names() - before if name.startswith("gridloop-replay-")}
 
 
+def test_the_workers_of_a_replay_that_is_killed_end_too(system, tmp_path, replay_options):
+    def is_alive(worker):
+        try:
+            return worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    system.create_topics(1)
+    options = ("--programs", "flat", "--speed", 10, "--out", tmp_path / "out", *system.options)
+    driver = system.start(*replay_options, *options)
+    wait_until(lambda: system.records(STATE_TOPICS["simulator"]) or not driver.running, "a worker's claim")
+    assert driver.running, driver.output()
+    workers = psutil.Process(driver.popen.pid).children()
+    try:
+        assert sum(map(is_alive, workers)) >= 2
+        driver.kill()
+        wait_until(lambda: not any(map(is_alive, workers)), "the workers to end")
+    finally:
+        for worker in filter(is_alive, workers):
+            worker.kill()
+
+
 def test_a_paced_replay_on_running_services_leaves_a_ledger_to_export(system, cli, tmp_path, replay_options):
     system.create_topics(2)
     system.run("simulator", "settlement")
@@ -136,3 +192,10 @@ def test_a_paced_replay_on_running_services_leaves_a_ledger_to_export(system, cl
             if amount:
                 owed[postings.feeder_id, home_of[postings.feeder_id, party]] += amount
     assert {(f, h): amount for f, h, amount in bills["feeder_id", "home_id", "micro_usd"].rows()} == owed
+
+    feeder_id, home_id = erased = next(iter(owed))
+    partition = partition_of(feeder_id.encode(), 2)
+    system.send([(topics.HOMES, partition, f"{feeder_id}/{home_id}".encode(), None)])
+    assert cli("export", "bills", "--out", "bills.csv", *system.options).code == 0
+    named = set(pl.read_csv(tmp_path / "bills.csv")["feeder_id", "home_id"].rows())
+    assert named == owed.keys() - {erased} | {(feeder_id, None)}

@@ -166,16 +166,11 @@ def _sigterm_unwinds() -> Iterator[None]:
 
 @contextmanager
 def _services(names: Sequence[str], broker: Broker, config: Path | None) -> Iterator[Callable[[], None]]:
-    """A process for each. Gives a function that raises if one has ended."""
+    """A process for each, which does not outlive this one. Gives a function that raises if one has ended."""
     settings = broker.settings
     options = ["--kafka", settings.kafka, f"--topic-prefix={settings.topic_prefix}", "--port", "0"]
-    options += [
-        "--host",
-        "127.0.0.1",
-        "--worker-name",
-        "replay",
-        *(["--config", str(config)] if config else []),
-    ]
+    options += ["--host", "127.0.0.1", "--worker-name", "replay", "--set", "stop_with_stdin=true"]
+    options += ["--config", str(config)] if config else []
     processes: dict[str, subprocess.Popen[bytes]] = {}
     with tempfile.TemporaryDirectory(prefix="gridloop-replay-") as folder:
 
@@ -190,7 +185,7 @@ def _services(names: Sequence[str], broker: Broker, config: Path | None) -> Iter
                 with Path(folder, name).open("wb") as log:
                     processes[name] = subprocess.Popen(
                         [sys.executable, "-m", "gridloop", "run", name, *options],
-                        stdin=subprocess.DEVNULL,
+                        stdin=subprocess.PIPE,
                         stdout=log,
                         stderr=log,
                     )
@@ -202,4 +197,4 @@ def _services(names: Sequence[str], broker: Broker, config: Path | None) -> Iter
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(20)
                 process.kill()
-                process.wait()
+                process.communicate()

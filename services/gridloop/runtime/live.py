@@ -2,8 +2,11 @@
 
 import asyncio
 import logging
+import os
 import signal
+import threading
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -52,7 +55,8 @@ LiveService = Callable[[Context], Awaitable[None]]
 
 def run_services(services: Mapping[str, LiveService], sources: Sources) -> int:
     """Run until SIGTERM or SIGINT, until one service fails, or until all have ended. Gives the exit code."""
-    settings = sources.load(Settings)
+    with json_logs("warning"):
+        settings = sources.load(Settings)
     broker = Broker(settings)
     health, registry = Health(settings.stall_s), CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -67,6 +71,8 @@ def run_services(services: Mapping[str, LiveService], sources: Sources) -> int:
 
     with json_logs(settings.log_level), serving(health, registry, settings.host, settings.port) as port:
         log.info("starting", extra={"services": list(services), "port": port})
+        if settings.stop_with_stdin:
+            threading.Thread(target=_stop_at_end_of_input, name="stdin", daemon=True).start()
         try:
             asyncio.run(_supervise([serve(name, service) for name, service in services.items()]))
         except InputError:
@@ -79,6 +85,14 @@ def run_services(services: Mapping[str, LiveService], sources: Sources) -> int:
             return EXIT_FAILED
         log.info("stopped")
     return 0
+
+
+def _stop_at_end_of_input() -> None:
+    """A pipe closes however its holder ends, so a parent that is killed still takes its workers along."""
+    with suppress(OSError):
+        while os.read(0, 4096):
+            pass
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 async def _supervise(services: list[Awaitable[None]]) -> None:

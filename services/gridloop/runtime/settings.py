@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.errors import InputError, warn
+from gridloop.runtime.variables import doubts_about, is_service_link
 
 S = TypeVar("S", bound=Struct)
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
@@ -61,6 +62,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65_535)] | None = None
     stall_s: Seconds = 300
+    stop_with_stdin: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     def __post_init__(self) -> None:
@@ -76,7 +78,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 class Sources:
     """Where settings come from. A service's own are a section, such as ``feeds``: the option
-    ``--set feeds.point=X``, the variable ``GRIDLOOP_FEEDS_POINT``, or ``point`` in the table ``[feeds]``.
+    ``--set feeds.cache=X``, the variable ``GRIDLOOP_FEEDS_CACHE``, or ``cache`` in the table ``[feeds]``.
 
     A secret can also be named as a file, by a variable that ends in ``_FILE``.
     """
@@ -88,12 +90,15 @@ class Sources:
         environment: Mapping[str, str] = os.environ,
     ) -> None:
         self.options = {name: value for name, value in (options or {}).items() if value is not None}
-        self.environment = environment
+        self.environment = {n: value for n, value in environment.items() if not is_service_link(n, value)}
+        self._doubts = doubts_about(self.environment)
         named = environment.get("GRIDLOOP_CONFIG")
         self.file = file or (Path(named) if named else None)
         self._tables = _read_toml(self.file) if self.file else {}
 
     def load(self, kind: type[S], section: str = "") -> S:
+        while self._doubts:
+            warn(self._doubts.pop(0))
         table = self._tables.get(section, {}) if section else self._tables
         if not isinstance(table, dict):
             raise InputError(f"{section} must be a table, written [{section}]", file=self.file)
