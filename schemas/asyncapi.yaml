@@ -71,6 +71,8 @@ channels:
         $ref: "#/components/messages/comfort-setting"
       emergency-order:
         $ref: "#/components/messages/emergency-order"
+      erased-id:
+        $ref: "#/components/messages/erased-id"
       erasure:
         $ref: "#/components/messages/erasure"
       feeder-mode:
@@ -632,6 +634,18 @@ components:
           key:
             type: "string"
             description: "{feeder_id}/{type}/{retailer}"
+          bindingVersion: "0.5.0"
+    erased-id:
+      name: "erased-id"
+      description: |
+        A home with this id was erased at `known_at`. It is kept for good, and does not hold the id.
+      payload:
+        $ref: "./erased-id.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{id_hash}"
           bindingVersion: "0.5.0"
     erasure:
       name: "erasure"
