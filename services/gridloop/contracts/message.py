@@ -1,8 +1,8 @@
 """What every message has, and the kinds of message that the runtime treats in their own way."""
 
 import re
-from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Protocol, Self, TypedDict
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypedDict, TypeVar
 
 import msgspec
 import numpy as np
@@ -47,7 +47,7 @@ class Header(TypedDict):
     feeder_id: str
 
 
-class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=_tag):
+class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=_tag, gc=False):
     """A class that sets ``topic`` in its own body is part of the wire format."""
 
     topic: ClassVar[Topic]
@@ -75,6 +75,9 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=_
     def fault(self) -> str | None:
         """Why the whole message cannot be used, beyond what its schema says."""
         return None
+
+
+M = TypeVar("M", bound=Message)
 
 
 class Effective(Message, frozen=True, kw_only=True):
@@ -121,6 +124,11 @@ class Decision(Protocol):
 
     @property
     def expires_at(self) -> int: ...
+
+
+def of_kind(messages: Iterable[Message], kind: type[M]) -> list[M]:
+    # A struct has a metaclass, which makes ``isinstance`` several times slower than this.
+    return [message for message in messages if kind in type(message).__mro__]  # type: ignore[misc]
 
 
 def outside(column: Any, low: float, high: float) -> Bools:

@@ -15,7 +15,7 @@ from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
 from gridloop.contracts.topics import DRIVER
 from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
-from gridloop.runtime.embedded import EmbeddedHost
+from gridloop.runtime.lockstep import Lockstep
 from gridloop.runtime.plugins import load_service
 
 PLACE = "replay"
@@ -153,17 +153,10 @@ class Script:
 def play_embedded(
     script: Script, services: Sequence[str], listen: Callable[[Message], None], done: Callable[[float], None]
 ) -> None:
-    heard: list[Message] = []
-    host = EmbeddedHost([load_service(name) for name in services], heard.append)
+    host = Lockstep([load_service(name) for name in services])
     for scene in script.scenes():
-        host.publish(scene.messages)
-        host.run()
-        for partition in host.partitions:
-            if partition.done != scene.last_tick:
-                raise RuntimeError(f"{partition.service.name} waits for {partition.waiting_for()}")
-        for message in heard:
+        for message in scene.messages + host.play(scene.messages):
             listen(message)
-        heard.clear()
         done(scene.done)
 
 

@@ -9,7 +9,7 @@ from gridloop.contracts.clock import STAGES, Deadline, Mark, Tick
 from gridloop.contracts.message import Message
 from gridloop.contracts.registry import AnyMessage
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
-from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
+from gridloop.contracts.topics import DRIVER, GATEWAY, TOPICS, Topic
 from gridloop.runtime.packing import pack
 from gridloop.runtime.processor import Service
 
@@ -17,6 +17,7 @@ FAR_FUTURE_S = 2 * DAY_S
 """How far past the clock a message's ``known_at`` may lie."""
 
 NEVER = -1
+_RANK = {topic: rank - len(TOPICS) * topic.zone_wide for rank, topic in enumerate(TOPICS.values())}
 
 Wait = tuple[str, bool, bool]
 """The key of a mark, whether the previous tick's mark is enough, and whether its writer sends any."""
@@ -38,9 +39,7 @@ class Gate:
         self._state = state
         self._service = service
         self._stage = STAGES.index(service.stage)
-        self._rank = {topic: rank for rank, topic in enumerate(service.reads)}
         self._marks = dict(state.marks)
-        self._late_topics = service.reads_previous
         self._holds_strays = True
         self._driver_until = NEVER
         self.driver_waits = self.waits_for([DRIVER])
@@ -74,7 +73,8 @@ class Gate:
         if isinstance(message, Mark):
             if state.live and message.interval_start > state.now + FAR_FUTURE_S:
                 return "it marks an interval far in the future"
-            self.mark(f"{message.on}/{message.writer}", message.interval_start)
+            key = f"{message.on}/{message.writer}"
+            self._marks[key] = max(self._marks.get(key, NEVER), message.interval_start)
             return None
         if isinstance(message, Tick | Deadline):
             return self._admit_time(message)
@@ -87,18 +87,11 @@ class Gate:
             # The ticks that make it timely may yet arrive, so it is judged when the next interval is.
             state.unvouched.append(message)
         else:
-            self.hold(message, message.due)
+            self._hold(message)
         return None
 
-    def mark(self, key: str, interval_start: int) -> None:
-        if interval_start > self._marks.get(key, NEVER):
-            self._marks[key] = interval_start
-
-    def hold(self, message: Message, due: int) -> None:
-        """Take in a message that is known to be timely and no repeat."""
-        state = self._state
-        if message.topic in self._late_topics:
-            due += INTERVAL_S
+    def _hold(self, message: Message) -> None:
+        state, due = self._state, message.due
         if due in state.held:
             state.held[due].append(message)
         else:
@@ -109,7 +102,7 @@ class Gate:
     def waits_for(self, writers: Iterable[str]) -> list[Wait]:
         listed = set(writers)
         return [
-            (f"{topic.name}/{writer}", topic.trails or topic in self._late_topics, writer != GATEWAY)
+            (f"{topic.name}/{writer}", topic.trails, writer != GATEWAY)
             for topic in self._service.reads
             for writer in topic.writers
             if writer in listed
@@ -141,7 +134,7 @@ class Gate:
         doubtful, state.unvouched = state.unvouched, []
         for message in doubtful:
             if message.known_at <= state.now + FAR_FUTURE_S:
-                self.hold(message, message.due)
+                self._hold(message)
         return [message for message in doubtful if message.known_at > state.now + FAR_FUTURE_S]
 
     def held(self, topic: Topic) -> list[Message]:
@@ -162,9 +155,7 @@ class Gate:
         state.done, self._holds_strays = start, False
         if len(messages) < 2:
             return messages
-        rank = self._rank
-        # The sort is stable, and one writer's messages on one topic arrive in the order of writing.
-        messages.sort(key=lambda message: (rank[message.topic], message.known_at, message.writer))
+        messages.sort(key=release_order)
         return _without_repeats(messages)
 
     def _admit_time(self, message: Tick | Deadline) -> str | None:
@@ -183,6 +174,11 @@ class Gate:
                 state.forced = max(state.forced, start - 1)
         state.now = max(state.now, message.known_at)
         return None
+
+
+def release_order(message: Message) -> tuple[int, int, str]:
+    """For a stable sort: one writer's messages on one topic arrive in the order of writing."""
+    return _RANK[message.topic], message.known_at, message.writer
 
 
 def _without_repeats(messages: list[Message]) -> list[Message]:

@@ -1,56 +1,30 @@
-"""One service on one partition. Every host drives this class, which is why all hosts decide alike.
+"""One service on one partition. A host that must wait for its input drives this class.
 
 A host calls ``receive`` or ``receive_bytes`` for each input, in order within a topic, then ``advance`` until
 it returns nothing, and stores ``save`` together with those outputs and its place in the input.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec import Struct, field
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.limits import FeederLimits
-from gridloop.contracts.message import Batch, Effective, Header, Message
-from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
+from gridloop.contracts.message import Batch, Header, Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.rejection import MOST_QUOTED_CHARACTERS
 from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
 from gridloop.runtime.enrolments import Enrolments, EnrolmentState, HomeBlock
+from gridloop.runtime.feeders import Feeders, Latest, News
 from gridloop.runtime.gate import Gate, GateState, Wait
-from gridloop.runtime.processor import Processor, Service, Step, rejection
+from gridloop.runtime.processor import Crew, Service, Step, rejection
 from gridloop.runtime.roster import Roster
 from gridloop.runtime.sharing import with_shared_values
 from gridloop.runtime.state import Path, Snapshots, rebuild
-
-
-class Latest(Struct):
-    """The last known real-time price at each point, weather at each place, and limits of each feeder."""
-
-    prices: dict[str, WholesalePrices] = field(default_factory=dict)
-    weather: dict[str, Weather] = field(default_factory=dict)
-    limits: dict[str, list[FeederLimits]] = field(default_factory=dict)
-
-    def take_limits(self, new: FeederLimits, now: int) -> None:
-        kept = [
-            old for old in self.limits.get(new.feeder_id, ()) if old.end > now and old.subject != new.subject
-        ]
-        self.limits[new.feeder_id] = sorted([*kept, new], key=lambda limits: limits.horizon == "now")
-
-    def take(self, message: Message) -> None:
-        if isinstance(message, WholesalePrices) and message.market != "day_ahead":
-            if message.recency >= self.prices.setdefault(message.point, message).recency:
-                self.prices[message.point] = message
-        elif (
-            isinstance(message, Weather)
-            and message.recency >= self.weather.setdefault(message.place, message).recency
-        ):
-            self.weather[message.place] = message
 
 
 class Partition:
@@ -61,16 +35,12 @@ class Partition:
         self._snapshots = Snapshots()
         tree = self._snapshots.load(saved or {}, _revive_homes)
         self._gate = Gate(service, rebuild(tree.get("gate", {}), GateState))
-        self._latest = rebuild(tree.get("latest", {}), Latest)
-        self._feeders = {
+        enrolments = {
             feeder_id: Enrolments(rebuild(state, EnrolmentState))
             for feeder_id, state in tree.get("feeders", {}).items()
         }
-        self._processors = {
-            feeder_id: self._start_processors(tree["processors"][feeder_id]) for feeder_id in self._feeders
-        }
-        self.mark, self.hold = self._gate.mark, self._gate.hold
-        """For a host that passes on other partitions' outputs, which need no checks."""
+        self._feeders = Feeders(enrolments, rebuild(tree.get("latest", {}), Latest))
+        self._crews = {feeder_id: Crew(service, tree["processors"][feeder_id]) for feeder_id in enrolments}
         self._waits: list[Wait] | None = None
         self._feeder_records_held = True
 
@@ -152,12 +122,15 @@ class Partition:
         for message in gate.far_future():
             reason = "known_at lies far in the future"
             outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
-        zone_wide, by_feeder = self._sort_out(gate.release(tick), start, outputs)
-        for feeder_id, enrolments in self._feeders.items():
+        news = self._feeders.take(gate.release(tick), start)
+        for message, reason in news.refused:
+            outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
+        for feeder_id, enrolments in self._feeders.enrolments.items():
             roster = enrolments.roster(start)
+            if feeder_id not in self._crews:
+                self._crews[feeder_id] = Crew(self.service)
             if name in roster.feeder.writers:
-                messages = [m for m in zone_wide if _concerns(m, roster.feeder)] if zone_wide else []
-                self._step(tick, roster, messages, by_feeder.get(feeder_id, ()), missing, outputs)
+                self._crews[feeder_id].act(self._step(tick, roster, news, missing, outputs))
         for topic in self.service.writes:
             outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
         return outputs
@@ -167,81 +140,46 @@ class Partition:
         return self._snapshots.save(
             {
                 "gate": self._gate.snapshot(),
-                "latest": self._latest,
-                "feeders": {feeder_id: enrolments.state for feeder_id, enrolments in self._feeders.items()},
+                "latest": self._feeders.latest,
+                "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
                 "processors": {
-                    feeder_id: {type(processor).__name__: processor.state for processor in processors}
-                    for feeder_id, processors in self._processors.items()
+                    feeder_id: {type(processor).__name__: processor.state for processor in crew.processors}
+                    for feeder_id, crew in self._crews.items()
                 },
             }
         )
-
-    def _start_processors(self, saved: Mapping[str, Any]) -> list[Processor[Any]]:
-        return [
-            kind(rebuild(saved[kind.__name__], kind.state_type) if kind.__name__ in saved else None)
-            for kind in self.service.processors
-        ]
 
     def _header(self, feeder_id: str) -> Header:
         return Header(writer=self.service.name, known_at=max(self._gate.now, 0), feeder_id=feeder_id)
 
     def _writers(self, tick: Tick) -> set[str]:
         """Those that the feeders' records list, as the records will stand at the tick."""
-        records = {feeder_id: enrolments.state.feeder for feeder_id, enrolments in self._feeders.items()}
+        records = {feeder_id: own.state.feeder for feeder_id, own in self._feeders.enrolments.items()}
         held = [record for record in self._gate.held(topics.FEEDERS) if isinstance(record, Feeder)]
         records.update((record.feeder_id, record) for record in held if record.due <= tick.interval_start)
         self._feeder_records_held = bool(held)
         return {writer for record in records.values() for writer in record.writers} - {DRIVER}
 
-    def _sort_out(
-        self, released: list[Message], now: int, outputs: list[Message]
-    ) -> tuple[list[Message], dict[str, list[Message]]]:
-        zone_wide: list[Message] = []
-        by_feeder: dict[str, list[Message]] = {}
-        for message in released:
-            feeder_id, reason = message.feeder_id, None
-            if message.topic.zone_wide:
-                self._latest.take(message)
-                zone_wide.append(message)
-                continue
-            if feeder_id not in self._feeders and isinstance(message, Feeder):
-                self._feeders[feeder_id] = Enrolments(EnrolmentState(message))
-                self._processors[feeder_id] = self._start_processors({})
-            if feeder_id not in self._feeders:
-                reason = f"unknown feeder {feeder_id!r}"
-            elif isinstance(message, Effective):
-                reason = self._feeders[feeder_id].take(message)
-            elif isinstance(message, FeederLimits):
-                self._latest.take_limits(message, now)
-            if reason:
-                outputs.append(rejection(self._header(feeder_id), message.topic, reason))
-            else:
-                by_feeder.setdefault(feeder_id, []).append(message)
-        return zone_wide, by_feeder
-
     def _step(
-        self,
-        tick: Tick,
-        roster: Roster,
-        messages: list[Message],
-        own: Sequence[Message],
-        missing: tuple[str, ...],
-        outputs: list[Message],
-    ) -> None:
-        feeder, start = roster.feeder, tick.interval_start
-        header: Header = {"writer": self.service.name, "known_at": start, "feeder_id": feeder.feeder_id}
-        price = self._latest.prices.get(feeder.settlement_point)
-        weather = self._latest.weather.get(feeder.weather_place)
-        now = start if tick.writer == DRIVER else self._gate.now
-        limits = self._latest.limits.get(feeder.feeder_id, ())
-        step = Step(tick, start, now, roster, messages, price, weather, limits, missing, header, outputs)
-        for message in own:
-            messages.append(_known_homes_only(message, step) if isinstance(message, Batch) else message)
-        for processor in self._processors[feeder.feeder_id]:
-            if not processor.programs or not roster.programs.isdisjoint(processor.programs):
-                processor.observe(step)
-                if tick.phase == "run":
-                    processor.decide(step)
+        self, tick: Tick, roster: Roster, news: News, missing: tuple[str, ...], outputs: list[Message]
+    ) -> Step:
+        feeder, start, latest = roster.feeder, tick.interval_start, self._feeders.latest
+        step = Step(
+            tick=tick,
+            interval_start=start,
+            now=start if tick.writer == DRIVER else self._gate.now,
+            roster=roster,
+            feeder=feeder,
+            messages=(),
+            price=latest.prices.get(feeder.settlement_point),
+            weather=latest.weather.get(feeder.weather_place),
+            network_limits=latest.limits.get(feeder.feeder_id, ()),
+            missing=missing,
+            header=Header(writer=self.service.name, known_at=start, feeder_id=feeder.feeder_id),
+            outputs=outputs,
+        )
+        step.messages = [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in news.of(feeder)]
+        return step
 
 
 def _revive_homes(path: Path, piece: Any) -> Any:
@@ -249,12 +187,6 @@ def _revive_homes(path: Path, piece: Any) -> Any:
         case ("feeders", _, "blocks", _):
             return HomeBlock(tuple(map(with_shared_values, rebuild(piece, HomeBlock).homes)))
     return piece
-
-
-def _concerns(message: Message, feeder: Feeder) -> bool:
-    if isinstance(message, WholesalePrices):
-        return message.point == feeder.settlement_point
-    return isinstance(message, Weather | WeatherForecast) and message.place == feeder.weather_place
 
 
 def _known_homes_only(batch: Batch, step: Step) -> Batch:

@@ -1,6 +1,6 @@
 """The processor interface: one feeder's decisions, one interval at a time, with no clock and no I/O."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -11,18 +11,18 @@ from gridloop.contracts import topics
 from gridloop.contracts.clock import STAGES, Stage, Tick
 from gridloop.contracts.enrolment import Feeder, Program
 from gridloop.contracts.limits import FeederLimits
-from gridloop.contracts.message import Header, Message
+from gridloop.contracts.message import Header, Message, of_kind
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.rejection import MOST_NAMED_HOMES, Rejection
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.roster import Roster
+from gridloop.runtime.state import rebuild
 
 M = TypeVar("M", bound=Message)
 S = TypeVar("S", bound=msgspec.Struct)
 
 
-@dataclass(slots=True)
-class Step:
+class Step(msgspec.Struct, gc=False):
     """All that a processor may know of one feeder at the start of one interval."""
 
     tick: Tick
@@ -30,6 +30,7 @@ class Step:
     now: int
     """The latest time that the clock has told. It is past the interval while a service catches up."""
     roster: Roster
+    feeder: Feeder
     messages: Sequence[Message]
     """What became known since the last step, in an order that does not depend on how topics interleaved,
     without repeats and without rows of unknown homes."""
@@ -46,13 +47,9 @@ class Step:
     outputs: list[Message]
 
     @property
-    def feeder(self) -> Feeder:
-        return self.roster.feeder
-
-    @property
     def limit_kw(self) -> float | None:
         """The feeder's limit in this interval: the lower of the operator's and the network's."""
-        return self.limit_at(self.interval_start)
+        return self.limit_at(self.interval_start) if self.network_limits else self.roster.limit_kw
 
     def limit_at(self, moment: int) -> float | None:
         own = self.roster.limit_kw
@@ -63,7 +60,7 @@ class Step:
         return own
 
     def of(self, kind: type[M]) -> list[M]:
-        return [message for message in self.messages if isinstance(message, kind)]
+        return of_kind(self.messages, kind)
 
     def emit(self, message: Message) -> None:
         """Its arrays must not change afterwards: the embedded host passes them on as they are."""
@@ -87,8 +84,6 @@ class Processor(Generic[S]):
     """The deadline that forces its decision."""
     reads: ClassVar[tuple[Topic, ...]] = ()
     """Beside ticks, enrolments and controls, which all processors read."""
-    reads_previous: ClassVar[tuple[Topic, ...]] = ()
-    """Topics that are written after it within an interval, and so reach it an interval later."""
     writes: ClassVar[tuple[Topic, ...]] = ()
     programs: ClassVar[tuple[Program, ...]] = ()
     """If any are named, it runs only while the feeder has a home on one of them."""
@@ -115,14 +110,10 @@ class Service:
         return min((processor.stage for processor in self.processors), key=STAGES.index)
 
     @cached_property
-    def reads_previous(self) -> frozenset[Topic]:
-        return frozenset(topic for processor in self.processors for topic in processor.reads_previous)
-
-    @cached_property
     def reads(self) -> tuple[Topic, ...]:
         """Every topic that a host must deliver, ticks among them."""
         wanted = {topic for processor in self.processors for topic in processor.reads}
-        wanted |= {topics.TICKS, *topics.ENROLMENT, *self.reads_previous}
+        wanted |= {topics.TICKS, *topics.ENROLMENT}
         return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)
 
     @cached_property
@@ -130,3 +121,27 @@ class Service:
         """The topics that it marks. Any service may also write to ``rejected``."""
         wanted = {topic for processor in self.processors for topic in processor.writes}
         return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)
+
+
+class Crew:
+    """One service's processors for one feeder."""
+
+    def __init__(self, service: Service, saved: Mapping[str, Any] | None = None) -> None:
+        """``saved`` has the states to go on from, by the processors' names."""
+        states = saved or {}
+        self.processors = [
+            kind(rebuild(states[kind.__name__], kind.state_type) if kind.__name__ in states else None)
+            for kind in service.processors
+        ]
+        self._programs: frozenset[Program] | None = None
+        self._on_duty: list[Processor[Any]] = []
+
+    def act(self, step: Step) -> None:
+        if (programs := step.roster.programs) is not self._programs:
+            self._programs = programs
+            self._on_duty = [p for p in self.processors if not p.programs or programs & set(p.programs)]
+        runs = step.tick.phase == "run"
+        for processor in self._on_duty:
+            processor.observe(step)
+            if runs:
+                processor.decide(step)
