@@ -1,17 +1,16 @@
 """What a kind of device gives the bidding service. Its module in ``devices`` defines a ``Rule``."""
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from msgspec import Struct
 
 from gridloop.bidding.outlook import Outlook
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.runtime.fleet import Columns, Fleet
 
 
-@dataclass(slots=True)
-class Wishes:
+class Wishes(Struct):
     """A value for each device of a fleet. The names are those of ``Bids``."""
 
     price_usd_mwh: Floats

@@ -1,7 +1,5 @@
 """The bids of heating and cooling systems."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec import Struct, field
 
@@ -9,7 +7,7 @@ from gridloop.bidding import thermal
 from gridloop.bidding.learning import Learned
 from gridloop.bidding.outlook import Outlook
 from gridloop.bidding.preferences import SLIDER_RANGE, preferences, willingness_to_pay
-from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.arrays import ZERO, Bools, Floats, Ints, any_of, constant
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.roster import Roster, grown
@@ -20,7 +18,9 @@ CHANGEOVER_S = HOUR_S
 """After running in one mode, a home does not bid for the other this long."""
 UNDER_CAP = 1 - 1e-6
 """Only a device that must run may bid the cap, which is served at any price."""
-_MODES = np.array([COOL, HEAT])
+_OFF, _HEAT, _CHANGEOVER_S = constant(OFF), constant(HEAT), constant(CHANGEOVER_S)
+_HEATS_UP_TO_C = np.array([0.0, np.inf, -np.inf])
+"""By the mode that a home is held in: off, heating and, from the end, cooling."""
 
 # The forward bid's constants were chosen on Austin 2018.
 _STORED_SHARE = 0.8
@@ -28,8 +28,8 @@ _STORED_SHARE = 0.8
 _NEEDED_DUTY = 0.17
 """Where less running than this is expected, less is worth storing."""
 _UNFORESEEN_DUTY = 0.03
-_MASS_SHARE, _MASS_S = 0.35, 5400
-"""Walls and floors follow the air over about this time, and pull it back when the unit stops."""
+_MASS_SHARE, _MASS_GAIN = constant(0.35), constant(INTERVAL_S / 5400)
+"""Walls and floors follow the air over about 90 minutes, and pull it back when the unit stops."""
 _RAMP_DEVIATIONS = 3.0
 """Above the mean price at the temperature limit, with the slider in the middle."""
 _LEAST_DEVIATION_USD_MWH = 1.0
@@ -50,17 +50,22 @@ class Latest(Struct):
     indoor_c: Floats = field(default_factory=_no_floats)
     mode: Ints = field(default_factory=_no_ints)
     unchanged_s: Ints = field(default_factory=_no_ints)
-    last_running_mode: Ints = field(default_factory=_no_ints)
+    held_mode: Ints = field(default_factory=_no_ints)
+    """The mode in which it last ran, until it has rested for ``CHANGEOVER_S``."""
     mass_c: Floats = field(default_factory=_no_floats)
     """A slow mean of ``indoor_c``, kept for forward bids. 0 until it begins."""
+    oldest: int = 0
+    newest: int = 0
+    """Bounds of ``until``."""
 
     def grow(self, size: int) -> None:
-        for name in self.__struct_fields__:
+        for name in ("until", "indoor_c", "mode", "unchanged_s", "held_mode", "mass_c"):
             setattr(self, name, grown(getattr(self, name), size))
+        self.oldest = 0
 
     def take(self, readings: HvacReadings, roster: Roster) -> None:
         until, rows = readings.interval_start + INTERVAL_S, roster.rows(readings.home_ids)
-        if np.count_nonzero(outdated := self.until[rows] > until):
+        if until < self.newest and any_of(outdated := self.until[rows] > until):
             readings = readings.only(~outdated)
             rows = roster.rows(readings.home_ids)
         unchanged_s = readings.unchanged_s
@@ -69,16 +74,18 @@ class Latest(Struct):
             unchanged_s = np.where(readings.mode == self.mode[rows], went_on_s, INTERVAL_S)
         self.until[rows], self.indoor_c[rows], self.unchanged_s[rows] = until, readings.indoor_c, unchanged_s
         self.mode[rows] = readings.mode
-        np.putmask(self.last_running_mode, self.mode != OFF, self.mode)
+        np.putmask(self.held_mode, self.unchanged_s >= _CHANGEOVER_S, _OFF)
+        np.putmask(self.held_mode, self.mode != _OFF, self.mode)
+        whole = type(rows) is slice and len(readings.home_ids) == len(self.until)
+        self.oldest, self.newest = until if whole else 0, max(self.newest, until)
 
     def follow_mass(self) -> None:
-        if np.count_nonzero(self.mass_c) < len(self.mass_c):
-            np.putmask(self.mass_c, self.mass_c == 0, self.indoor_c)
-        self.mass_c += (self.indoor_c - self.mass_c) * (INTERVAL_S / _MASS_S)
+        if any_of(new := self.mass_c == ZERO):
+            self.mass_c[new] = self.indoor_c[new]
+        self.mass_c += (self.indoor_c - self.mass_c) * _MASS_GAIN
 
 
-@dataclass(frozen=True, slots=True)
-class Offer:
+class Offer(Struct, frozen=True):
     """A row for each home of the roster."""
 
     price_usd_mwh: Floats
@@ -101,38 +108,45 @@ class BidRule:
             willingness_to_pay(one_degree, effect, model.leak, tastes.discomfort_usd)
             for effect in (model.heating_c_kwh, model.cooling_c_kwh)
         )
-        self._heating_run_c = model.heating_c_kwh * hvac.heating_kw * INTERVAL_H
-        self._cooling_run_c = model.cooling_c_kwh * hvac.cooling_kw * INTERVAL_H
-        self._half_heating_run_c, self._half_cooling_run_c = self._heating_run_c / 2, self._cooling_run_c / 2
-        self._against_c = np.stack([-np.maximum(self._heating_run_c, 1e-9), self._cooling_run_c])
+        heating_run_c = model.heating_c_kwh * hvac.heating_kw * INTERVAL_H
+        cooling_run_c = model.cooling_c_kwh * hvac.cooling_kw * INTERVAL_H
+        self._half_heating_run_c, self._half_cooling_run_c = heating_run_c / -2, cooling_run_c / 2
+        self._against_c = np.stack([-np.maximum(heating_run_c, 1e-9), cooling_run_c])
         self._cap, self._bidding = roster.feeder.market.price_cap_usd_mwh, roster.feeder.market.bidding
+        self._lowest, self._highest = constant(-self._cap), constant(self._cap * UNDER_CAP)
+        self._all_cooling = np.full(roster.size, COOL)
+        self._midway_at_c: float | None = np.nan
         self._stored_at_c: float | None = np.nan
         self._usual_at_c: float | None = np.nan
 
     def offer(self, latest: Latest, outdoor_c: float | None, outlook: Outlook | None = None) -> Offer:
         """Without an outlook, the bid is the myopic one."""
         hvac, indoor_c = self._hvac, latest.indoor_c
-        too_warm_c = indoor_c + self._free_change_c(indoor_c, outdoor_c) / 2 - self.tastes.comfort_c
+        if outdoor_c != self._midway_at_c:
+            # Half an interval on, with the unit off, a home is this share of its temperature plus this much.
+            self._midway_at_c = outdoor_c
+            self._midway_share = 1 - self.model.leak * (0.0 if outdoor_c is None else 0.5)
+            self._midway_c = self._free_change_c(ZERO, outdoor_c) / 2 - self.tastes.comfort_c
+        too_warm_c = indoor_c * self._midway_share + self._midway_c
         if forward := outlook is not None and self._bidding == "forward":
             too_warm_c += _MASS_SHARE * (latest.mass_c - indoor_c)
-        lately = np.logical_or(latest.unchanged_s < CHANGEOVER_S, latest.mode)
-        held = latest.last_running_mode * lately
-        heats = (held == HEAT) | ((held == OFF) & (too_warm_c <= 0))
+        heats = too_warm_c <= _HEATS_UP_TO_C[latest.held_mode]
         too_cold, too_hot = indoor_c <= hvac.min_temperature_c, indoor_c >= hvac.max_temperature_c
-        if any_beyond := np.count_nonzero(beyond := too_cold | too_hot):
+        if any_beyond := any_of(too_cold) or any_of(too_hot):
             heats = (heats | too_cold) & ~too_hot
+        mode, power_kw = self._all_cooling.copy(), hvac.cooling_kw.copy()
+        price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
+        if any_of(heats):
+            np.putmask(mode, heats, _HEAT)
+            np.putmask(power_kw, heats, hvac.heating_kw)
+            np.putmask(price, heats, self._heating_slope * (self._half_heating_run_c - too_warm_c))
         if outlook is not None and self._bidding == "ramp":
             price = self._ramp(heats, indoor_c, outlook)
-        else:
-            price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
-            np.putmask(price, heats, self._heating_slope * (-too_warm_c - self._half_heating_run_c))
-            if forward and outlook:
-                price += np.where(heats, *self._stored(outlook.ahead_c)) * (outlook.ahead_usd_mwh - price)
-        np.minimum(price, self._cap * UNDER_CAP, out=price)
-        np.maximum(price, -self._cap, out=price)
+        elif forward and outlook:
+            price += np.where(heats, *self._stored(outlook.ahead_c)) * (outlook.ahead_usd_mwh - price)
+        price = np.maximum(np.minimum(price, self._highest), self._lowest)
         if any_beyond:
-            price[beyond] = self._cap
-        mode, power_kw = _MODES.take(heats), np.where(heats, hvac.heating_kw, hvac.cooling_kw)
+            price[too_cold | too_hot] = self._cap
         if hvac.longest_lock_s > INTERVAL_S:
             price[(latest.mode == mode) & (latest.unchanged_s < hvac.min_on_s)] = self._cap
             power_kw[(latest.mode == OFF) & (latest.unchanged_s < hvac.min_off_s)] = 0
@@ -154,13 +168,13 @@ class BidRule:
             return self.model.drift_c
         return self.model.drift_c + self.model.leak * (outdoor_c - indoor_c)
 
-    def _stored(self, ahead_c: float | None) -> Floats:
-        """A row for heating and one for cooling, with the weight of the price ahead in the bid."""
+    def _stored(self, ahead_c: float | None) -> tuple[Floats, ...]:
+        """For heating and for cooling, the weight of the price ahead in the bid."""
         if ahead_c != self._stored_at_c:
             free_c = self._free_change_c(self.tastes.comfort_c, ahead_c)
             duty = free_c / self._against_c + _UNFORESEEN_DUTY
-            self._stored_shares: Floats = np.minimum(np.maximum(duty, 0), _NEEDED_DUTY)
-            self._stored_shares *= _STORED_SHARE / _NEEDED_DUTY
+            shares = np.minimum(np.maximum(duty, ZERO), _NEEDED_DUTY) * (_STORED_SHARE / _NEEDED_DUTY)
+            self._stored_shares = shares[0], shares[1]
             self._stored_at_c = ahead_c
         return self._stored_shares
 

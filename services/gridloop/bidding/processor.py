@@ -8,7 +8,7 @@ from gridloop.bidding.hvac import STALE_S, BidRule, Latest
 from gridloop.bidding.learning import REFIT_S, Learned, Window
 from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Bools
+from gridloop.contracts.arrays import Bools, any_of
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
@@ -77,7 +77,7 @@ class Bidder(Processor[BiddingState]):
         offer = self._rule.offer(state.latest, outdoor_c, outlook)
         usual_kw = self._rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
         blocks = roster.derived(_bidders_in_blocks)
-        if np.count_nonzero(stale := state.latest.until < start - STALE_S):
+        if state.latest.oldest < (recent := start - STALE_S) and any_of(stale := state.latest.until < recent):
             blocks = roster.blocks(_bidders(roster) & ~stale)
         for home_ids, rows in blocks:
             step.emit(

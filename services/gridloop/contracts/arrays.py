@@ -1,4 +1,4 @@
-"""The array types in which per-home data travels."""
+"""The array types in which per-home data travels, and quick ways to work on short ones."""
 
 from typing import Any, TypeAlias
 
@@ -7,3 +7,19 @@ import numpy as np
 Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
 Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
 Bools: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
+
+
+def constant(number: float) -> Any:
+    """A number for arithmetic in every interval. On a feeder's few hundred homes, NumPy takes as long to
+    convert a Python number as to do the work."""
+    array = np.array(number)
+    array.flags.writeable = False
+    return array
+
+
+def any_of(mask: Bools) -> bool:
+    """``mask.any()``, in a tenth of the time for a few hundred homes."""
+    return 1 in mask.tobytes()
+
+
+ZERO = constant(0.0)

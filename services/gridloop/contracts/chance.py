@@ -29,5 +29,10 @@ def mix(hashes: Ints, salt: Ints | int) -> Ints:
 
 def uniform(hashes: Ints, salt: Ints | int) -> Floats:
     """A draw strictly between 0 and 1 for each hash."""
-    draws: Floats = ((mix(hashes, salt).view(np.uint64) >> 12) + 0.5) / 2**52
+    bits = mix(hashes, salt).view(np.uint64)
+    bits >>= 12
+    # With the exponent of 1, the bits are a number from 1 to 2.
+    bits |= 0x3FF << 52
+    draws: Floats = bits.view(np.float64)
+    draws -= 1 - 2**-53
     return draws

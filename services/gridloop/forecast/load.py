@@ -33,7 +33,9 @@ class LoadModel(Struct):
         """The expected load and its margin, in kW."""
         best = self.squared_errors.index(min(self.squared_errors))
         steps = min((interval_start - self.last_interval) // INTERVAL_S, _SLOTS)
-        change_kw = sum(self.change_kw[_half_hour(interval_start - n * INTERVAL_S)] for n in range(steps))
+        change_kw = 0.0
+        for moment in range(interval_start, interval_start - steps * INTERVAL_S, -INTERVAL_S):
+            change_kw += self.change_kw[_half_hour(moment)]
         deviations = max(_normal_factor(risk) + self.extra_deviations, 0.0)
         return self.levels_kw[best] + change_kw, deviations * math.sqrt(self.squared_errors[best] * steps)
 
@@ -49,11 +51,11 @@ class LoadModel(Struct):
             extra = self.extra_deviations + _FACTOR_STEP * ((load_kw > expected_kw + margin_kw) - risk)
             self.extra_deviations = min(max(extra, -1.0), 5.0)
             slot = _half_hour(interval_start)
-            change_kw = self.change_kw[slot]
+            change_kw, levels_kw, squares = self.change_kw[slot], self.levels_kw, self.squared_errors
             for number, gain in enumerate(_GAINS):
-                error_kw = load_kw - self.levels_kw[number] - change_kw
-                self.levels_kw[number] += change_kw + gain * error_kw
-                self.squared_errors[number] += _ERROR_GAIN * (error_kw**2 - self.squared_errors[number])
+                error_kw = load_kw - levels_kw[number] - change_kw
+                levels_kw[number] += change_kw + gain * error_kw
+                squares[number] += _ERROR_GAIN * (error_kw * error_kw - squares[number])
             self.change_kw[slot] += _SHAPE_GAIN * (load_kw - self.last_kw - change_kw)
         self.last_interval, self.last_kw = interval_start, load_kw
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.arrays import ZERO, Bools, Floats, Ints, any_of
 from gridloop.contracts.chance import hash_names, mix
 from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
@@ -37,22 +37,24 @@ def valid_bids(step: Step) -> list[Bids]:
             bids = replace(_within_rating(step, bids), usual_kw=None)
         if bids.home_ids:
             by_device.setdefault(bids.device, []).append(bids)
-    return [
-        bids
-        for _, batches in sorted(by_device.items())
-        for bids in (batches if len(batches) == 1 else _latest_of(batches, step))
-    ]
+    book: list[Bids] = []
+    for _, batches in sorted(by_device.items()):
+        book += batches if len(batches) == 1 else _latest_of(batches, step)
+    return book
 
 
-def joined(columns: list[Floats]) -> Floats:
-    return columns[0] if len(columns) == 1 else np.concatenate(columns or [np.zeros(0)])
+def to_buy(book: list[Bids]) -> tuple[Floats, Floats]:
+    """The prices and the power of all bids."""
+    if len(book) == 1:
+        return book[0].price_usd_mwh, book[0].power_kw
+    return _joined([bids.price_usd_mwh for bids in book]), _joined([bids.power_kw for bids in book])
 
 
 def offers(book: list[Bids]) -> Offers | None:
     prices = [bids.offer_usd_mwh for bids in book if bids.offer_usd_mwh is not None]
     if not prices:
         return None
-    return Offers(joined(prices), joined([bids.offer_kw for bids in book if bids.offer_kw is not None]))
+    return Offers(_joined(prices), _joined([bids.offer_kw for bids in book if bids.offer_kw is not None]))
 
 
 def divisible(book: list[Bids]) -> Bools:
@@ -75,7 +77,7 @@ def awards(step: Step, book: list[Bids], bought_kw: Floats, sold_kw: Floats | No
             given_kw = sold_kw[sold : (sold := sold + size)]
             power_kw = power_kw - given_kw
             if bids.intermittent:
-                in_full = (given_kw >= bids.offer_kw) & (given_kw > 0)
+                in_full = (given_kw >= bids.offer_kw) & (given_kw > ZERO)
         yield Awards(
             **step.header,
             interval_start=step.interval_start,
@@ -88,13 +90,17 @@ def awards(step: Step, book: list[Bids], bought_kw: Floats, sold_kw: Floats | No
         )
 
 
+def _joined(columns: list[Floats]) -> Floats:
+    return columns[0] if len(columns) == 1 else np.concatenate(columns or [np.zeros(0)])
+
+
 def _barred(roster: Roster) -> Bools | None:
     barred = ~roster.responsive("market")
     return barred if barred.any() else None
 
 
 def _without(step: Step, bids: Bids, refused: Bools, reason: str) -> Bids:
-    if not np.count_nonzero(refused):
+    if not any_of(refused):
         return bids
     step.reject(bids, reason, bids.only(refused).home_ids)
     return bids.only(~refused)

@@ -1,11 +1,14 @@
 """The logistic demand curve of Chassin and Rondeau, and the entropy that says whether to trust it."""
 
 import math
+from bisect import bisect, bisect_left
+from functools import lru_cache
+from operator import sub
 
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
 from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.timegrid import HOUR_S
 
@@ -18,7 +21,7 @@ _LOGITS = np.log(_SHARES / (1 - _SHARES)) * _CENTRAL
 _FIT = np.vstack([_CENTRAL / _CENTRAL.sum(), _LOGITS / (_LOGITS @ _LOGITS), np.eye(len(_SHARES))[::4]])
 """From the prices at ``_SHARES`` to the middle price, the spread and the deciles. The paper fits a straight
 line to the central 60%; this fits it to their logits, where a logistic curve is straight."""
-_EDGES = np.arange(1, BINS) / BINS
+_HALF, _MILLION = constant(0.5), constant(1e6)
 _LEAST_SPREAD_USD_MWH = 1e-6
 
 
@@ -28,15 +31,19 @@ class Range(Struct):
     hours: list[int] = field(default_factory=list)
     lowest: list[float] = field(default_factory=list)
     highest: list[float] = field(default_factory=list)
+    of_day: tuple[float, float] = (0.0, 0.0)
 
     def including(self, moment: int, low: float, high: float) -> tuple[float, float]:
         hour = moment // HOUR_S
         if not self.hours or self.hours[-1] != hour:
-            old = sum(past <= hour - 24 for past in self.hours)
+            old = bisect(self.hours, hour - 24)
             self.hours = [*self.hours[old:], hour]
             self.lowest, self.highest = [*self.lowest[old:], low], [*self.highest[old:], high]
-        self.lowest[-1], self.highest[-1] = min(self.lowest[-1], low), max(self.highest[-1], high)
-        return min(self.lowest), max(self.highest)
+            self.of_day = min(self.lowest), max(self.highest)
+        elif low < self.lowest[-1] or high > self.highest[-1]:
+            self.lowest[-1], self.highest[-1] = min(self.lowest[-1], low), max(self.highest[-1], high)
+            self.of_day = min(self.of_day[0], low), max(self.of_day[1], high)
+        return self.of_day
 
 
 class Demand:
@@ -45,32 +52,33 @@ class Demand:
     __slots__ = ("_left_kw", "_power_kw", "firm_kw", "price_usd_mwh")
 
     def __init__(self, price_usd_mwh: Floats, power_kw: Floats, price_cap_usd_mwh: float) -> None:
-        if np.count_nonzero(power_kw) < len(power_kw):
-            bidding = power_kw.nonzero()[0]
+        if any_of(idle := power_kw == ZERO):
+            bidding = (~idle).nonzero()[0]
             price_usd_mwh, power_kw = price_usd_mwh[bidding], power_kw[bidding]
         order = price_usd_mwh.argsort()
         price_usd_mwh, power_kw, self.firm_kw = price_usd_mwh[order], power_kw[order], 0.0
-        if len(order) and price_usd_mwh[-1] >= price_cap_usd_mwh:
+        if len(order) and price_usd_mwh.item(-1) >= price_cap_usd_mwh:
             count = price_usd_mwh.searchsorted(price_cap_usd_mwh)
             self.firm_kw = float(power_kw[count:].sum())
             price_usd_mwh, power_kw = price_usd_mwh[:count], power_kw[:count]
-        self.price_usd_mwh, self._power_kw, self._left_kw = price_usd_mwh, power_kw, power_kw.cumsum()
+        self.price_usd_mwh, self._power_kw = price_usd_mwh, power_kw
+        self._left_kw = np.add.accumulate(power_kw)
 
     def running_kw(self, price_usd_mwh: float) -> float:
         """The responsive bids at or above a price."""
         if not len(self._left_kw):
             return 0.0
-        below = self.price_usd_mwh.searchsorted(price_usd_mwh)
-        return float(self._left_kw[-1] - (self._left_kw[below - 1] if below else 0.0))
+        below = bisect_left(self.price_usd_mwh.data, price_usd_mwh)
+        return self._left_kw.item(-1) - (self._left_kw.item(below - 1) if below else 0.0)
 
     def curve(self, unresponsive_kw: float, cleared_usd_mwh: float) -> DemandCurve | None:
         """None for too few bids, or if the central ones all have one price."""
         if len(self._left_kw) < FEWEST_BIDS:
             return None
-        total_kw = float(self._left_kw[-1])
-        prices = np.interp(_SHARES * total_kw, self._left_kw - 0.5 * self._power_kw, self.price_usd_mwh)
+        total_kw = self._left_kw.item(-1)
+        prices = np.interp(_SHARES * total_kw, self._left_kw - _HALF * self._power_kw, self.price_usd_mwh)
         # Rounded, so that the last bits of a sum cannot differ from one machine to the next.
-        middle, spread, *deciles = _FIT.dot(prices).round(6).tolist()
+        middle, spread, *deciles = (np.rint(_FIT.dot(prices) * _MILLION) / _MILLION).tolist()
         if spread <= _LEAST_SPREAD_USD_MWH:
             return None
         return DemandCurve(
@@ -88,10 +96,17 @@ class Demand:
         prices = self.price_usd_mwh
         if (count := len(prices)) < FEWEST_BIDS:
             return None
-        low, high = seen.including(moment, float(prices[0]), float(prices[-1]))
-        total, before = 0.0, 0
-        for until in (*prices.searchsorted(_EDGES * (high - low) + low).tolist(), count):
-            if until > before:
-                total += (until - before) * math.log(count / (until - before))
-                before = until
-        return min(total / count / math.log(BINS), 1.0)
+        edges = _edges(*seen.including(moment, prices.item(0), prices.item(-1)))
+        below = [0, *prices.searchsorted(edges).tolist(), count]
+        spread = (_times_its_log(count) - sum(map(_times_its_log, map(sub, below[1:], below)))) / count
+        return min(max(spread / math.log(BINS), 0.0), 1.0)
+
+
+@lru_cache(maxsize=256)
+def _edges(low: float, high: float) -> Floats:
+    return np.arange(1, BINS) / BINS * (high - low) + low
+
+
+@lru_cache(maxsize=4096)
+def _times_its_log(count: int) -> float:
+    return count * math.log(count) if count else 0.0

@@ -11,7 +11,7 @@ from gridloop.contracts.market import LoadForecast, LocalPrice
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import HOUR_S
 from gridloop.market.auction import Orders
-from gridloop.market.book import awards, divisible, joined, lots, offers, valid_bids
+from gridloop.market.book import awards, divisible, lots, offers, to_buy, valid_bids
 from gridloop.market.curve import Demand, Range
 from gridloop.market.guard import Guard
 from gridloop.market.supply import Supply, clear_feeder, ration, supply_price
@@ -19,8 +19,8 @@ from gridloop.runtime.processor import Processor, Step
 
 STALE_PRICE_S = HOUR_S // 2
 _STAND_INS = {
-    "bids": "bids: those that had arrived",
     "feeder-limits": "feeder-limits: the last known limit",
+    "bids": "bids: those that had arrived",
 }
 
 
@@ -47,16 +47,18 @@ class Market(Processor[MarketState]):
     def observe(self, step: Step) -> None:
         state = self.state
         for message in step.messages:
-            if isinstance(message, LoadForecast):
+            if type(message) is LoadForecast:
                 state.forecast = message
-            elif isinstance(message, FeederReading) and (
+            elif type(message) is FeederReading and (
                 state.head is None or message.interval_start >= state.head.interval_start
             ):
                 state.head = message
 
     def decide(self, step: Step) -> None:
         start, limit_kw, settings = step.interval_start, step.limit_kw, step.feeder.market
-        missing = [_STAND_INS[topic] for topic in dict.fromkeys(step.missing) if topic in _STAND_INS]
+        missing = (
+            [words for topic, words in _STAND_INS.items() if topic in step.missing] if step.missing else []
+        )
         unresponsive_kw, margin_kw = self._unresponsive(step, missing)
         wholesale, age_s = _wholesale(step, missing)
         cap = settings.price_cap_usd_mwh
@@ -69,7 +71,7 @@ class Market(Processor[MarketState]):
             export_room_kw=math.inf if export_limit_kw is None else export_limit_kw + unresponsive_kw,
         )
         book = valid_bids(step)
-        prices, power_kw = joined([b.price_usd_mwh for b in book]), joined([b.power_kw for b in book])
+        prices, power_kw = to_buy(book)
         order, parts = partial(lots, book, step.roster, start), partial(divisible, book)
         cleared = clear_feeder(prices, power_kw, supply, order, offers(book), parts)
         bought_kw, awarded_kw, guard_kw, guarded = cleared.awards_kw, cleared.awarded_kw, None, False

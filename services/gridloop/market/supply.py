@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.market.auction import Orders, fill
 
 
-@dataclass(frozen=True, slots=True)
-class Supply:
+class Supply(Struct, frozen=True):
     price_usd_mwh: float
     price_cap_usd_mwh: float
     """A bid at this price is served at any price, even over the limit."""
@@ -22,14 +21,12 @@ class Supply:
     """The limit on export plus unresponsive load: the most that devices may sell, net."""
 
 
-@dataclass(frozen=True, slots=True)
-class Offers:
+class Offers(Struct, frozen=True):
     price_usd_mwh: Floats
     power_kw: Floats
 
 
-@dataclass(frozen=True, slots=True)
-class FeederClearing:
+class FeederClearing(Struct, frozen=True):
     price_usd_mwh: float
     awards_kw: Floats
     awarded_kw: float
@@ -59,10 +56,10 @@ def clear_feeder(
 ) -> FeederClearing:
     """Offers can always be divided; bids only where ``divisible`` says so."""
     cap = supply.price_cap_usd_mwh
-    wanted_kw = power_kw * (price_usd_mwh >= min(supply.price_usd_mwh, cap))
+    wanted_kw = power_kw * (price_usd_mwh >= min(supply.price_usd_mwh, cap)).astype(float)
     net_kw, sold_kw = float(np.add.reduce(wanted_kw)), None
     if offers is not None:
-        sold_kw = offers.power_kw * (offers.price_usd_mwh <= supply.price_usd_mwh)
+        sold_kw = offers.power_kw * (offers.price_usd_mwh <= supply.price_usd_mwh).astype(float)
         net_kw -= float(np.add.reduce(sold_kw))
     importing = net_kw > supply.room_kw - supply.margin_kw
     if not importing and net_kw >= _least_kw(supply):

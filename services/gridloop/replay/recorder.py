@@ -7,17 +7,17 @@ from typing import TypeVar
 import numpy as np
 
 from gridloop.contracts import topics
-from gridloop.contracts.clock import Mark
+from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Message
 from gridloop.contracts.readings import DeviceReadings, FeederReading, HvacReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.replay.comfort import ComfortLog
 from gridloop.replay.devices import DeviceLog
+from gridloop.replay.digest import Digest
 from gridloop.replay.network_log import NetworkLog
 from gridloop.replay.plan import Plan, PlannedFeeder
 from gridloop.runtime.fleet import fleets
-from gridloop.runtime.packing import pack
 from gridloop.runtime.roster import Roster
 
 M = TypeVar("M", bound=Message)
@@ -40,8 +40,7 @@ class FeederLog:
             if inputs.network
             else None
         )
-        self.digests = {topic.name: b"" for topic in _IN_DIGEST}
-        """For each topic, a chain of hashes through its messages."""
+        self.digests = {topic.name: Digest() for topic in _IN_DIGEST}
         kinds: list[type[Message]] = [Postings, *planned.program.keeps]
         self.messages: dict[type[Message], list[Message]] = {kind: [] for kind in kinds}
 
@@ -60,9 +59,9 @@ class Recorder:
 
     def listen(self, message: Message) -> None:
         kind = type(message)
-        if kind is Mark:
+        if kind is Mark or kind is Tick:
             return
-        if isinstance(message, Rejection):
+        if type(message) is Rejection:
             self.rejections[f"{message.writer} refused a message on {message.on}: {message.reason}"] += 1
         if (log := self.logs.get(message.feeder_id)) is None:
             return
@@ -71,12 +70,11 @@ class Recorder:
         if (kept := log.messages.get(kind)) is not None:
             kept.append(message)
         if message.topic in _IN_DIGEST:
-            name = message.topic.name
-            log.digests[name] = sha256(log.digests[name] + pack(message)).digest()
-        elif isinstance(message, FeederReading | DeviceReadings):
+            log.digests[message.topic.name].add(message)
+        elif message.topic.trails and isinstance(message, (FeederReading, DeviceReadings)):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return
-            if isinstance(message, FeederReading):
+            if type(message) is FeederReading:
                 log.load_kw[column] = message.power_kw
             elif isinstance(message, HvacReadings):
                 log.comfort.take(column, message)
@@ -93,5 +91,5 @@ class Recorder:
         whole = sha256()
         for _, log in sorted(self.logs.items()):
             for topic, chain in sorted(log.digests.items()):
-                whole.update(topic.encode() + chain)
+                whole.update(topic.encode() + chain.value())
         return whole.hexdigest()

@@ -12,7 +12,7 @@ EXEMPT = "exempt"
 DEVICE_KW = "device_kw/"
 
 
-class Column(Struct, frozen=True, array_like=True):
+class Column(Struct, frozen=True, array_like=True, gc=False):
     """Values for some homes over one span of time."""
 
     series: str
@@ -36,7 +36,7 @@ def column(series: str, start: int, duration_s: int, known_at: int, rows: Rows, 
     return Column(series, start, duration_s, known_at, 0, rows, values)
 
 
-class Page(Struct, frozen=True):
+class Page(Struct, frozen=True, gc=False):
     """Frozen, so that it is saved once."""
 
     columns: tuple[Column, ...]

@@ -1,15 +1,14 @@
 """The decisions that hold for a feeder now, and the one signal that each home gets from them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import TypeVar
 
-import msgspec
 import numpy as np
+from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import uniform
-from gridloop.contracts.message import Decision, Message
+from gridloop.contracts.message import Decision, Message, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.contracts.topics import DECISIONS
 from gridloop.runtime.plugins import program_modules
@@ -21,21 +20,22 @@ LONGEST_RESUME_DELAY_S = 900
 _RESUME_SALT = 7001
 
 
-class Board(msgspec.Struct):
+class Board(Struct):
     """The decisions that have not expired, in the order in which they were made."""
 
-    decisions: dict[int, AnyMessage] = msgspec.field(default_factory=dict)
+    decisions: dict[int, AnyMessage] = field(default_factory=dict)
     taken: int = 0
 
     def take(self, messages: Iterable[Message], now: int) -> None:
+        kept = {number: old for number, old in self.decisions.items() if expiry(old) > now}
         for message in messages:
-            if message.topic in DECISIONS:
-                self.decisions[self.taken] = message
+            if message.topic in DECISIONS and expiry(message) > now:
+                kept[self.taken] = message
                 self.taken += 1
-        self.decisions = {n: d for n, d in self.decisions.items() if expiry(d) > now}
+        self.decisions = kept
 
     def of(self, kind: type[M]) -> list[M]:
-        return [decision for decision in self.decisions.values() if isinstance(decision, kind)]
+        return of_kind(self.decisions.values(), kind)
 
 
 def expiry(decision: Message) -> int:
@@ -43,8 +43,7 @@ def expiry(decision: Message) -> int:
     return expiring.expires_at
 
 
-@dataclass(slots=True)
-class Commands:
+class Commands(Struct):
     """What one kind of device must do in each home."""
 
     power_kw: Floats
@@ -53,8 +52,7 @@ class Commands:
     """1 to heat and -1 to cool, for a device that can do both."""
 
 
-@dataclass(slots=True)
-class Signals:
+class Signals(Struct):
     """A row for each home of the roster. NaN stands for nothing said."""
 
     price_usd_mwh: Floats

@@ -1,9 +1,9 @@
 """What a kind of device gives the simulator. Its module in ``devices`` defines a subclass named ``Model``."""
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
+from msgspec import Struct
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.chance import mix
@@ -11,8 +11,7 @@ from gridloop.contracts.devices import Device
 from gridloop.runtime.fleet import Columns, Fleet
 
 
-@dataclass(slots=True)
-class Surroundings:
+class Surroundings(Struct):
     """One interval. Its arrays have a row for each home of the roster."""
 
     interval_start: int
@@ -24,7 +23,7 @@ class Surroundings:
     """What a program lets each home draw. NaN where it does not say."""
 
 
-class Span(NamedTuple):
+class Span(Struct, frozen=True):
     """The power that each device can draw in one interval. No program gets it outside these."""
 
     least_kw: Floats

@@ -26,8 +26,9 @@ class Homes(Struct):
     temperatures_c: Floats = field(default_factory=lambda: np.zeros((2, 0)))
     """A row for the air and one for the mass."""
     thermostats: Thermostats = field(default_factory=Thermostats)
-    resume_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    """Until when a unit that was told to wait goes on waiting, if it hears nothing more."""
+    told_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    """Each unit's last command. One that was told to wait goes on waiting a while if it hears no more."""
+    told_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     devices: dict[str, DeviceState] = field(default_factory=dict)
     """By kind."""
 
@@ -39,7 +40,10 @@ class Homes(Struct):
         self.temperatures_c = grown(self.temperatures_c, roster.size)
         self.temperatures_c[:, known:] = start_c[known:]
         self.thermostats.grow(roster.size)
-        self.resume_at = grown(self.resume_at, roster.size)
+        self.told_kw, self.told_at = (
+            grown(self.told_kw, roster.size, np.nan),
+            grown(self.told_at, roster.size),
+        )
 
 
 class Equipment:
@@ -55,24 +59,25 @@ class Equipment:
         self.blocks = roster.blocks(roster.active)
         self.hvac_blocks = roster.blocks(roster.active & hvac.present)
         self.fleets = Fleets(roster)
-        self._hvac = hvac
-        # Each home has three cells in a table: off, heating and cooling.
-        self._first_cells, self._cell_of_mode = 3 * np.arange(roster.size), np.arange(3)
-        self._power_kw = np.stack([np.zeros(roster.size), hvac.heating_kw, hvac.cooling_kw], axis=1).ravel()
+        efficiency, furnace_kw = self.buildings.efficiency, self.buildings.envelope_kw_c * _FURNACE_DESIGN_C
+        self._cooling_kw = hvac.cooling_kw * efficiency
+        self._pumped_kw = hvac.heating_kw * efficiency * hvac.heat_pump
+        self._unpumped_kw = np.where(hvac.gas, furnace_kw, hvac.heating_kw * ~hvac.heat_pump)
+        # Each home has three cells in a table: cooling, off and heating.
+        self._off_cells = 3 * np.arange(roster.size) + 1
+        self._power_kw = np.stack([hvac.cooling_kw, np.zeros(roster.size), hvac.heating_kw], axis=1).ravel()
+        self._heat_kw = np.zeros_like(self._power_kw)
         self._outdoor_c: float | None = None
 
     def running(self, mode: Ints, outdoor_c: float) -> tuple[Floats, Floats]:
         """The electric power drawn, and the heat added, by units in these modes."""
-        hvac, efficiency = self._hvac, self.buildings.efficiency
         if outdoor_c != self._outdoor_c:
             self._outdoor_c = outdoor_c
-            cop = np.where(hvac.heat_pump, houses.heat_pump_cop(outdoor_c) * efficiency, 1.0)
-            furnace_kw = self.buildings.envelope_kw_c * _FURNACE_DESIGN_C
-            heating_kw = np.where(hvac.gas, furnace_kw, hvac.heating_kw * cop)
-            cooling_kw = hvac.cooling_kw * houses.cooling_cop(outdoor_c) * efficiency
-            self._heat_kw = np.stack([np.zeros_like(cooling_kw), heating_kw, -cooling_kw], axis=1).ravel()
-        cells = self._cell_of_mode.take(mode) + self._first_cells
-        return self._power_kw.take(cells), self._heat_kw.take(cells)
+            heat_kw = self._heat_kw
+            heat_kw[0::3] = self._cooling_kw * -houses.cooling_cop(outdoor_c)
+            heat_kw[2::3] = self._pumped_kw * houses.heat_pump_cop(outdoor_c) + self._unpumped_kw
+        cells = mode + self._off_cells
+        return self._power_kw[cells], self._heat_kw[cells]
 
 
 @dataclass(slots=True)

@@ -77,6 +77,7 @@ class Physics:
         self._from_air, self._from_mass = by_store(kept[:, :, 0]), by_store(kept[:, :, 1])
         self._from_heat = by_store(gained[:, :, 0])
         self._from_outdoor = self._from_heat * b.envelope_kw_c
+        self._inputs = tuple(np.empty_like(self._from_heat) for _ in range(3))
         self._from_sun = by_store(gained @ np.array([_SUN_TO_AIR, 1 - _SUN_TO_AIR])) * b.aperture_m2 / 1000
         self._weather: tuple[float, float] | None = None
 
@@ -85,9 +86,12 @@ class Physics:
         if self._weather != (outdoor_c, sun_w_m2):
             self._weather = (outdoor_c, sun_w_m2)
             self._from_weather = self._from_outdoor * outdoor_c + self._from_sun * sun_w_m2
-        after: Floats = self._from_air * temperatures_c[0]
-        after += self._from_mass * temperatures_c[1]
-        after += self._from_heat * heat_kw
+        # Each input is copied to both rows, which is quicker than letting NumPy broadcast it.
+        air, mass, heat = self._inputs
+        air[...], mass[...], heat[...] = temperatures_c[0], temperatures_c[1], heat_kw
+        after: Floats = self._from_air * air
+        after += self._from_mass * mass
+        after += self._from_heat * heat
         after += self._from_weather
         return after
 

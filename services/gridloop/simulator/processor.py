@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.sun import clear_sky_w_m2
@@ -22,6 +22,8 @@ from gridloop.simulator.feeder import Equipment, Homes, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
 
 _SUN_STEP_S = 1800
+_OCCUPANTS_KW, _INTERVAL_H, _HUNDRED = constant(OCCUPANTS_KW), constant(INTERVAL_H), constant(100.0)
+_NO_SIGNAL = constant(0)
 _MILD_C = 22.0
 """Stands in until the first weather arrives."""
 
@@ -49,7 +51,7 @@ class Simulator(Processor[SimulatorState]):
     def decide(self, step: Step) -> None:
         homes, roster, start = self.state.homes, step.roster, step.interval_start
         outdoor_c = step.weather.temperature_c if step.weather else _MILD_C
-        if len(homes.resume_at) < roster.size:
+        if len(homes.told_kw) < roster.size:
             homes.grow(roster, outdoor_c)
         equipment = roster.derived(Equipment)
         other_kw = equipment.households.power_kw(start)
@@ -59,9 +61,9 @@ class Simulator(Processor[SimulatorState]):
         mode, signals = self._modes(step, equipment, around, spans)
         homes.thermostats.switch(mode)
         hvac_kw, heat_kw = equipment.running(mode, outdoor_c)
-        heat_kw += other_kw + OCCUPANTS_KW
+        heat_kw += other_kw + _OCCUPANTS_KW
         homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
-        header = Header(writer="simulator", known_at=start + INTERVAL_S, feeder_id=step.feeder.feeder_id)
+        header: Header = {**step.header, "known_at": start + INTERVAL_S}
         around.home_kw = hvac_kw + other_kw
         if spans:
             fleets.report(step, header, fleets.run(homes.devices, spans, signals, around))
@@ -86,7 +88,7 @@ class Simulator(Processor[SimulatorState]):
                     response.last_device_kw = grown(state.device_kw, roster.size)
                 module.respond(response)
             self._keep_waiting(step, signals)
-            if np.count_nonzero(signals.setback_c):
+            if any_of(signals.setback_c != ZERO):
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
                 mode = thermostat.own_mode(units, indoor_c, setpoints)
             if "hvac" in signals.devices:
@@ -95,32 +97,33 @@ class Simulator(Processor[SimulatorState]):
 
     def _keep_waiting(self, step: Step, signals: Signals) -> None:
         """Units whose order to wait has expired resume one by one."""
-        state, roster, start = self.state, step.roster, step.interval_start
-        homes, delays_s = state.homes, roster.derived(resume_delays_s)
-        told_kw = signals.devices["hvac"].power_kw if "hvac" in signals.devices else None
-        if state.waiting_until > start and np.count_nonzero(signals.expires_at) < roster.size:
-            silent = (signals.expires_at == 0) & (homes.resume_at > start) & ~roster.protected
-            silent &= ~roster.opted_out
-            if told_kw is not None:
-                homes.resume_at = np.where(silent, homes.resume_at, _resume_at(told_kw, start, delays_s))
+        state, homes, roster, start = self.state, self.state.homes, step.roster, step.interval_start
+        commands = signals.devices.get("hvac")
+        if state.waiting_until > start and any_of(silent := signals.expires_at == _NO_SIGNAL):
+            silent &= homes.told_at + roster.derived(resume_delays_s) > start - INTERVAL_S
+            silent &= (homes.told_kw == 0) & ~roster.protected & ~roster.opted_out
+            if commands is not None:
+                homes.told_kw = np.where(silent, 0.0, commands.power_kw)
+                homes.told_at[~silent] = start
             signals.commands("hvac").power_kw[silent] = 0
-        elif told_kw is not None:
-            homes.resume_at = _resume_at(told_kw, start, delays_s)
-        if told_kw is not None:
+        elif commands is not None:
+            homes.told_kw = commands.power_kw
+            homes.told_at.fill(start)
+        if commands is not None:
             state.waiting_until = start + INTERVAL_S + LONGEST_RESUME_DELAY_S
 
     def _report(
         self, step: Step, header: Header, equipment: Equipment, hvac_kw: Floats, total_kw: Floats
     ) -> None:
         homes, start = self.state.homes, step.interval_start
-        energy_kwh, head_kw = total_kw * INTERVAL_H, 0.0
+        energy_kwh, head_kw = total_kw * _INTERVAL_H, 0.0
         for home_ids, rows in equipment.blocks:
             head_kw += float(np.add.reduce(total_kw[rows]))
             step.emit(
                 MeterReadings(**header, interval_start=start, home_ids=home_ids, energy_kwh=energy_kwh[rows])
             )
         step.emit(FeederReading(**header, interval_start=start, power_kw=head_kw))
-        indoor_c, units = np.rint(homes.temperatures_c[0] * 100) / 100, homes.thermostats
+        indoor_c, units = np.rint(homes.temperatures_c[0] * _HUNDRED) / _HUNDRED, homes.thermostats
         for home_ids, rows in equipment.hvac_blocks:
             step.emit(
                 HvacReadings(
@@ -138,12 +141,6 @@ class Simulator(Processor[SimulatorState]):
 def _responses(roster: Roster) -> dict[str, ModuleType]:
     modules = program_modules("gridloop.simulator.responses") if roster.mode == "active" else {}
     return {program: module for program, module in modules.items() if program in roster.programs}
-
-
-def _resume_at(told_kw: Floats, start: int, delays_s: Ints) -> Ints:
-    resume_at = delays_s + (start + INTERVAL_S)
-    np.putmask(resume_at, told_kw != 0, 0)
-    return resume_at
 
 
 def _sun(step: Step) -> float:

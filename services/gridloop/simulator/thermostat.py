@@ -1,12 +1,10 @@
 """What a heating and cooling system does: its limits and its compressor first, then a command, then its
 own setpoints."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.roster import HvacColumns, grown
@@ -18,6 +16,7 @@ CHANGEOVER_S = 1800
 _BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
 """By mode: off, heating and, from the end, cooling."""
 _LONG_AGO_S = 86_400
+_OFF, _COOL, _INTERVAL_S = constant(OFF), constant(COOL), constant(INTERVAL_S)
 
 
 def _none() -> Ints:
@@ -35,14 +34,13 @@ class Thermostats(Struct):
 
     def switch(self, mode: Ints) -> None:
         """Spend one interval in these modes."""
-        self.unchanged_s = self.unchanged_s + INTERVAL_S
-        np.putmask(self.unchanged_s, mode != self.mode, INTERVAL_S)
-        np.putmask(self.last_running_mode, mode != OFF, mode)
+        self.unchanged_s = self.unchanged_s + _INTERVAL_S
+        np.putmask(self.unchanged_s, mode != self.mode, _INTERVAL_S)
+        np.putmask(self.last_running_mode, mode != _OFF, mode)
         self.mode = mode
 
 
-@dataclass(frozen=True, slots=True)
-class Setpoints:
+class Setpoints(Struct, frozen=True):
     heating_c: Floats
     cooling_c: Floats
 
@@ -55,10 +53,10 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
-    band = _BAND_C.take(units.mode)
+    band = _BAND_C[units.mode]
     wanted: Ints = (indoor_c < setpoints.heating_c + band).astype(np.int64)
-    np.putmask(wanted, indoor_c > setpoints.cooling_c - band, COOL)
-    if np.count_nonzero(reverses := wanted * units.last_running_mode < 0):
+    np.putmask(wanted, indoor_c > setpoints.cooling_c - band, _COOL)
+    if any_of(reverses := wanted * units.last_running_mode < _OFF):
         wanted[reverses & ((units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF))] = OFF
     return wanted
 
@@ -66,17 +64,21 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
 def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
     told = own.copy()
-    np.putmask(told, commands.mode != OFF, commands.mode)
-    np.putmask(told, (commands.power_kw <= 0) | (hvac.gas & (told == HEAT)), OFF)
-    np.putmask(told, np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own)
+    np.putmask(told, commands.mode != _OFF, commands.mode)
+    np.putmask(told, (commands.power_kw <= ZERO) | (told == hvac.gas_mode), _OFF)
+    if any_of(free := np.isnan(commands.power_kw) | (own == hvac.gas_mode)):
+        np.putmask(told, free, own)
     return told
 
 
 def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
     """Nothing that a program asks for gets past this."""
-    np.putmask(wanted, indoor_c < hvac.min_temperature_c, HEAT)
-    np.putmask(wanted, indoor_c > hvac.max_temperature_c, COOL)
-    np.putmask(wanted, wanted == -units.mode, OFF)
+    if any_of(too_cold := indoor_c < hvac.min_temperature_c):
+        wanted[too_cold] = HEAT
+    if any_of(too_hot := indoor_c > hvac.max_temperature_c):
+        wanted[too_hot] = COOL
+    if any_of(reverses := wanted * units.mode < _OFF):
+        wanted[reverses] = OFF
     if hvac.longest_lock_s > INTERVAL_S:
         locked = units.unchanged_s < np.where(units.mode, hvac.min_on_s, hvac.min_off_s)
         wanted = np.where(locked, units.mode, wanted)
