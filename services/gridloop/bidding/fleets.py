@@ -5,6 +5,7 @@ import numpy as np
 from gridloop.bidding.device import DeviceRule
 from gridloop.bidding.hvac import STALE_S, UNDER_CAP
 from gridloop.bidding.outlook import Outlook
+from gridloop.contracts.arrays import any_of, constant, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -25,6 +26,7 @@ class FleetBidder:
         self._rule, self._fleet = rule, (fleet := rule.fleet)
         self._bidders = fleet.roster.responsive("market")[fleet.rows] & (fleet.column("bids_itself") == 0)
         self._blocks = fleet.blocks(self._bidders)
+        self._highest = constant(fleet.roster.feeder.market.price_cap_usd_mwh * UNDER_CAP)
         self._fresh = rule.start() | {"until": np.zeros(fleet.size, dtype=np.int64)}
 
     def follow(self, reports: Reports) -> None:
@@ -53,8 +55,8 @@ class FleetBidder:
             return
         if reports.oldest < (recent := step.interval_start - STALE_S):
             blocks = self._fleet.blocks(self._bidders & (memory["until"] >= recent))
-        price = np.minimum(wishes.price_usd_mwh, settings.price_cap_usd_mwh * UNDER_CAP)
-        if wishes.firm is not None:
+        price = np.minimum(wishes.price_usd_mwh, self._highest)
+        if wishes.firm is not None and any_of(wishes.firm):
             price[wishes.firm] = settings.price_cap_usd_mwh
         usual_kw = rule.usual_kw(memory, wishes, outlook) if settings.rebound_guard else None
         offer_usd_mwh, offer_kw, short_kwh = wishes.offer_usd_mwh, wishes.offer_kw, wishes.shortfall_kwh
@@ -72,7 +74,7 @@ class FleetBidder:
                     offer_kw=None if offer_kw is None else offer_kw[places],
                     intermittent=rule.intermittent,
                     shortfall_kwh=None if short_kwh is None else short_kwh[places],
-                    usual_kw=None if usual_kw is None else float(usual_kw[places].sum()),
+                    usual_kw=None if usual_kw is None else total(usual_kw[places]),
                 )
             )
 

@@ -74,8 +74,8 @@ class Latest(Struct):
             unchanged_s = np.where(readings.mode == self.mode[rows], went_on_s, INTERVAL_S)
         self.until[rows], self.indoor_c[rows], self.unchanged_s[rows] = until, readings.indoor_c, unchanged_s
         self.mode[rows] = readings.mode
-        np.putmask(self.held_mode, self.unchanged_s >= _CHANGEOVER_S, _OFF)
-        np.putmask(self.held_mode, self.mode != _OFF, self.mode)
+        resting = (self.mode == _OFF) & (self.unchanged_s < _CHANGEOVER_S)
+        self.held_mode = self.mode + self.held_mode * resting.astype(np.int64)
         whole = type(rows) is slice and len(readings.home_ids) == len(self.until)
         self.oldest, self.newest = until if whole else 0, max(self.newest, until)
 

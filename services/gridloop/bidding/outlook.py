@@ -6,7 +6,6 @@ constants were chosen on Austin 2018.
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 from msgspec import Struct, field
@@ -135,7 +134,7 @@ class Outlook:
             return self._hours.ahead_c[self._quarter]
         return self._weather.temperature_c if self._weather else None
 
-    @cached_property
+    @property
     def sun_w_m2(self) -> float:
         if self._weather and self._weather.ghi_w_m2 is not None:
             return self._weather.ghi_w_m2

@@ -1,6 +1,5 @@
 """The bidding service: learns each home from its readings, and bids for those that do not bid themselves."""
 
-import numpy as np
 from msgspec import Struct, field
 
 from gridloop.bidding.fleets import Reports, fleet_bidders
@@ -8,7 +7,7 @@ from gridloop.bidding.hvac import STALE_S, BidRule, Latest
 from gridloop.bidding.learning import REFIT_S, Learned, Window
 from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Bools, any_of
+from gridloop.contracts.arrays import Bools, any_of, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
@@ -88,7 +87,7 @@ class Bidder(Processor[BiddingState]):
                     price_usd_mwh=offer.price_usd_mwh[rows],
                     power_kw=offer.power_kw[rows],
                     mode=offer.mode[rows],
-                    usual_kw=None if usual_kw is None else float(np.add.reduce(usual_kw[rows])),
+                    usual_kw=None if usual_kw is None else total(usual_kw[rows]),
                 )
             )
 

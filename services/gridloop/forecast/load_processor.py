@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Floats, total
 from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import DeviceReadings, FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -56,7 +56,7 @@ def _bidding_kw(step: Step, start: int) -> float:
             power_kw = np.zeros(roster.size)
             for readings in batches:
                 power_kw[roster.rows(readings.home_ids)] = readings.power_kw
-        total_kw += float(np.add.reduce(power_kw if in_market is None else power_kw * in_market))
+        total_kw += total(power_kw if in_market is None else power_kw * in_market)
     return total_kw
 
 

@@ -2,13 +2,13 @@
 
 import math
 from bisect import bisect, bisect_left
-from functools import lru_cache
-from operator import sub
+from functools import cache, lru_cache
+from operator import mul, sub
 
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
+from gridloop.contracts.arrays import ZERO, Floats, Ints, constant, total
 from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.timegrid import HOUR_S
 
@@ -16,12 +16,12 @@ FEWEST_BIDS = 5
 BINS = 20
 
 _SHARES = np.linspace(0.1, 0.9, 33)
-_CENTRAL = np.abs(_SHARES - 0.5) < 0.301
-_LOGITS = np.log(_SHARES / (1 - _SHARES)) * _CENTRAL
-_FIT = np.vstack([_CENTRAL / _CENTRAL.sum(), _LOGITS / (_LOGITS @ _LOGITS), np.eye(len(_SHARES))[::4]])
-"""From the prices at ``_SHARES`` to the middle price, the spread and the deciles. The paper fits a straight
-line to the central 60%; this fits it to their logits, where a logistic curve is straight."""
-_HALF, _MILLION = constant(0.5), constant(1e6)
+_CENTRAL = slice(4, 29)
+"""The paper fits a straight line to the central 60%; this fits it to their logits, where a logistic curve
+is straight."""
+_LOGITS = np.log(_SHARES / (1 - _SHARES))[_CENTRAL]
+_SPREAD_WEIGHTS = (_LOGITS / math.fsum(_LOGITS**2)).round(15).tolist()
+_HALF = constant(0.5)
 _LEAST_SPREAD_USD_MWH = 1e-6
 
 
@@ -52,14 +52,11 @@ class Demand:
     __slots__ = ("_left_kw", "_power_kw", "firm_kw", "price_usd_mwh")
 
     def __init__(self, price_usd_mwh: Floats, power_kw: Floats, price_cap_usd_mwh: float) -> None:
-        if any_of(idle := power_kw == ZERO):
-            bidding = (~idle).nonzero()[0]
-            price_usd_mwh, power_kw = price_usd_mwh[bidding], power_kw[bidding]
-        order = price_usd_mwh.argsort()
+        order = _ascending(price_usd_mwh, (power_kw != ZERO).nonzero()[0])
         price_usd_mwh, power_kw, self.firm_kw = price_usd_mwh[order], power_kw[order], 0.0
         if len(order) and price_usd_mwh.item(-1) >= price_cap_usd_mwh:
-            count = price_usd_mwh.searchsorted(price_cap_usd_mwh)
-            self.firm_kw = float(power_kw[count:].sum())
+            count = bisect_left(price_usd_mwh.data, price_cap_usd_mwh)
+            self.firm_kw = total(power_kw[count:])
             price_usd_mwh, power_kw = price_usd_mwh[:count], power_kw[:count]
         self.price_usd_mwh, self._power_kw = price_usd_mwh, power_kw
         self._left_kw = np.add.accumulate(power_kw)
@@ -77,8 +74,9 @@ class Demand:
             return None
         total_kw = self._left_kw.item(-1)
         prices = np.interp(_SHARES * total_kw, self._left_kw - _HALF * self._power_kw, self.price_usd_mwh)
-        # Rounded, so that the last bits of a sum cannot differ from one machine to the next.
-        middle, spread, *deciles = (np.rint(_FIT.dot(prices) * _MILLION) / _MILLION).tolist()
+        quantiles = prices.tolist()
+        central = quantiles[_CENTRAL]
+        middle, spread = math.fsum(central) / len(central), math.fsum(map(mul, central, _SPREAD_WEIGHTS))
         if spread <= _LEAST_SPREAD_USD_MWH:
             return None
         return DemandCurve(
@@ -87,7 +85,7 @@ class Demand:
             middle_usd_mwh=middle,
             spread_usd_mwh=spread,
             elasticity=-middle / spread / 2,
-            deciles_usd_mwh=tuple(deciles),
+            deciles_usd_mwh=tuple(quantiles[::4]),
             at_price_kw=self.running_kw(cleared_usd_mwh),
         )
 
@@ -100,6 +98,24 @@ class Demand:
         below = [0, *prices.searchsorted(edges).tolist(), count]
         spread = (_times_its_log(count) - sum(map(_times_its_log, map(sub, below[1:], below)))) / count
         return min(max(spread / math.log(BINS), 0.0), 1.0)
+
+
+def _ascending(prices: Floats, places: Ints) -> Ints:
+    """Some places in the order of their prices: quicker than ``argsort``, and alike on every machine.
+
+    Each price carries its place in its last bits, so those that agree to nine digits may count as equal.
+    """
+    low_bits, high_bits = _masks(len(prices).bit_length())
+    keys = prices[places].view(np.int64) & high_bits
+    keys |= places
+    keys.view(np.float64).sort()
+    order: Ints = keys & low_bits
+    return order
+
+
+@cache
+def _masks(bits: int) -> tuple[Ints, Ints]:
+    return constant((1 << bits) - 1), constant(-1 << bits)
 
 
 @lru_cache(maxsize=256)

@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
+from gridloop.contracts.arrays import total
 from gridloop.contracts.market import LoadForecast, LocalPrice
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import HOUR_S
@@ -56,9 +56,7 @@ class Market(Processor[MarketState]):
 
     def decide(self, step: Step) -> None:
         start, limit_kw, settings = step.interval_start, step.limit_kw, step.feeder.market
-        missing = (
-            [words for topic, words in _STAND_INS.items() if topic in step.missing] if step.missing else []
-        )
+        missing = [_STAND_INS[topic] for topic in _STAND_INS if topic in step.missing] if step.missing else []
         unresponsive_kw, margin_kw = self._unresponsive(step, missing)
         wholesale, age_s = _wholesale(step, missing)
         cap = settings.price_cap_usd_mwh
@@ -75,7 +73,7 @@ class Market(Processor[MarketState]):
         order, parts = partial(lots, book, step.roster, start), partial(divisible, book)
         cleared = clear_feeder(prices, power_kw, supply, order, offers(book), parts)
         bought_kw, awarded_kw, guard_kw, guarded = cleared.awards_kw, cleared.awarded_kw, None, False
-        sold_kw = 0.0 if cleared.sold_kw is None else float(np.add.reduce(cleared.sold_kw))
+        sold_kw = 0.0 if cleared.sold_kw is None else total(cleared.sold_kw)
         if settings.rebound_guard:
             flat = step.feeder.tariff.flat_rate_usd_mwh
             guard_kw = max(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from msgspec import Struct
 
-from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.arrays import Bools, Floats, Ints, total
 from gridloop.market.auction import Orders, fill
 
 
@@ -57,10 +57,10 @@ def clear_feeder(
     """Offers can always be divided; bids only where ``divisible`` says so."""
     cap = supply.price_cap_usd_mwh
     wanted_kw = power_kw * (price_usd_mwh >= min(supply.price_usd_mwh, cap)).astype(float)
-    net_kw, sold_kw = float(np.add.reduce(wanted_kw)), None
+    net_kw, sold_kw = total(wanted_kw), None
     if offers is not None:
         sold_kw = offers.power_kw * (offers.price_usd_mwh <= supply.price_usd_mwh).astype(float)
-        net_kw -= float(np.add.reduce(sold_kw))
+        net_kw -= total(sold_kw)
     importing = net_kw > supply.room_kw - supply.margin_kw
     if not importing and net_kw >= _least_kw(supply):
         return FeederClearing(supply.price_usd_mwh, wanted_kw, net_kw, 0.0, False, sold_kw)

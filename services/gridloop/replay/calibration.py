@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.arrays import Floats, Ints, total
 from gridloop.contracts.message import Message
 from gridloop.contracts.readings import DeviceReadings, FeederReading
 from gridloop.replay.driver import Script, play_embedded
@@ -32,7 +32,7 @@ def calibrate(script: Script, interval_start: Ints, price_usd_mwh: Floats, progr
         if isinstance(message, FeederReading):
             head_kw[int(message.feeder_id), column_of.get(message.interval_start, -1)] = message.power_kw
         elif isinstance(message, DeviceReadings):
-            devices_kw[column_of.get(message.interval_start, -1)] += np.add.reduce(message.power_kw)
+            devices_kw[column_of.get(message.interval_start, -1)] += total(message.power_kw)
 
     play_embedded(script, ["simulator"], listen, lambda done: progress("Finding rates and peaks", done))
     load_kw = head_kw[:, :-1]

@@ -2,13 +2,16 @@
 
 from functools import lru_cache
 from hashlib import sha256
+from typing import Any
 
+import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from gridloop.contracts.message import Batch, Message
 from gridloop.runtime.packing import pack
 
-_AT_ONCE = 16
+_AT_ONCE = 32
 
 
 class Digest:
@@ -24,15 +27,23 @@ class Digest:
             self._chain, self._waiting = self.value(), []
 
     def value(self) -> bytes:
-        brief = [
-            replace(m, home_ids=_brief(m.home_ids)) if isinstance(m, Batch) else m for m in self._waiting
-        ]
         chain = sha256(self._chain)
-        chain.update(pack(brief))
+
+        def outline(array: Any) -> Any:
+            if isinstance(array, np.generic):
+                return array.item()
+            chain.update(array if array.flags.c_contiguous else np.ascontiguousarray(array))
+            return array.dtype.kind, array.shape
+
+        chain.update(msgspec.msgpack.encode(list(map(_brief, self._waiting)), enc_hook=outline))
         return chain.digest()
 
 
-@lru_cache(maxsize=256)
-def _brief(home_ids: tuple[str, ...]) -> tuple[str]:
+def _brief(message: Message) -> Message:
     """The same homes come in every interval, and their names are as long as all else in a message."""
+    return replace(message, home_ids=_hashed(message.home_ids)) if isinstance(message, Batch) else message
+
+
+@lru_cache(maxsize=256)
+def _hashed(home_ids: tuple[str, ...]) -> tuple[str]:
     return (sha256(pack(home_ids)).hexdigest(),)

@@ -1,6 +1,6 @@
 """The processor interface: one feeder's decisions, one interval at a time, with no clock and no I/O."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -91,6 +91,10 @@ class Processor(Generic[S]):
     def __init__(self, state: S | None = None) -> None:
         self.state: S = self.state_type() if state is None else state
 
+    def has_work(self, roster: Roster) -> bool:
+        """It takes no step while this is false."""
+        return not self.programs or not roster.programs.isdisjoint(self.programs)
+
     def observe(self, step: Step) -> None:
         """Take in what became known. Called at every tick."""
 
@@ -133,15 +137,16 @@ class Crew:
             kind(rebuild(states[kind.__name__], kind.state_type) if kind.__name__ in states else None)
             for kind in service.processors
         ]
-        self._programs: frozenset[Program] | None = None
-        self._on_duty: list[Processor[Any]] = []
+        self._roster: Roster | None = None
+        self._calls: dict[bool, list[Callable[[Step], None]]] = {}
 
     def act(self, step: Step) -> None:
-        if (programs := step.roster.programs) is not self._programs:
-            self._programs = programs
-            self._on_duty = [p for p in self.processors if not p.programs or programs & set(p.programs)]
-        runs = step.tick.phase == "run"
-        for processor in self._on_duty:
-            processor.observe(step)
-            if runs:
-                processor.decide(step)
+        if step.roster is not self._roster:
+            self._roster = step.roster
+            working = [processor for processor in self.processors if processor.has_work(step.roster)]
+            self._calls = {
+                False: [processor.observe for processor in working],
+                True: [call for processor in working for call in (processor.observe, processor.decide)],
+            }
+        for call in self._calls[step.tick.phase == "run"]:
+            call(step)

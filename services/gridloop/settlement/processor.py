@@ -108,10 +108,10 @@ class Settlement(Processor[SettlementState]):
                 days = [day for day in days if day >= oldest]
         for day in days:
             columns, messages = arrivals.get(day) or arrivals.setdefault(day, ([], []))
-            if isinstance(message, MeterReadings):
+            if type(message) is MeterReadings:
                 message = self._of_enrolled_homes(step, message, day)
                 series, values = METER_KWH, message.energy_kwh
-            elif isinstance(message, DeviceReadings):
+            elif message.topic.trails and isinstance(message, DeviceReadings):
                 series, values = DEVICE_KW + message.device, message.power_kw
             else:
                 messages.append(message)
@@ -175,13 +175,14 @@ class Settlement(Processor[SettlementState]):
 
 def _span(message: Any) -> tuple[int, int] | None:
     """The time that a message is about, if bills depend on it."""
-    if isinstance(message, MeterReadings):
+    kind, topic = type(message), message.topic
+    if kind is MeterReadings:
         return message.interval_start, message.interval_start + message.duration_s
-    if isinstance(message, DeviceReadings | FeederReading):
+    if topic is topics.DEVICE_READINGS or kind is FeederReading:
         return message.interval_start, message.interval_start + INTERVAL_S
-    if isinstance(message, WholesalePrices):
+    if kind is WholesalePrices:
         return None if message.market == "day_ahead" else (message.interval_start, message.end)
-    if message.topic in topics.DECISIONS and not isinstance(message, Awards):
+    if topic in topics.DECISIONS and kind is not Awards:
         return message.interval_start, message.expires_at
     return None
 

@@ -40,10 +40,8 @@ class Homes(Struct):
         self.temperatures_c = grown(self.temperatures_c, roster.size)
         self.temperatures_c[:, known:] = start_c[known:]
         self.thermostats.grow(roster.size)
-        self.told_kw, self.told_at = (
-            grown(self.told_kw, roster.size, np.nan),
-            grown(self.told_at, roster.size),
-        )
+        self.told_kw = grown(self.told_kw, roster.size, np.nan)
+        self.told_at = grown(self.told_at, roster.size)
 
 
 class Equipment:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec import field
 
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import READINGS, ApplianceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -17,6 +17,8 @@ from gridloop.runtime.processor import Step
 from gridloop.runtime.roster import Roster
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Signals, resume_delays_s
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
+
+_NEARLY_ALL = constant(0.99)
 
 
 class DeviceState(FleetState):
@@ -68,15 +70,15 @@ class Fleets:
         """Adds each device's power to ``around.home_kw``. Returns each fleet's power and readings."""
         in_event = None
         if signals is not None:
-            if np.count_nonzero(signals.limit_kw == signals.limit_kw):
+            if any_of(signals.limit_kw == signals.limit_kw):
                 around.limit_kw = signals.limit_kw
-            if np.count_nonzero(signals.setback_c):
-                in_event = signals.setback_c > 0
+            if any_of(set_back := signals.setback_c > ZERO):
+                in_event = set_back
         results = []
         for model, span in zip(self.models, spans, strict=True):
             state, rows = states[model.fleet.kind], model.fleet.rows
             told_kw = self._told_kw(model, state, signals, around.interval_start)
-            if told_kw is not None and not np.count_nonzero(free := np.isnan(told_kw)):
+            if told_kw is not None and not any_of(free := np.isnan(told_kw)):
                 power_kw = _within(told_kw, span, model.divisible)
             else:
                 power_kw = model.own_kw(state.columns, span, around)
@@ -126,6 +128,6 @@ class Fleets:
 def _within(power_kw: Floats, span: Span, divisible: bool) -> Floats:
     if not divisible:
         # An award is made for what the last reading showed, which may differ a little from the span.
-        power_kw = span.most_kw * (power_kw >= 0.99 * span.most_kw)
+        power_kw = span.most_kw * (power_kw >= _NEARLY_ALL * span.most_kw).astype(float)
         return np.maximum(power_kw, span.least_kw)
     return np.minimum(np.maximum(power_kw, span.least_kw), span.most_kw)

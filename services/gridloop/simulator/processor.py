@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant
+from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant, total
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.sun import clear_sky_w_m2
@@ -118,7 +118,7 @@ class Simulator(Processor[SimulatorState]):
         homes, start = self.state.homes, step.interval_start
         energy_kwh, head_kw = total_kw * _INTERVAL_H, 0.0
         for home_ids, rows in equipment.blocks:
-            head_kw += float(np.add.reduce(total_kw[rows]))
+            head_kw += total(total_kw[rows])
             step.emit(
                 MeterReadings(**header, interval_start=start, home_ids=home_ids, energy_kwh=energy_kwh[rows])
             )

@@ -29,6 +29,9 @@ class Sensors(Processor[NoState]):
     stage = "delivery"
     writes = (topics.METER_READINGS,)
 
+    def has_work(self, roster: Roster) -> bool:
+        return roster.feeder.network is not None
+
     def observe(self, step: Step) -> None:
         if step.tick.phase == "open":
             self.decide(step)

@@ -15,8 +15,10 @@ CHANGEOVER_S = 1800
 """On its own, a thermostat rests this long between heating and cooling."""
 _BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
 """By mode: off, heating and, from the end, cooling."""
+_IF_SAME = np.array([1, 0, 0, 0, 0])
+"""By the difference of two modes. A table is quicker than a mask, for the processor need not guess."""
 _LONG_AGO_S = 86_400
-_OFF, _COOL, _INTERVAL_S = constant(OFF), constant(COOL), constant(INTERVAL_S)
+_OFF, _INTERVAL_S = constant(OFF), constant(INTERVAL_S)
 
 
 def _none() -> Ints:
@@ -34,9 +36,8 @@ class Thermostats(Struct):
 
     def switch(self, mode: Ints) -> None:
         """Spend one interval in these modes."""
-        self.unchanged_s = self.unchanged_s + _INTERVAL_S
-        np.putmask(self.unchanged_s, mode != self.mode, _INTERVAL_S)
-        np.putmask(self.last_running_mode, mode != _OFF, mode)
+        self.unchanged_s = self.unchanged_s * _IF_SAME[mode - self.mode] + _INTERVAL_S
+        self.last_running_mode = _IF_SAME[mode] * self.last_running_mode + mode
         self.mode = mode
 
 
@@ -54,8 +55,10 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
     band = _BAND_C[units.mode]
-    wanted: Ints = (indoor_c < setpoints.heating_c + band).astype(np.int64)
-    np.putmask(wanted, indoor_c > setpoints.cooling_c - band, _COOL)
+    warm = indoor_c > setpoints.cooling_c - band
+    wanted: Ints = -warm.astype(np.int64)
+    if any_of(cold := indoor_c < setpoints.heating_c + band):
+        wanted += (cold & ~warm).astype(np.int64)
     if any_of(reverses := wanted * units.last_running_mode < _OFF):
         wanted[reverses & ((units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF))] = OFF
     return wanted
@@ -63,9 +66,10 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
 
 def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
-    told = own.copy()
-    np.putmask(told, commands.mode != _OFF, commands.mode)
-    np.putmask(told, (commands.power_kw <= ZERO) | (told == hvac.gas_mode), _OFF)
+    told: Ints = commands.mode
+    if any_of(unnamed := told == _OFF):
+        told = np.where(unnamed, own, told)
+    told = told * ((commands.power_kw > ZERO) & (told != hvac.gas_mode)).astype(np.int64)
     if any_of(free := np.isnan(commands.power_kw) | (own == hvac.gas_mode)):
         np.putmask(told, free, own)
     return told

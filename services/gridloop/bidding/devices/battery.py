@@ -5,11 +5,12 @@ import numpy as np
 from gridloop.bidding.chain import PriceChain, stored_value
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import Outlook
+from gridloop.contracts.arrays import constant
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, QUARTER_S
 from gridloop.runtime.fleet import Columns, Fleet
 
 _MOST_CELLS = 32
-_LEAST_SPREAD_USD_MWH = 0.01
+_LEAST_SPREAD_USD_MWH = constant(0.01)
 
 
 class Rule(DeviceRule):
@@ -44,7 +45,7 @@ class Rule(DeviceRule):
         cell = (
             np.minimum(usable_kwh * self._cells_per_kwh, self._last_cell).astype(np.int64) + self._first_cell
         )
-        value = self._values[chain.state_at(outlook.interval_start, outlook.price_usd_mwh)].take(cell)
+        value = self._values[chain.state_at(outlook.interval_start, outlook.price_usd_mwh)][cell]
         price = value * self._one_way
         room_kw = np.maximum(self._capacity_kwh - stored_kwh, self.zeros) * self._in_kw_per_kwh
         return Wishes(

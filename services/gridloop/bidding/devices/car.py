@@ -4,13 +4,15 @@ import numpy as np
 
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import HOURS, Outlook
-from gridloop.contracts.arrays import Bools, Floats
+from gridloop.contracts.arrays import ZERO, Bools, Floats, any_of, constant
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.fleet import Columns, Fleet
 
-_URGENCY_USD_MWH = 1200.0
+_URGENCY_USD_MWH = constant(1200.0)
 """Added with one interval to spare. It falls with the square of the spare time: to 8 USD/MWh at an hour."""
 _WITHIN = np.tri(HOURS, dtype=bool)
+_ONE, _SHORT, _HOURS, _LAST_HOUR = map(constant, (1.0, -1e-6, float(HOURS), HOURS - 1.0))
+_INTERVAL_S, _INTERVAL_H, _PER_HOUR = map(constant, (float(INTERVAL_S), INTERVAL_H, HOUR_S / INTERVAL_S))
 
 
 class Rule(DeviceRule):
@@ -32,17 +34,17 @@ class Rule(DeviceRule):
             ranked = np.sort(np.where(_WITHIN, self._hourly, np.inf), axis=1)
             self._ranked = np.minimum(ranked, np.maximum.accumulate(self._hourly)[:, None]).ravel()
         needed_kwh = memory["needed_kwh"]
-        left = np.maximum(memory["departs_at"] - outlook.interval_start, 0) // INTERVAL_S
+        left_s = (memory["departs_at"] - outlook.interval_start).astype(float)
+        left = np.floor(np.maximum(left_s, ZERO) / _INTERVAL_S)
         needed = needed_kwh * self._intervals_per_kwh
         spare = left - needed
-        per_hour = HOUR_S // INTERVAL_S
-        cell = np.minimum(left // per_hour, HOURS - 1) * HOURS
-        cell += np.minimum(needed * (1 / per_hour), HOURS - 1).astype(np.int64)
-        price = self._ranked.take(cell) + _URGENCY_USD_MWH / np.square(np.maximum(spare, 1.0))
-        power_kw = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
-        wishes = Wishes(price, power_kw, firm=spare < 1)
-        if np.count_nonzero(spare < -1e-6):
-            wishes.shortfall_kwh = np.maximum(-spare, 0.0) / self._intervals_per_kwh
+        hours_left = np.floor(np.minimum(left / _PER_HOUR, _LAST_HOUR))
+        cell = hours_left * _HOURS + np.floor(np.minimum(needed * _INTERVAL_H, _LAST_HOUR))
+        at_least_one = np.maximum(spare, _ONE)
+        price = self._ranked[cell.astype(np.int64)] + _URGENCY_USD_MWH / (at_least_one * at_least_one)
+        wishes = Wishes(price, np.minimum(needed_kwh / _INTERVAL_H, self.fleet.power_kw), spare < _ONE)
+        if any_of(spare < _SHORT):
+            wishes.shortfall_kwh = np.maximum(-spare, ZERO) / self._intervals_per_kwh
         return wishes
 
     def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:

@@ -24,12 +24,13 @@ class Rule(DeviceRule):
 
     def bid(self, memory: Columns, outlook: Outlook) -> Wishes | None:
         """The last reading, moved in step with the sunshine."""
-        if (before_w_m2 := memory["learns_from_w_m2"].max()) >= _BRIGHT_W_M2:
+        earlier_w_m2, sun_w_m2 = memory["learns_from_w_m2"], outlook.sun_w_m2
+        if (before_w_m2 := earlier_w_m2[earlier_w_m2.argmax()]) >= _BRIGHT_W_M2:
             memory["kw_per_w_m2"] = memory["available_kw"] / before_w_m2
-        memory["learns_from_w_m2"][:] = outlook.sun_w_m2
-        if not outlook.sun_w_m2:
+        earlier_w_m2.fill(sun_w_m2)
+        if not sun_w_m2:
             return None
-        offer_kw = np.minimum(memory["kw_per_w_m2"] * outlook.sun_w_m2, self.fleet.power_kw)
+        offer_kw = np.minimum(memory["kw_per_w_m2"] * sun_w_m2, self.fleet.power_kw)
         return Wishes(self.zeros, self.zeros, offer_usd_mwh=self.zeros, offer_kw=offer_kw)
 
     def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:

@@ -4,13 +4,14 @@ import numpy as np
 
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import Outlook
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Floats, constant
 from gridloop.contracts.devices import WATER_KWH_L_C
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S
 from gridloop.runtime.fleet import Columns, Fleet
 
 _AT_SETPOINT, _AT_MINIMUM = 0.9, 1.5
 """As multiples of the price ahead. A hot tank can wait for a bargain, and a cool one cannot."""
+_MOST_GROWTH = constant(5.0)
 
 
 class Rule(DeviceRule):
@@ -26,7 +27,7 @@ class Rule(DeviceRule):
 
     def bid(self, memory: Columns, outlook: Outlook) -> Wishes:
         water_c = memory["water_c"]
-        price = np.exp(np.minimum((self._setpoint_c - water_c) * self._growth, 5.0))
+        price = np.exp(np.minimum((self._setpoint_c - water_c) * self._growth, _MOST_GROWTH))
         price *= _AT_SETPOINT * outlook.ahead_usd_mwh
         power_kw = np.minimum((self._max_c - water_c) * self._kw_per_c, self.fleet.power_kw)
         return Wishes(price, np.maximum(power_kw, self.zeros), firm=water_c < self._min_c)

@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.arrays import Floats, Ints, constant
 from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.devices import Car
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S, day_bounds, local_date
@@ -31,6 +31,7 @@ _DAYS_PLUGGED = (0.25, 1.0)
 _MEDIAN_KWH, _BETWEEN_CARS, _BETWEEN_DAYS = 10.0, 0.45, 0.6
 _MODEST_KW, _HURRIED_SHARE = 3.6, 0.15
 """Most drivers ask no more of a short stop than a slow charger gives. The others may ask the impossible."""
+_INTERVAL_H, _FULL_KWH = constant(INTERVAL_H), constant(1e-9)
 
 
 @dataclass(frozen=True)
@@ -60,17 +61,19 @@ class Model(DeviceModel):
         return {"needed_kwh": self.zeros, "departs_at": away, "shortfall_kwh": self.zeros}
 
     def span(self, memory: Columns, around: Surroundings) -> Span:
-        at_once_kw = memory["needed_kwh"] / INTERVAL_H
+        at_once_kw = memory["needed_kwh"] / _INTERVAL_H
         most_kw = np.minimum(at_once_kw, self.fleet.power_kw)
-        later_kw = (memory["departs_at"] - (around.interval_start + INTERVAL_S)) * self._kw_per_s
+        later_kw = (memory["departs_at"] - (around.interval_start + INTERVAL_S)).astype(float)
+        later_kw *= self._kw_per_s
         return Span(np.minimum(np.maximum(at_once_kw - later_kw, self.zeros), most_kw), most_kw)
 
     def run(self, memory: Columns, power_kw: Floats, around: Surroundings) -> Columns:
         end = around.interval_start + INTERVAL_S
-        needed_kwh = memory["needed_kwh"] - power_kw * INTERVAL_H
+        needed_kwh = memory["needed_kwh"] - power_kw * _INTERVAL_H
         stays = memory["departs_at"] > end
-        needed_kwh *= stays & (needed_kwh > 1e-9)
-        departs_at, shortfall_kwh = memory["departs_at"] * stays, memory["shortfall_kwh"] * stays
+        needed_kwh *= (stays & (needed_kwh > _FULL_KWH)).astype(float)
+        departs_at = memory["departs_at"] * stays.astype(np.int64)
+        shortfall_kwh = memory["shortfall_kwh"] * stays.astype(float)
         for place, leaves_at, wants_kwh in self._arrivals(end):
             if not departs_at[place]:
                 departs_at[place], needed_kwh[place] = leaves_at, wants_kwh

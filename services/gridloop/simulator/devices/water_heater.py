@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridloop.contracts import timegrid
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Floats, constant
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.devices import WATER_KWH_L_C, WaterHeater
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
@@ -23,7 +23,7 @@ _BY_HOUR = np.array([
 # fmt: on
 _SHOWER_KWH, _TAP_KWH, _SHOWERS_PER_DRAW = 1.2, 0.15, 0.15
 _MEAN_DRAW_KWH = _SHOWERS_PER_DRAW * _SHOWER_KWH + (1 - _SHOWERS_PER_DRAW) * _TAP_KWH
-_LOSS_KW_C, _ROOM_C, _INLET_C = 0.0015, 20.0, 18.0
+_LOSS_KW_C, _ROOM_C, _INLET_C = 0.0015, 20.0, constant(18.0)
 _BAND_C = 4.0
 _TABLE_S = 6 * HOUR_S
 
@@ -52,11 +52,11 @@ class Model(DeviceModel):
         water_c = memory["water_c"]
         most_kw = np.minimum((self._max_c - water_c) / self._c_per_kw, self.fleet.power_kw)
         np.maximum(most_kw, self.zeros, out=most_kw)
-        return Span(most_kw * (water_c < self._min_c), most_kw)
+        return Span(most_kw * (water_c < self._min_c).astype(float), most_kw)
 
     def own_kw(self, memory: Columns, span: Span, around: Surroundings) -> Floats:
         until_c = np.where(memory["power_kw"], self._setpoint_c, self._start_c)
-        own_kw: Floats = span.most_kw * (memory["water_c"] < until_c)
+        own_kw: Floats = span.most_kw * (memory["water_c"] < until_c).astype(float)
         return own_kw
 
     def run(self, memory: Columns, power_kw: Floats, around: Surroundings) -> Columns:
