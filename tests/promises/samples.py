@@ -15,6 +15,7 @@ from gridloop.contracts.audit import change_of
 from gridloop.contracts.clock import Deadline
 from gridloop.contracts.controls import ComfortSetting, Erasure, FeederMode, OperatorLimit, OptOut
 from gridloop.contracts.credentials import Credential, hash_secret
+from gridloop.contracts.erased import trace_of
 from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
@@ -52,7 +53,8 @@ def by_hand():
         comfort,
         change_of(comfort, "household"),
         OptOut(**header, home_id="1", until=1_912_399_200),
-        Erasure(**header, home_id="1", forget_at=1_916_000_000),
+        erasure := Erasure(**header, home_id="1", forget_at=1_916_000_000),
+        trace_of(erasure),
         OperatorLimit(**header, limit_kw=900.0),
         FeederMode(**header, mode="shadow"),
         StrikeOrder(**header, strike_usd_mwh=300.0),

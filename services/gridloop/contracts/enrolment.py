@@ -107,7 +107,7 @@ class Feeder(Effective, frozen=True, kw_only=True):
         return None
 
 
-class Hvac(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Hvac(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, gc=False):
     """A home's heating and cooling. Gas heat draws no power, whatever `heating_kw` says."""
 
     heating: Heating = "gas"

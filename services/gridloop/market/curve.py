@@ -66,7 +66,7 @@ class Demand:
         if not len(self._left_kw):
             return 0.0
         below = bisect_left(self.price_usd_mwh.data, price_usd_mwh)
-        return self._left_kw.item(-1) - (self._left_kw.item(below - 1) if below else 0.0)
+        return float(self._left_kw.item(-1) - (self._left_kw.item(below - 1) if below else 0.0))
 
     def curve(self, unresponsive_kw: float, cleared_usd_mwh: float) -> DemandCurve | None:
         """None for too few bids, or if the central ones all have one price."""

@@ -32,7 +32,7 @@ class Digest:
         def outline(array: Any) -> Any:
             if isinstance(array, np.generic):
                 return array.item()
-            chain.update(array if array.flags.c_contiguous else np.ascontiguousarray(array))
+            chain.update(np.ascontiguousarray(array).data)
             return array.dtype.kind, array.shape
 
         chain.update(msgspec.msgpack.encode(list(map(_brief, self._waiting)), enc_hook=outline))

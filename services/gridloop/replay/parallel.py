@@ -1,8 +1,10 @@
-"""Runs share nothing once they are planned, so long ones can each take a process."""
+"""Runs share nothing once they are planned, so long ones can be spread over processes."""
 
 import multiprocessing
 import os
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import dataclass
 from typing import Any
 
 from gridloop.replay.driver import play_embedded
@@ -15,44 +17,84 @@ _WORTH_A_PROCESS = 5000
 """Intervals. Shorter runs take less time than a process takes to start."""
 _MOST_PROCESSES = 6
 
-_shares_done: Any = None
+
+@dataclass(frozen=True)
+class _Work:
+    """The runs, and in shared memory how far the processes have come with them."""
+
+    parts: list[Plan]
+    taken: Any
+    shares_done: Any
+    given_up: Any
+
+    def take(self) -> int | None:
+        with self.taken.get_lock():
+            self.taken.value += 1
+            return self.taken.value - 1 if self.taken.value <= len(self.parts) else None
+
+    def play(self, number: int, recorder: Recorder, after_each_scene: Callable[[], None]) -> None:
+        def done(share: float) -> None:
+            self.shares_done[number] = share
+            after_each_scene()
+
+        play_embedded(self.parts[number].script, self.parts[number].services, recorder.listen, done)
+
+
+_shared: tuple[Any, ...] = ()
 
 
 def in_processes(plan: Plan, recorder: Recorder, progress: Progress) -> None:
     """A host with the embedded one's results. A script that uses it needs a ``__main__`` guard."""
-    # Those with the most services take longest, and so start first.
-    parts = sorted(plan.by_run().items(), key=lambda item: -len(item[1].services))
-    processes = min(len(parts), _cores(), _MOST_PROCESSES)
-    if processes < 2 or len(plan.inputs.interval_start) < _WORTH_A_PROCESS:
+    # Those with the most services take longest, and have the most to hand back, so this process starts there.
+    runs = dict(sorted(plan.by_run().items(), key=lambda item: -len(item[1].services)))
+    helpers = min(len(runs), _cores(), _MOST_PROCESSES) - 1
+    if helpers < 1 or len(plan.inputs.interval_start) < _WORTH_A_PROCESS:
         embedded(plan, recorder, progress)
         return
     context = multiprocessing.get_context("spawn")
-    shares_done = context.RawArray("d", len(parts))
-    pool = ProcessPoolExecutor(processes, context, initializer=_start, initargs=(shares_done,))
-    try:
-        running = {pool.submit(_play, part, number) for number, (_, part) in enumerate(parts)}
-        while running:
-            ended, running = wait(running, timeout=0.25, return_when=FIRST_COMPLETED)
-            for future in ended:
-                recorder.take_over(future.result())
-            for (run, _), done in zip(parts, shares_done, strict=True):
-                progress(f"Replaying {run}", done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    shared = context.Value("i", 1), context.RawArray("d", len(runs)), context.RawValue("b", False)
+    work = _Work(list(runs.values()), *shared)
+
+    def show() -> None:
+        for run, share in zip(runs, work.shares_done, strict=True):
+            progress(f"Replaying {run}", share)
+
+    with ProcessPoolExecutor(helpers, context, initializer=_start, initargs=shared) as pool:
+        try:
+            futures = [pool.submit(_help, work.parts) for _ in range(helpers)]
+            number: int | None = 0
+            while number is not None:
+                work.play(number, recorder, show)
+                number = work.take()
+            while wait(futures, timeout=0.25).not_done:
+                show()
+            for future in futures:
+                for part in future.result():
+                    recorder.take_over(part)
+            show()
+        finally:
+            work.given_up.value = True
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _start(shares_done: Any) -> None:
-    global _shares_done
-    _shares_done = shares_done
+def _start(*shared: Any) -> None:
+    global _shared
+    _shared = shared
 
 
-def _play(part: Plan, number: int) -> Recorder:
-    recorder = Recorder(part)
-    play_embedded(
-        part.script, part.services, recorder.listen, lambda done: _shares_done.__setitem__(number, done)
-    )
-    return recorder
+def _help(parts: list[Plan]) -> list[Recorder]:
+    work, recorders = _Work(parts, *_shared), []
+
+    def stop_if_unwanted() -> None:
+        if (parent := multiprocessing.parent_process()) and not parent.is_alive():
+            os._exit(1)
+        if work.given_up.value:
+            raise InterruptedError
+
+    while (number := work.take()) is not None:
+        recorders.append(Recorder(parts[number]))
+        work.play(number, recorders[-1], stop_if_unwanted)
+    return recorders

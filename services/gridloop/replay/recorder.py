@@ -78,7 +78,7 @@ class Recorder:
                 log.load_kw[column] = message.power_kw
             elif isinstance(message, HvacReadings):
                 log.comfort.take(column, message)
-            else:
+            elif isinstance(message, DeviceReadings):
                 log.devices[message.device].take(column, message)
 
     def take_over(self, part: "Recorder") -> None:

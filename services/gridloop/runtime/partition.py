@@ -87,7 +87,11 @@ class Partition:
         header = self._header(checked.message.feeder_id)
         refused: list[Message] = [rejection(header, topic, b.reason, b.home_ids) for b in checked.bad_rows]
         message = checked.message
-        return refused + self.receive(with_shared_values(message) if isinstance(message, Home) else message)
+        if isinstance(message, Home):
+            message = with_shared_values(message)
+        elif isinstance(message, Batch) and (enrolments := self._feeders.enrolments.get(message.feeder_id)):
+            message = enrolments.with_own_ids(message)
+        return refused + self.receive(message)
 
     def refuse(self, topic: Topic, reason: str, value: bytes) -> Message:
         """The rejection of a whole record."""
@@ -185,7 +189,7 @@ class Partition:
 def _revive_homes(path: Path, piece: Any) -> Any:
     match path:
         case ("feeders", _, "blocks", _):
-            return HomeBlock(tuple(map(with_shared_values, rebuild(piece, HomeBlock).homes)))
+            return rebuild(piece, HomeBlock)
     return piece
 
 

@@ -128,6 +128,6 @@ class Fleets:
 def _within(power_kw: Floats, span: Span, divisible: bool) -> Floats:
     if not divisible:
         # An award is made for what the last reading showed, which may differ a little from the span.
-        power_kw = span.most_kw * (power_kw >= _NEARLY_ALL * span.most_kw).astype(float)
-        return np.maximum(power_kw, span.least_kw)
+        whole_kw: Floats = span.most_kw * (power_kw >= _NEARLY_ALL * span.most_kw).astype(float)
+        return np.maximum(whole_kw, span.least_kw)
     return np.minimum(np.maximum(power_kw, span.least_kw), span.most_kw)

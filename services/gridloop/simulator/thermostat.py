@@ -66,10 +66,10 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
 
 def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
-    told: Ints = commands.mode
-    if any_of(unnamed := told == _OFF):
-        told = np.where(unnamed, own, told)
-    told = told * ((commands.power_kw > ZERO) & (told != hvac.gas_mode)).astype(np.int64)
+    mode = commands.mode
+    if any_of(unnamed := mode == _OFF):
+        mode = np.where(unnamed, own, mode)
+    told: Ints = mode * ((commands.power_kw > ZERO) & (mode != hvac.gas_mode)).astype(np.int64)
     if any_of(free := np.isnan(commands.power_kw) | (own == hvac.gas_mode)):
         np.putmask(told, free, own)
     return told
