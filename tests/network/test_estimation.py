@@ -146,6 +146,17 @@ def test_the_margin_keeps_violations_near_the_stated_risk():
     assert 0.025 < (flow.excess(Bounds()) > 0).mean(axis=0).max() < 0.06
 
 
+@pytest.mark.parametrize("reactive_kvar", [-600.0, 600.0])
+def test_a_load_of_kvar_alone_stays_as_it_is_while_the_others_grow(reactive_kvar):
+    plain = radial()
+    bank = Load(name="bank", node="32", power_kw=0.0, reactive_kvar=reactive_kvar)
+    found = limit(msgspec.structs.replace(plain, loads=(*plain.loads, bank)))
+    analysis = Analysis(plain, Bounds(), 0.5)
+    load_kva = analysis.circuit.load_kva * found.limit_kw / analysis.circuit.load_kva.real.sum()
+    load_kva[32] += 1j * reactive_kvar
+    assert analysis.power_flow.solve(load_kva).excess(Bounds()).max() == pytest.approx(0, abs=2e-4)
+
+
 def test_a_higher_voltage_at_the_head_raises_the_limit():
     analysis = Analysis(weak(), Bounds(max_loading=5), 0.5)
     forecast = Forecast.of_model(analysis.circuit)

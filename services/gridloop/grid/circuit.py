@@ -13,7 +13,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.network import Branch, NetworkModel, Phase, some
+from gridloop.contracts.network import Branch, Load, NetworkModel, Phase, some
 
 Complexes: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.complex128]]
 
@@ -74,11 +74,12 @@ class Circuit:
     @cached_property
     def load_kva(self) -> Complexes:
         """The model's own loads, without its generation."""
-        return self._sum_loads([(load.power_kw or 0) >= 0 for load in self.model.loads])
+        return self._sum_loads([_draws(load) for load in self.model.loads])
 
     @cached_property
     def generation_kva(self) -> Complexes:
-        return self._sum_loads([(load.power_kw or 0) < 0 for load in self.model.loads])
+        """With sources and sinks of kvar alone, such as a capacitor, which do not grow with load either."""
+        return self._sum_loads([not _draws(load) for load in self.model.loads])
 
     def loop(self) -> list[str]:
         """The branches of one loop, or none if the circuit is radial."""
@@ -134,6 +135,10 @@ class Circuit:
 def reactive_ratio(power_factor: float) -> float:
     """kvar per kW."""
     return float(np.tan(np.arccos(power_factor)))
+
+
+def _draws(load: Load) -> bool:
+    return load.power_kw is None or load.power_kw > 0
 
 
 def _matrix(branch: Branch, phases: int) -> Complexes:

@@ -4,7 +4,7 @@ Each takes the power drawn at every node, a row per node and a column per phase,
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -33,7 +33,7 @@ class Physics:
     """In per unit of each node's base voltage; None if the formulation has no voltages."""
     heat: Any = 0.0
     """Squared currents, weighed by impedance. A small price on it picks the truest relaxed point."""
-    linearize: Callable[[Flow], None] | None = field(default=None)
+    linearize: Callable[[Flow], None] | None = None
 
 
 class Frame:
@@ -240,7 +240,8 @@ def _equal_hermitian(cp: Any, one: Any, other: Any) -> list[Any]:
 
 def _per_susceptance(frame: Frame) -> Floats:
     impedance = frame.impedance[:, 0]
-    for branch in np.flatnonzero(impedance.imag == 0):
-        raise InputError(f"{frame.circuit.branches[branch]} has no reactance, which this formulation needs")
+    if not impedance.imag.all():
+        name = frame.circuit.branches[int(np.abs(impedance.imag).argmin())]
+        raise InputError(f"{name} has no reactance, which this formulation needs")
     reactance: Floats = np.abs(impedance) ** 2 / impedance.imag
     return reactance

@@ -161,7 +161,10 @@ class ResidualDemand:
             except _UnsolvedError:
                 unsolved.append(cap_kw)
             else:
-                found.append(point[1]) if point else infeasible.append(cap_kw)
+                if point:
+                    found.append(point[1])
+                else:
+                    infeasible.append(cap_kw)
             progress(number / len(caps))
         judged = [point.tight for point in (*found, free[1]) if point.tight is not None]
         return Curve(
