@@ -1,5 +1,6 @@
 """What a replay is asked to run: the command's options, or a scenario file."""
 
+import codecs
 import difflib
 import re
 import tomllib
@@ -10,10 +11,11 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, Struct, field
+from msgspec.structs import fields
 
 from gridloop.contracts import timegrid
 from gridloop.contracts.dapp import DappSettings
-from gridloop.contracts.enrolment import PROGRAMS, Bidding, Billing, MarketSettings, Program, Tariff
+from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, Program, Tariff
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
@@ -25,6 +27,14 @@ from gridloop.simulator.stock import Stock
 
 MOST_HOMES = 2_000_000
 _FILE_KEYS = ("prices", "weather", "day_ahead")
+_ALSO_IN_TABLE = {"flat_rate": ("tariff", "flat_rate_usd_mwh"), "bidding": ("market", "bidding")}
+_PLAIN_WORDS = {
+    "Expected int, got float": "must be a whole number",
+    "Expected (int|float)": "must be a number",
+    "Expected array": "must be a list in [brackets]",
+    "Expected": "must be",
+    "Invalid RFC3339 encoded date": "must be a date such as 2023-08-01",
+}
 
 
 class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -77,64 +87,102 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = None) -> Scenario:
     """Options go before the file's keys. Files that it names are found from its own folder."""
-    values = _read_toml(file) if file else {}
-    if file:
-        _convert(values, file)
+    values = _read_file(file) if file else {}
     given = {key: value for key, value in (options or {}).items() if value not in (None, [])}
     if given.keys() & {"limit_kw", "limit_share"}:
         values = {key: value for key, value in values.items() if key not in ("limit_kw", "limit_share")}
-    for name in given.get("programs", ()):
-        if name not in PROGRAMS:
-            raise InputError(f"--programs: {name!r} is not one of {', '.join(PROGRAMS)}")
-    if "rebound_guard" in given:
-        given["market"] = values.get("market", {}) | {"rebound_guard": given.pop("rebound_guard")}
-    return _convert(values | given, None)
+    guard = given.pop("rebound_guard", None)
+    values |= _checked(given, None)
+    if guard is not None:
+        values["market"] = values.get("market", {}) | {"rebound_guard": guard}
+    return _convert(values, None)
 
 
-def _read_toml(file: Path) -> dict[str, Any]:
+def _read_file(file: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        data = file.read_bytes()
+        # Windows PowerShell's > writes UTF-16.
+        marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        values = tomllib.loads(data.decode("utf-16" if marked else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=file) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError("is not UTF-8 text; save the file as UTF-8", file=file, line=line) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"is not a scenario in TOML: {error}", file=file) from None
-    _check_keys(values, Scenario, "", file)
-    if isinstance(tariff := values.get("tariff"), dict) and "flat_rate_usd_mwh" in tariff:
-        values.setdefault("flat_rate", tariff["flat_rate_usd_mwh"])
-    if isinstance(market := values.get("market"), dict) and "bidding" in market:
-        values.setdefault("bidding", market["bidding"])
-    for key in _FILE_KEYS:
-        names = [values[key]] if isinstance(values.get(key), str) else values.get(key)
-        if isinstance(names, list) and all(isinstance(name, str) for name in names):
-            values[key] = [str(file.parent / name) for name in names]
+    values = _checked(values, file)
     if isinstance(network := values.get("network"), str) and network not in EXAMPLES:
         values["network"] = str(file.parent / network)
+    _convert(values, file)
     return values
 
 
-def _check_keys(values: Any, kind: Any, place: str, file: Path) -> None:
-    if not (isinstance(kind, type) and issubclass(kind, Struct)):
-        for part in () if get_origin(kind) is dict else get_args(kind):
-            for value in values if isinstance(values, list) else [values]:
-                _check_keys(value, part, place, file)
-        return
-    fields = {info.encode_name: info.type for info in msgspec.structs.fields(kind)}
-    for key, value in values.items() if isinstance(values, dict) else ():
-        if key not in fields:
-            nearest = difflib.get_close_matches(key, fields, n=1, cutoff=0)
-            hint = f"; the nearest is {place + nearest[0]!r}" if nearest else ""
-            raise InputError(f"unknown key {place + key!r}{hint}", file=file)
-        _check_keys(value, fields[key], f"{place}{key}.", file)
+def _checked(given: Mapping[str, Any], file: Path | None) -> dict[str, Any]:
+    """With every name known, each setting under its main key, and files as lists."""
+    values = dict(given)
+    _check_names(values, Scenario, "", file)
+    for key, (table, inner) in _ALSO_IN_TABLE.items():
+        if isinstance(found := values.get(table), dict) and inner in found:
+            if key not in values:
+                values[key] = found[inner]
+            elif values[key] != found[inner]:
+                raise InputError(f"{key} and {table}.{inner} are one setting, but differ", file=file)
+    for key in values.keys() & _FILE_KEYS:
+        names = values[key] if isinstance(values[key], list | tuple) else [values[key]]
+        if all(isinstance(name, str | Path) for name in names):
+            values[key] = [str(file.parent / name if file else name) for name in names]
+    return values
+
+
+def _check_names(value: Any, kind: Any, place: str, file: Path | None) -> None:
+    """msgspec refuses the same keys and words, but does not say what would do."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        if isinstance(value, str) and value not in parts:
+            cause = f"{_name(place, file)}: {value!r} is not one of {', '.join(map(str, parts))}"
+            raise InputError(cause, file=file)
+    elif origin is dict and isinstance(value, dict):
+        known = get_args(parts[0]) if get_origin(parts[0]) is Literal else value
+        _check_keys(value, dict.fromkeys(known, parts[1]), place, file)
+    elif isinstance(kind, type) and issubclass(kind, Struct) and isinstance(value, dict):
+        _check_keys(value, {each.encode_name: each.type for each in fields(kind)}, place, file)
+    elif origin is not dict:
+        for part in parts:
+            for item in value if isinstance(value, list | tuple) else [value]:
+                _check_names(item, part, place, file)
+
+
+def _check_keys(table: dict[str, Any], kinds: dict[str, Any], place: str, file: Path | None) -> None:
+    prefix = place and f"{place}."
+    for key, value in table.items():
+        if key not in kinds:
+            (nearest,) = difflib.get_close_matches(key, kinds, n=1, cutoff=0)
+            meant = None if difflib.get_close_matches(key, kinds, cutoff=0.8) else _elsewhere(key)
+            hint = f"it belongs {meant}" if meant else f"the nearest is {prefix + nearest!r}"
+            raise InputError(f"unknown key {prefix + key!r}; {hint}", file=file)
+        _check_names(value, kinds[key], prefix + key, file)
+
+
+def _elsewhere(key: str) -> str | None:
+    """Where a key that is spelled right belongs. In TOML, a line added at the end is in the last table."""
+    top = fields(Scenario)
+    if any(each.encode_name == key for each in top):
+        return "at the top, before any [table]"
+    tables = [each.name for each in top if key in getattr(each.type, "__struct_encode_fields__", ())]
+    return f"under [{'] or ['.join(tables)}]" if tables else None
+
+
+def _name(key: str, file: Path | None) -> str:
+    return key if file or not key or "." in key else f"--{key.replace('_', '-')}"
 
 
 def _convert(values: Mapping[str, Any], file: Path | None) -> Scenario:
     try:
         return msgspec.convert(values, Scenario)
     except msgspec.ValidationError as error:
-        cause, _, path = str(error).partition(" - at `$.")
-        cause = re.sub(r"Expected `(int|float)`", "must be a number", cause).replace("Expected", "must be")
-        key = path.rstrip("`")
-        if cause.startswith("Invalid enum value") and key in Scenario.__annotations__:
-            cause = f"must be one of {', '.join(get_args(Scenario.__annotations__[key]))}"
-        name = key if file or not key else f"--{key.replace('_', '-')}"
-        raise InputError(f"{name} {cause}".strip().replace("`", ""), file=file) from None
+        cause, _, path = str(error).replace("`", "").partition(" - at $.")
+        for said, plain in _PLAIN_WORDS.items():
+            cause = re.sub(said, plain, cause)
+        name = "" if cause.startswith("unknown key") else _name(path, file)
+        raise InputError(f"{name} {cause}".strip(), file=file) from None
