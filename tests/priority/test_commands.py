@@ -41,7 +41,7 @@ def days_of(count, homes=1):
 
 def test_menu_prints_the_thesis_options_and_settings_that_a_feeder_takes(cli, write, tmp_path):
     found = cli(
-        "priority", "menu", "--prices", write("p.csv", APPENDIX), *THESIS, "--json", "--out", "m.html"
+        "priority", "menu", "--prices", write("p.csv", APPENDIX), *THESIS, "--json", "--report", "m.html"
     ).json
     keys = ("reliability", "min_value_usd_mwh", "priority_charge_usd_mwh", "service_charge_usd_mwh")
     assert [[o[key] for key in keys] for o in found["options"]] == [
@@ -57,7 +57,7 @@ def test_menu_prints_the_thesis_options_and_settings_that_a_feeder_takes(cli, wr
 def test_choose_gives_the_thesis_appliance_its_strip(cli, write, tmp_path):
     (tmp_path / "a.csv").write_text(APPLIANCES + "washer,1.1 3.05 2.5 0.43,60,00:00,5,1,mon\n")
     files = write("m.csv", {"m": np.zeros(10)}), "--prices", write("p.csv", APPENDIX), "--appliances", "a.csv"
-    found = cli("priority", "choose", *files, *THESIS, "--seconds", 900, "--json").json
+    found = cli("priority", "choose", *files, *THESIS, "--time-limit", 900, "--json").json
     assert found["subscription_kw"] == {"green": 0, "yellow": 0, "red": 3.05}
     gains = {name: -cost["total_usd"] * 10 / 8760 for name, cost in found["costs"].items()}
     assert [gains[name] for name in ("real_time", "priority_yearly", "priority_weekly")] == pytest.approx(
@@ -71,10 +71,10 @@ def test_choose_finds_the_directions_of_the_thesis(cli, write, tmp_path):
     files = write("m.csv", meters), "--prices", write("p.csv", prices)
 
     def totals(*options):
-        costs = cli("priority", "choose", *files, *options, "--seconds", 900, "--json").json["costs"]
+        costs = cli("priority", "choose", *files, *options, "--time-limit", 900, "--json").json["costs"]
         return {name: cost["total_usd"] for name, cost in costs.items()}
 
-    plain = totals("--flat-rate", 60, "--out", "c.html")
+    plain = totals("--flat-rate", 60, "--report", "c.html")
     assert plain["flat"] == pytest.approx(meters["m0"].round(3).mean() * 8760 * 0.06)
     assert plain["real_time"] < plain["priority_weekly"] < plain["priority_yearly"]
     assert totals("--service-charge", 15)["priority_yearly"] < plain["priority_yearly"]
@@ -105,7 +105,7 @@ def test_a_solver_out_of_time_gives_its_plan_and_its_gap(cli, write, tmp_path):
     prices, meters = days_of(7)
     (tmp_path / "a.csv").write_text(APPLIANCES + "washer,2 1 2,60,18:00,8,0,daily\n")
     files = write("m.csv", meters), "--prices", write("p.csv", prices), "--appliances", "a.csv"
-    ran = cli("priority", "choose", *files, "--seconds", 0, "--json")
+    ran = cli("priority", "choose", *files, "--time-limit", 0, "--json")
     assert "ran out of time" in ran.err
     assert ran.json["costs"]["priority_weekly"]["gap_usd"] > 0
 
@@ -113,7 +113,7 @@ def test_a_solver_out_of_time_gives_its_plan_and_its_gap(cli, write, tmp_path):
 @pytest.mark.parametrize("supply", ["prices", "generators"])
 def test_design_ranks_real_time_prices_first_and_keeps_its_promise(cli, write, tmp_path, supply):
     prices, meters = days_of(14, homes=2)
-    options = ("--prices", write("p.csv", prices), "--battery-share", 0.5, "--out", "d.html")
+    options = ("--prices", write("p.csv", prices), "--battery-share", 0.5, "--report", "d.html")
     if supply == "generators":
         (tmp_path / "g.csv").write_text("name,capacity_kw,cost_usd_mwh\nbase,1.5,20\npeaker,3,120\n")
         wind = write("w.csv", {"wind": np.random.default_rng(1).uniform(0, 2.5, 336)})
@@ -125,7 +125,7 @@ def test_design_ranks_real_time_prices_first_and_keeps_its_promise(cli, write, t
         *options,
         "--types",
         1,
-        "--seconds",
+        "--time-limit",
         900,
         "--hours",
         8,
@@ -165,7 +165,7 @@ def test_bad_input_is_refused_and_nothing_is_written(cli, write, tmp_path, argum
     write("p.csv", prices), write("two.csv", meters), write("m.csv", {"m": meters["m0"]})
     (tmp_path / "a.csv").write_text(APPLIANCES + "a,1 2,60,00:00,5,0,daily\nb,1 two,60,00:00,5,0,daily\n")
     (tmp_path / "g.csv").write_text("name,capacity_kw,cost_usd_mwh,min_kw\ngas,5,40,6\n")
-    ran = cli("priority", *arguments.split(), "--out", "page.html")
+    ran = cli("priority", *arguments.split(), "--report", "page.html")
     assert (ran.code, ran.out) == (2, "")
     assert words in ran.err
     assert not (tmp_path / "page.html").exists()

@@ -33,10 +33,8 @@ Solar = Annotated[
     list[Path] | None, _option("Solar output as meter readings, if the meters do not net it.", "FILE")
 ]
 BatteryKw = Annotated[float, _option("The battery's power.", "KW")]
-Seconds = Annotated[
-    float, _option("The solver's time for each problem.", "SECONDS", "--time-limit", "--seconds")
-]
-Out = Annotated[Path | None, _option("Write a report as HTML.", "FILE", "--report", "--out")]
+TimeLimit = Annotated[float, _option("The solver's time for each problem.", "SECONDS", "--time-limit")]
+Report = Annotated[Path | None, _option("Write a report as HTML.", "FILE", "--report")]
 
 
 def register(app: typer.Typer) -> None:
@@ -74,17 +72,17 @@ def _required(prices: list[Path] | None) -> list[Path]:
     return prices
 
 
-def _check_out(out: Path | None) -> None:
-    if out and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError("the page must be named .html", file=out)
+def _check_report(page_file: Path | None) -> None:
+    if page_file and page_file.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the page must be named .html", file=page_file)
 
 
-def _write(out: Path | None, page: "Callable[[], Page]") -> None:
+def _write(page_file: Path | None, page: "Callable[[], Page]") -> None:
     from gridloop.reports.page import write_page
 
-    if out:
-        write_page(page(), out)
-        remark(f"Report: {out}")
+    if page_file:
+        write_page(page(), page_file)
+        remark(f"Report: {page_file}")
 
 
 def _print(*blocks: "str | Table") -> None:
@@ -109,7 +107,7 @@ def menu(
     first: From = None,
     last: To = None,
     timezone: Timezone = None,
-    out: Out = None,
+    page_file: Report = None,
     as_json: Json = False,
 ) -> None:
     """Price each level of reliability from a price history, and show how often it is interrupted.
@@ -124,14 +122,14 @@ def menu(
     from gridloop.studies import priority_menu as study
     from gridloop.studies.priority_series import prices_within
 
-    _check_out(out)
+    _check_report(page_file)
     wanted = check_reliabilities(_numbers("--reliabilities", reliabilities, "0.6,0.85,0.99"))
     options, zone = ReadOptions(point=point, timezone=timezone), timezone or DEFAULT_TIMEZONE
     history = prices_within(read_prices(_required(prices), options), first, last, zone)
     found = make_menu(history.price_usd_mwh, wanted, max_value, service_charge)
     records = [study.record(history, row) for row in study.served_in_history(found, history)]
     later = study.operate(found, history, read_prices(next_prices, options)) if next_prices else ()
-    _write(out, lambda: report.menu_page(found, history, records, later, zone))
+    _write(page_file, lambda: report.menu_page(found, history, records, later, zone))
     low, high = found.max_value_range
     top = f"The top value is {found.max_value_usd_mwh:g} USD/MWh; from {low:.2f} to {high:.2f} admit a menu."
     if not as_json:
@@ -176,13 +174,13 @@ def choose(
     ] = None,
     shortage: Shortage = 500.0,
     slot_minutes: Annotated[int | None, _option("15, 30 or 60. Default: the files' finer step.", "N")] = None,
-    seconds: Seconds = 10.0,
+    seconds: TimeLimit = 10.0,
     meter: Annotated[str | None, _option("Which meter, if the file has several.", "ID")] = None,
     point: Point = None,
     first: From = None,
     last: To = None,
     timezone: Timezone = None,
-    out: Out = None,
+    page_file: Report = None,
     as_json: Json = False,
 ) -> None:
     """Find a household's best strips, and their yearly cost beside a flat rate and real-time prices.
@@ -202,7 +200,7 @@ def choose(
     from gridloop.studies.priority_appliances import Car, read_appliances
     from gridloop.studies.priority_series import meters_within
 
-    _check_out(out)
+    _check_report(page_file)
     if slot_minutes not in (None, 15, 30, 60):
         raise InputError(f"--slot-minutes is {slot_minutes}; give 15, 30 or 60")
     wanted = check_reliabilities(_numbers("--reliabilities", reliabilities, "0.6,0.85,0.99"))
@@ -221,7 +219,7 @@ def choose(
     offered = make_menu(study.slot_prices(history, slot_s), wanted, max_value, service_charge)
     with progress() as show:
         choice = study.choose(readings, history, offered, slot_s, owns, given, show)
-    _write(out, lambda: report.choice_page(choice))
+    _write(page_file, lambda: report.choice_page(choice))
     if as_json:
         print_json({"format": 1, **asdict(choice)})
     else:
@@ -246,7 +244,7 @@ def design(
     battery_kwh: Annotated[float, _option("The battery's capacity.", "KWH")] = 13.5,
     battery_kw: BatteryKw = 5.0,
     shortage: Shortage = 500.0,
-    seconds: Seconds = 30.0,
+    seconds: TimeLimit = 30.0,
     point: Point = None,
     first: From = None,
     last: To = None,
@@ -254,7 +252,7 @@ def design(
     price_timezone: Annotated[
         str | None, _option("For prices from another place: match them by the local hour there.", "ZONE")
     ] = None,
-    out: Out = None,
+    page_file: Report = None,
     as_json: Json = False,
 ) -> None:
     """Design priority service and multilevel menus for measured homes, and compare with real-time prices.
@@ -273,7 +271,7 @@ def design(
     from gridloop.studies.priority_population import SupplyFiles, gather, read_generators
     from gridloop.studies.priority_series import meters_within
 
-    _check_out(out)
+    _check_report(page_file)
     if bool(prices) == bool(generators):
         raise InputError("give the supply as either --prices FILE or --generators FILE")
     if prices and (renewables or other_load):
@@ -299,7 +297,7 @@ def design(
     population = gather(readings, read_meters(solar, options) if solar else None, supply, zone)
     with progress() as show:
         found = compare(population, brief, show)
-    _write(out, lambda: report.design_page(found))
+    _write(page_file, lambda: report.design_page(found))
     if as_json:
         print_json({"format": 1, **asdict(found)})
     else:

@@ -9,8 +9,6 @@ from gridloop.contracts.devices import Battery
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.solver.highs import solve
 
-__all__ = ["best_schedule", "day_ahead_schedule", "earnings_usd"]
-
 
 def earnings_usd(battery: Battery, power_kw: Floats, price_usd_mwh: Floats, step_h: float) -> float:
     """After losses and wear. ``power_kw`` is negative while it discharges."""

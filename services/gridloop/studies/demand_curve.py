@@ -11,8 +11,6 @@ from gridloop.market.comparison import MODELS, running_shares
 from gridloop.market.curve import FEWEST_BIDS, Demand, Range
 from gridloop.studies.order_book import OrderBook
 
-__all__ = ["BookCurve", "fit_book"]
-
 _CHECKED_SHARES = np.arange(0.5, 100) / 100
 
 

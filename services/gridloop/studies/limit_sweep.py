@@ -17,8 +17,6 @@ from gridloop.replay.result import Result
 from gridloop.replay.run import Host, embedded
 from gridloop.studies.market_runs import replay_variants
 
-__all__ = ["Sweep", "Upgrade", "checked_shares", "sweep"]
-
 _YEAR_DAYS = 365.25
 _ENOUGH_DAYS = 330
 _MOST_LIMITS = 20

@@ -11,8 +11,6 @@ from gridloop.replay.recorder import Recorder
 from gridloop.replay.result import Result
 from gridloop.replay.run import Host, embedded
 
-__all__ = ["replay_variants"]
-
 
 def replay_variants(
     inputs: Inputs, variants: Mapping[str, Callable[[Feeder], Feeder]], host: Host = embedded

@@ -277,7 +277,7 @@ def choose(
         gap = max(cost.gap_usd for cost in costs.values())
         warn(
             f"the solver ran out of time on {stopped} schedules; its best plans are used, and may cost up "
-            f"to {gap:,.2f} USD a year too much. Raise --seconds to close the gap"
+            f"to {gap:,.2f} USD a year too much. Raise --time-limit to close the gap"
         )
     names = option_names(len(menu.options))
 

@@ -147,7 +147,7 @@ def _menu(design: Design, types: Types, per_home_year: float) -> DesignedMenu:
     ]
     if design.stopped:
         gap = "unknown" if design.gap is None else f"{design.gap:.2%}"
-        warn(f"the solver ran out of time on a menu; its best is used, with a gap of {gap}. Raise --seconds")
+        warn(f"the solver ran out of time; its best menu is used, with a gap of {gap}. Raise --time-limit")
     return DesignedMenu(options, design.welfare_usd_per_day * per_home_year, design.gap, design.stopped)
 
 
