@@ -36,7 +36,7 @@ def test_the_burden_is_small_and_even_in_winter_and_every_day_has_the_least_exce
     result = season(sgsc, date(2013, 5, 1), 41.7)
     summary = result.summary()
     assert (summary.homes, summary.days) == (56, 64)
-    assert summary.xi <= 0.035
+    assert summary.xi == pytest.approx(0.021, abs=0.0005), "the README's figure"
     assert summary.mean_shift <= 0.15
     assert summary.load_factor_after > summary.load_factor_before
     for day in result.days:

@@ -8,7 +8,7 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Name, Share
 
-__all__ = ["Curve", "EventLimits", "HedgeSettings", "HedgeTerms", "Response", "RetailerSettings"]
+__all__ = ["Curve", "EventLimits", "HedgeTerms", "Response"]
 
 RECOVERY_S = 3600
 LONGEST_EVENT_MINUTES = 240

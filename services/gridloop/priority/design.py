@@ -98,7 +98,7 @@ def _solved(model: Any, plain: Ints, limits: Limits) -> tuple[Outcome, Ints]:
             takes.fix(int(plain[kind].tolist() == option))
         settled = solve(model, Limits(gap=_HURRIED_GAP))
         if not settled.has_solution:
-            raise InputError("the solver found no menu within its time; raise --seconds, or add generators")
+            raise InputError("the solver found no menu in its time; raise --time-limit, or add generators")
         outcome = replace(outcome, objective=settled.objective)
     if not outcome.has_solution:
         raise InputError("the supply cannot keep these reliabilities; lower them, or add generators")
