@@ -1,6 +1,7 @@
 """The decisions that hold for a feeder now, and the one signal that each home gets from them."""
 
 from collections.abc import Iterable
+from types import ModuleType
 from typing import TypeVar
 
 import numpy as np
@@ -89,9 +90,8 @@ def signals_at(board: Board, roster: Roster, now: int) -> Signals:
     """Each program's module, named after it, writes its own homes' rows with ``apply``."""
     signals = Signals.empty(roster.size)
     if roster.mode == "active":
-        for program, module in program_modules(__package__).items():
-            if program in roster.programs:
-                module.apply(board, roster, now, signals)
+        for module in roster.derived(_modules):
+            module.apply(board, roster, now, signals)
         if roster.derived(_any_exempt):
             signals.clear(roster.exempt)
     return signals
@@ -119,6 +119,10 @@ def reason(board: Board, roster: Roster, now: int, signals: Signals, row: int) -
 def resume_delays_s(roster: Roster) -> Ints:
     """How long a waiting device goes on waiting after its signal expires, so that an outage makes no peak."""
     return (uniform(roster.hashes, _RESUME_SALT) * LONGEST_RESUME_DELAY_S).astype(np.int64)
+
+
+def _modules(roster: Roster) -> list[ModuleType]:
+    return [module for program, module in program_modules(__package__).items() if program in roster.programs]
 
 
 def _any_exempt(roster: Roster) -> bool:

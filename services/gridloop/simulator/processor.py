@@ -74,26 +74,34 @@ class Simulator(Processor[SimulatorState]):
     def _modes(
         self, step: Step, equipment: Equipment, around: Surroundings, spans: list[Span]
     ) -> tuple[Ints, Signals | None]:
-        state, roster, signals = self.state, step.roster, None
-        units, indoor_c = state.homes.thermostats, state.homes.temperatures_c[0]
-        mode = thermostat.own_mode(units, indoor_c, equipment.setpoints)
+        state, roster, setpoints = self.state, step.roster, equipment.setpoints
+        units, indoor_c, signals = state.homes.thermostats, state.homes.temperatures_c[0], None
         if state.board.decisions or state.waiting_until > step.interval_start or roster.programs != {"flat"}:
             signals = signals_at(state.board, roster, step.interval_start)
-            for program, module in roster.derived(_responses).items():
-                memory = state.memory.setdefault(program, {})
-                seen = (state.homes, equipment, around.outdoor_c, around.home_kw, mode, memory)
-                response = Response(step, state.board, signals, *seen)
-                if spans:
-                    response.least_device_kw = equipment.fleets.least_kw(spans)
-                    response.last_device_kw = grown(state.device_kw, roster.size)
-                module.respond(response)
+            if roster.derived(_responses):
+                self._respond(step, signals, equipment, around, spans)
             self._keep_waiting(step, signals)
             if any_of(signals.setback_c != ZERO):
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
-                mode = thermostat.own_mode(units, indoor_c, setpoints)
-            if "hvac" in signals.devices:
-                mode = thermostat.commanded_mode(mode, roster.hvac, signals.devices["hvac"])
+        if signals is not None and "hvac" in signals.devices:
+            mode = thermostat.commanded_mode(units, indoor_c, setpoints, roster.hvac, signals.devices["hvac"])
+        else:
+            mode = thermostat.own_mode(units, indoor_c, setpoints)
         return thermostat.safe_mode(mode, units, roster.hvac, indoor_c), signals
+
+    def _respond(
+        self, step: Step, signals: Signals, equipment: Equipment, around: Surroundings, spans: list[Span]
+    ) -> None:
+        state, homes = self.state, self.state.homes
+        own_mode = thermostat.own_mode(homes.thermostats, homes.temperatures_c[0], equipment.setpoints)
+        for program, module in step.roster.derived(_responses).items():
+            memory = state.memory.setdefault(program, {})
+            seen = (homes, equipment, around.outdoor_c, around.home_kw, own_mode, memory)
+            response = Response(step, state.board, signals, *seen)
+            if spans:
+                response.least_device_kw = equipment.fleets.least_kw(spans)
+                response.last_device_kw = grown(state.device_kw, step.roster.size)
+            module.respond(response)
 
     def _keep_waiting(self, step: Step, signals: Signals) -> None:
         """Units whose order to wait has expired resume one by one."""

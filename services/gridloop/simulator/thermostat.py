@@ -18,7 +18,7 @@ _BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
 _IF_SAME = np.array([1, 0, 0, 0, 0])
 """By the difference of two modes. A table is quicker than a mask, for the processor need not guess."""
 _LONG_AGO_S = 86_400
-_OFF, _INTERVAL_S = constant(OFF), constant(INTERVAL_S)
+_OFF, _INTERVAL_S, _HALF_BAND_C = constant(OFF), constant(INTERVAL_S), constant(HALF_BAND_C)
 
 
 def _none() -> Ints:
@@ -64,14 +64,18 @@ def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints
     return wanted
 
 
-def commanded_mode(own: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
+def commanded_mode(
+    units: Thermostats, indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, commands: Commands
+) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
-    mode = commands.mode
-    if any_of(unnamed := mode == _OFF):
-        mode = np.where(unnamed, own, mode)
+    mode, free, own = commands.mode, np.isnan(commands.power_kw), None
+    unnamed = mode == _OFF
+    if any_of(free) or any_of(unnamed) or any_of(hvac.gas & (indoor_c < setpoints.heating_c + _HALF_BAND_C)):
+        own = own_mode(units, indoor_c, setpoints)
+        mode = np.where(unnamed, own, mode) if any_of(unnamed) else mode
     told: Ints = mode * ((commands.power_kw > ZERO) & (mode != hvac.gas_mode)).astype(np.int64)
-    if any_of(free := np.isnan(commands.power_kw) | (own == hvac.gas_mode)):
-        np.putmask(told, free, own)
+    if own is not None:
+        np.putmask(told, free | (own == hvac.gas_mode), own)
     return told
 
 
