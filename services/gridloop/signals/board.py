@@ -1,6 +1,7 @@
 """The decisions that hold for a feeder now, and the one signal that each home gets from them."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from types import ModuleType
 from typing import TypeVar
 
@@ -68,12 +69,13 @@ class Signals(Struct):
 
     @classmethod
     def empty(cls, size: int) -> "Signals":
-        return cls(_nothing(size), _nothing(size), np.zeros(size), np.zeros(size, dtype=np.int64))
+        nothing, zeros, whole_zeros = _blanks(size)
+        return cls(nothing.copy(), nothing.copy(), zeros.copy(), whole_zeros.copy())
 
     def commands(self, device: str) -> Commands:
         if device not in self.devices:
-            size = len(self.expires_at)
-            self.devices[device] = Commands(_nothing(size), np.zeros(size, dtype=np.int64))
+            nothing, _, whole_zeros = _blanks(len(self.expires_at))
+            self.devices[device] = Commands(nothing.copy(), whole_zeros.copy())
         return self.devices[device]
 
     def clear(self, homes: Bools) -> None:
@@ -129,7 +131,6 @@ def _any_exempt(roster: Roster) -> bool:
     return bool(roster.exempt.any())
 
 
-def _nothing(size: int) -> Floats:
-    column = np.empty(size)
-    column.fill(np.nan)
-    return column
+@lru_cache(maxsize=16)
+def _blanks(size: int) -> tuple[Floats, Floats, Ints]:
+    return np.full(size, np.nan), np.zeros(size), np.zeros(size, dtype=np.int64)
