@@ -10,11 +10,11 @@ import resource
 import sys
 import time
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 
+from benchmarks.measuring import DATA, verdict
 from gridloop.bidding.devices.battery import Rule
 from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts.arrays import Floats
@@ -37,7 +37,6 @@ from gridloop.simulator.stock import Stock
 from gridloop.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
 from gridloop.studies.market_runs import replay_variants
 
-DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 AUSTIN = Scenario(
     prices=(str(DATA / "prices/prices_rtm_HB_SOUTH_2016.csv.gz"),),
     day_ahead=(str(DATA / "prices/prices_dam_HB_SOUTH_2016.csv.gz"),),
@@ -69,7 +68,8 @@ def year() -> None:
     result = replay(replace(AUSTIN, stock=ALL_DEVICES, bidding="forward"), host=in_processes)
     market, flat = (result.summary["programs"][name] for name in ("market", "flat"))
     wall, cpu = time.perf_counter() - wall, cpu_s() - cpu
-    print(f"437 homes, all devices: wall {wall:.0f} s, CPU {cpu:.0f} s, target {TARGET_S} s")
+    print(f"437 homes, all devices: wall {wall:.0f} s, CPU {cpu:.0f} s")
+    print(f"target {TARGET_S} s: {verdict(wall <= TARGET_S)}")
     print(f"gain {market['welfare_gain_usd']:,.0f} USD")
     print(f"peak {market['peak_kw']:,.0f} kW against {flat['peak_kw']:,.0f}")
     for kind, figures in market["devices"].items():
@@ -126,10 +126,12 @@ def bids() -> Result:
         "forward, guard": with_market(bidding="forward", rebound_guard=True),
     }
     result = replay_variants(inputs_of(replace(AUSTIN, flat_rate=25.0)), variants, in_processes)
-    print(f"flat: peak {result.summary['programs']['flat']['peak_kw']:,.0f} kW")
+    flat = result.summary["programs"]["flat"]
+    print(f"flat: peak {flat['peak_kw']:,.0f} kW")
     for name, own in result.summary["companions"].items():
         print(
             f"{name}: gain {own['welfare_gain_usd']:,.0f} USD, comfort {own['comfort_gain_usd']:,.0f}; "
+            f"cost {own['procurement_usd'] / flat['procurement_usd'] - 1:+.1%}; "
             f"peak {own['peak_kw']:,.0f} kW; {own['homes_better_off']} homes better off; "
             f"{own['degree_hours_beyond_limits']:,.0f} degree-hours beyond limits"
         )
