@@ -16,7 +16,7 @@ CHANGEOVER_S = 1800
 _BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
 """By mode: off, heating and, from the end, cooling."""
 _IF_SAME = np.array([1, 0, 0, 0, 0])
-"""By the difference of two modes. A table is quicker than a mask, for the processor need not guess."""
+"""By the difference of two modes. A table is quicker than a mask, for it takes no branches."""
 _LONG_AGO_S = 86_400
 _OFF, _INTERVAL_S, _HALF_BAND_C = constant(OFF), constant(INTERVAL_S), constant(HALF_BAND_C)
 
