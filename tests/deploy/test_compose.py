@@ -1,3 +1,4 @@
+import json
 import re
 import tomllib
 
@@ -12,6 +13,21 @@ PROFILES = [None, "replay", "live"]
 
 def test_the_compose_file_passes_its_schema():
     assert "ok" in tool("check-jsonschema", "--builtin-schema", "compose-spec", "docker-compose.yml")
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_compose_itself_reads_the_file_as_these_tests_do(profile, tmp_path):
+    chosen = ["--env-file", f"deploy/compose/{profile}.env"] if profile else []
+    no_engine = {"DOCKER_HOST": f"unix://{tmp_path}/none", "HOME": str(tmp_path)}
+    read = json.loads(tool("docker-compose", *chosen, "config", "--format", "json", env=no_engine))
+    theirs = {
+        name: each for name, each in read["services"].items() if each.get("deploy", {}).get("replicas", 1)
+    }
+    ours = compose(profile).containers
+    assert theirs.keys() == ours.keys()
+    for name, container in ours.items():
+        command = [word.replace("$$", "$") for word in theirs[name]["command"] or ()]
+        assert (command, theirs[name].get("environment", {})) == (container.arguments, container.environment)
 
 
 def test_the_dockerfile_passes_hadolint():
