@@ -110,14 +110,13 @@ def decoupled(frame: Frame, power: Any, reactive: Any) -> Physics:
 
 def lossless(frame: Frame, power: Any, reactive: Any) -> Physics:
     """LinDistFlow (Eq. 5.33 and 5.34), and on three phases LinDist3Flow (Eq. 5.42 to 5.45)."""
-    from scipy.sparse import block_diag
+    from scipy.sparse import block_diag, coo_array
 
     cp, circuit = frame.cp, frame.circuit
     sent_p, sent_q = frame.variable(circuit.branches), frame.variable(circuit.branches)
     squared = frame.variable(circuit.nodes)
-    coupling = block_diag(
-        list(2 * np.outer(circuit.rotation, circuit.rotation.conj()) * frame.impedance.conj())
-    )
+    blocks = 2 * np.outer(circuit.rotation, circuit.rotation.conj()) * frame.impedance.conj()
+    coupling = block_diag([coo_array(blocks[0]), *blocks[1:]])  # The first block decides the result's type.
     drop = coupling.real @ cp.vec(sent_p, order="C") - coupling.imag @ cp.vec(sent_q, order="C")
     constraints = frame.squared_bounds(squared)
     constraints.append(cp.vec(squared[frame.start] - squared[frame.end], order="C") == drop)
