@@ -95,7 +95,7 @@ class PriceMemory(Struct):
         self.day_ahead = {hour: value for hour, value in self.day_ahead.items() if hour >= start}
         if (present := self.day_ahead.get(start)) is not None:
             if self.day_ahead_level is None:
-                self.day_ahead_level = sum(self.day_ahead.values()) / len(self.day_ahead)
+                self.day_ahead_level = math.fsum(self.day_ahead.values()) / len(self.day_ahead)
             self.day_ahead_level += (present - self.day_ahead_level) / HOURS
         shape, ahead_c = np.zeros(HOURS), None
         if looks_ahead:

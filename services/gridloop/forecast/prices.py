@@ -155,8 +155,8 @@ def _signs(memory: PriceMemory, trend: Trend, now: int) -> tuple[float, ...]:
     slot = now // QUARTER_S % _PER_DAY
     usual = memory.profile[slot : slot + HORIZON]
     usual += memory.profile[: HORIZON - len(usual)]
-    usual_last, usual_next = memory.profile[slot - 1], sum(usual[:4]) / 4
-    usual_later, usual_far = sum(usual[4:12]) / 8, sum(usual[12:]) / 8
+    usual_last, usual_next = memory.profile[slot - 1], math.fsum(usual[:4]) / 4
+    usual_later, usual_far = math.fsum(usual[4:12]) / 8, math.fsum(usual[12:]) / 8
     sine, cosine, double_sine, double_cosine = _CYCLES[slot]
     level, day_ahead = trend.last, memory.day_ahead.get
     raised = max(level - 0.4, 0.0)

@@ -1,5 +1,7 @@
 """How much recovery a feeder can take without a new peak, from the readings at its head."""
 
+import math
+
 from msgspec import Struct, field
 
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
@@ -22,7 +24,7 @@ class Headroom(Struct):
             return
         self.read_at, self.recent_kw = interval_start, [*self.recent_kw[1 - _HOUR_READINGS :], power_kw]
         if interval_start > self.last_held + _RECOVERING_S:
-            mean_kw = sum(self.recent_kw) / len(self.recent_kw)
+            mean_kw = math.fsum(self.recent_kw) / len(self.recent_kw)
             day, peaks = interval_start // DAY_S, dict(self.peaks_kw)
             peaks[day] = max(peaks.get(day, mean_kw), mean_kw)
             self.peaks_kw = list(peaks.items())[-_PEAK_DAYS:]

@@ -1,5 +1,6 @@
 """The bids that count in one interval: in time, from homes in the market, and one for each device."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -148,7 +149,7 @@ def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
             columns[name] = np.zeros(roster.size, dtype=own[name].dtype)
         for name, column in columns.items():
             column[rows] = own.get(name, 0)
-    usual_kw = sum({bids.home_ids: bids.usual_kw or 0.0 for bids in batches}.values())
+    usual_kw = math.fsum({bids.home_ids: bids.usual_kw or 0.0 for bids in batches}.values())
     merged = []
     for number, (parts, intermittent, silent) in enumerate(sorts):
         for home_ids, rows in roster.blocks(sort_of == number):

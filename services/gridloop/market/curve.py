@@ -96,7 +96,8 @@ class Demand:
             return None
         edges = _edges(*seen.including(moment, prices.item(0), prices.item(-1)))
         below = [0, *prices.searchsorted(edges).tolist(), count]
-        spread = (_times_its_log(count) - sum(map(_times_its_log, map(sub, below[1:], below)))) / count
+        in_bins = math.fsum(map(_times_its_log, map(sub, below[1:], below)))
+        spread = (_times_its_log(count) - in_bins) / count
         return min(max(spread / math.log(BINS), 0.0), 1.0)
 
 

@@ -68,7 +68,7 @@ class Priority(Processor[PriorityState]):
         if step.roster.mode != "released":
             by_price = [float(price is None or price <= threshold) for threshold in thresholds]
             served = self._within_limit(step, by_price, owed, missing)
-        self.state.served_kw = sum(s * kw for s, kw in zip(served, owed.subscribed_kw, strict=True))
+        self.state.served_kw = math.fsum(s * kw for s, kw in zip(served, owed.subscribed_kw, strict=True))
         # Nobody was interrupted by a decision that came too late, and settlement counts it so.
         late = step.now - start > step.feeder.market.act_within_s
         steering.record(INTERVAL_S, price, [1.0, 1.0, 1.0] if late else served)
@@ -115,7 +115,7 @@ class Priority(Processor[PriorityState]):
         if limit_kw is None:
             return shares
         if served_kw is None:
-            served_kw = sum(owed.subscribed_kw)
+            served_kw = math.fsum(owed.subscribed_kw)
         if head is None or head.interval_start < step.interval_start - INTERVAL_S:
             missing.append("meter-readings: no load at the head, so strips up to the limit, or as before")
             return ration(shares, owed.subscribed_kw, max(limit_kw, served_kw))
