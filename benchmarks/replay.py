@@ -30,14 +30,15 @@ def command(*options: object) -> tuple[dict, float, float]:
     with tempfile.TemporaryDirectory() as folder:
         arguments = [sys.executable, "-m", "gridloop", "replay", "--out", folder, *map(str, options)]
         start, peak_mb = time.perf_counter(), 0.0
-        process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        with (log := Path(folder, "log")).open("w") as errors:
+            process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=errors)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak_mb = max(peak_mb, sum(member.memory_info().rss for member in family) / 2**20)
             time.sleep(0.1)
         if process.returncode:
-            sys.exit(f"{' '.join(arguments)} failed")
+            sys.exit(f"{' '.join(arguments)} failed:\n{log.read_text()}")
         return json.loads(Path(folder, "summary.json").read_text()), time.perf_counter() - start, peak_mb
 
 

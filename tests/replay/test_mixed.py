@@ -1,3 +1,4 @@
+import threading
 from collections import Counter
 from datetime import date
 
@@ -7,6 +8,7 @@ import pytest
 from gridloop.contracts.errors import InputError
 from gridloop.replay import parallel, read_scenario, replay
 from gridloop.replay.output import tables
+from gridloop.replay.plan import Plan
 from tests.hosts import chaotic
 
 MIXED = {
@@ -56,6 +58,20 @@ def test_runs_in_processes_of_their_own_give_the_same_summary(result, monkeypatc
     monkeypatch.setattr(parallel, "_WORTH_A_PROCESS", 0)
     monkeypatch.setattr(parallel, "_cores", lambda: 2)
     assert replay(read_scenario(options=MIXED), host=parallel.in_processes).summary == result.summary
+
+
+def test_no_other_thread_copies_a_plan_while_playing_fills_its_caches(monkeypatch):
+    threads = set()
+
+    def state(plan):
+        threads.add(threading.current_thread())
+        return vars(plan)
+
+    monkeypatch.setattr(Plan, "__getstate__", state, raising=False)
+    monkeypatch.setattr(parallel, "_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    replay(read_scenario(options={"homes": 5}), host=parallel.in_processes)
+    assert threads == {threading.current_thread()}
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass
@@ -54,6 +55,8 @@ def in_processes(plan: Plan, recorder: Recorder, progress: Progress) -> None:
     context = multiprocessing.get_context("spawn")
     shared = context.Value("i", 1), context.RawArray("d", len(runs)), context.RawValue("b", False)
     work = _Work(list(runs.values()), *shared)
+    # The pool would pickle them in a thread of its own, while playing here changes their caches.
+    pickled_parts = pickle.dumps(work.parts)
 
     def show() -> None:
         for run, share in zip(runs, work.shares_done, strict=True):
@@ -61,7 +64,7 @@ def in_processes(plan: Plan, recorder: Recorder, progress: Progress) -> None:
 
     with ProcessPoolExecutor(helpers, context, initializer=_start, initargs=shared) as pool:
         try:
-            futures = [pool.submit(_help, work.parts) for _ in range(helpers)]
+            futures = [pool.submit(_help, pickled_parts) for _ in range(helpers)]
             number: int | None = 0
             while number is not None:
                 work.play(number, recorder, show)
@@ -85,7 +88,8 @@ def _start(*shared: Any) -> None:
     _shared = shared
 
 
-def _help(parts: list[Plan]) -> list[Recorder]:
+def _help(pickled_parts: bytes) -> list[Recorder]:
+    parts: list[Plan] = pickle.loads(pickled_parts)
     work, recorders = _Work(parts, *_shared), []
 
     def stop_if_unwanted() -> None:
