@@ -24,8 +24,8 @@ dashboards: $(VENV)/.dev
 	$(BIN)/python -m deploy.generate
 
 # A colon stands before a benchmark's argument.
-BENCHMARKS ?= clearing replay:speed million:--homes=100000 dapp forecasts hedge read kafka \
-	gateway devices:year priority network
+BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million hedge read kafka \
+	gateway priority network
 
 bench: $(VENV)/.dev .venv-peers/.ready
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$(echo $$name | tr : " ") || exit; done
