@@ -4,7 +4,8 @@ import secrets
 import subprocess
 from contextlib import contextmanager
 
-from tests.deploy.files import ROOT, program, tool
+from tests.deploy.files import ROOT
+from tests.programs import program, tool
 from tests.system.brokers import free_port, wait_until
 from tests.system.servers import Daemon
 
@@ -37,7 +38,7 @@ def _etcd(folder):
         "initial-advertise-peer-urls": peers,
         "initial-cluster": f"default={peers}",
     }
-    return Daemon("etcd", "etcd", _flags(options), port, folder / "etcd.log")
+    return Daemon("etcd", _flags(options), port, folder / "etcd.log")
 
 
 def _server(folder, port, etcd_port):
@@ -57,7 +58,7 @@ def _server(folder, port, etcd_port):
         # No controller runs that would make each namespace's default account.
         "disable-admission-plugins": "ServiceAccount",
     }
-    return Daemon("kube-apiserver", "kubernetes-server", _flags(options), port, folder / "apiserver.log")
+    return Daemon("kube-apiserver", _flags(options), port, folder / "apiserver.log")
 
 
 def _flags(options):

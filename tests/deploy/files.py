@@ -1,34 +1,18 @@
 """Reads the Compose file and the Kustomize overlays into one form, as Docker and Kubernetes would."""
 
 import base64
-import os
 import re
 import shlex
-import shutil
-import subprocess
-import sys
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-import pytest
 import yaml
+
+from tests.programs import tool
 
 ROOT = Path(__file__).parent.parent.parent
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(:?)-([^}]*)\}")
-
-
-def program(name):
-    """The path of a checker, from the dev extra or the system."""
-    found = shutil.which(name, path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    return found or pytest.skip(f"needs the program {name}")
-
-
-def tool(name, *arguments, **options):
-    """Runs a checker, and gives its output."""
-    done = subprocess.run([program(name), *arguments], cwd=ROOT, capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def load(path):

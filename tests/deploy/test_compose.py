@@ -6,7 +6,8 @@ import pytest
 
 from gridloop.runtime.plugins import SERVICE_ORDER
 from tests.deploy import settings
-from tests.deploy.files import ROOT, compose, compose_file, load, tool
+from tests.deploy.files import ROOT, compose, compose_file, load
+from tests.programs import tool
 
 PROFILES = [None, "replay", "live"]
 

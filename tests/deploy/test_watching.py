@@ -1,8 +1,6 @@
 """The dashboards and the alerts. tests/system/test_deployments.py runs the queries on live services."""
 
 import re
-import shutil
-import subprocess
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,17 +10,10 @@ from deploy.generate import generated
 from gridloop.contracts.demand_curve import LOW_ENTROPY, DemandCurve
 from tests.deploy import dashboards
 from tests.deploy.files import ROOT, compose, kubernetes, load
+from tests.programs import tool
 
 RULES = [rule for group in load("deploy/prometheus/rules.yml")["groups"] for rule in group["rules"]]
 ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}
-
-
-def promtool(*arguments):
-    if not shutil.which("promtool"):
-        pytest.skip("needs the system package prometheus")
-    done = subprocess.run(["promtool", *arguments], cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def test_the_generated_files_are_current():
@@ -86,11 +77,11 @@ def test_the_load_that_would_leave_is_that_of_the_published_curve(tmp_path):
         "promql_expr_test": [{"expr": f"round(1000 * {query})", "eval_time": "0m", "exp_samples": expected}],
     }
     (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [case]}))
-    assert "SUCCESS" in promtool("test", "rules", tmp_path / "test.yml")
+    assert "SUCCESS" in tool("promtool", "test", "rules", tmp_path / "test.yml")
 
 
 def test_each_alert_fires_on_its_fault_and_is_quiet_on_a_healthy_system():
-    assert "SUCCESS" in promtool("test", "rules", "deploy/prometheus/rules.test.yml")
+    assert "SUCCESS" in tool("promtool", "test", "rules", "deploy/prometheus/rules.test.yml")
     healthy, *faults = load("deploy/prometheus/rules.test.yml")["tests"]
     fired = {
         check["alertname"] for case in faults for check in case["alert_rule_test"] if check.get("exp_alerts")

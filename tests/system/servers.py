@@ -2,24 +2,20 @@
 
 import os
 import queue
-import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
 
 import paho.mqtt.client as paho
-import pytest
 import redis
 
+from tests.programs import program
 from tests.system.brokers import PATIENCE_S, ROOT, _listens, free_port, wait_until
 
 
 class Daemon:
-    def __init__(self, program, package, arguments, port, log_file):
-        found = shutil.which(program, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
-        if not found:
-            pytest.skip(f"needs the system package {package}")
-        self._command, self.port, self._log_file = [found, *map(str, arguments)], port, log_file
+    def __init__(self, name, arguments, port, log_file):
+        self._command, self.port, self._log_file = [program(name), *map(str, arguments)], port, log_file
         self.start()
 
     def start(self):
@@ -47,7 +43,7 @@ class Daemon:
 def redis_server(folder):
     port = free_port()
     arguments = ["--port", port, "--bind", "127.0.0.1", "--save", "", "--dir", folder]
-    server = Daemon("redis-server", "redis-server", arguments, port, folder / "redis.log")
+    server = Daemon("redis-server", arguments, port, folder / "redis.log")
     server.url = f"redis://127.0.0.1:{port}/0"
     server.client = redis.Redis.from_url(server.url, decode_responses=True)
     return server
@@ -64,7 +60,7 @@ def mosquitto(folder, passwords):
     )
     # Started as root, it would become a user who cannot read the test's folder.
     (folder / "mosquitto.conf").write_text(settings + "user root\n" * (os.geteuid() == 0))
-    return Daemon("mosquitto", "mosquitto", ["-c", folder / "mosquitto.conf"], port, folder / "mosquitto.log")
+    return Daemon("mosquitto", ["-c", folder / "mosquitto.conf"], port, folder / "mosquitto.log")
 
 
 @contextmanager

@@ -27,6 +27,7 @@ from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from tests.deploy import settings
+from tests.programs import find, program
 from tests.system.brokers import PATIENCE_S, ROOT, Process, free_port, wait_until
 
 _HOME = "/var/lib/gridloop"
@@ -41,10 +42,6 @@ def get(url):
 def _listens(host, port):
     with socket.socket() as client:
         return client.connect_ex((host, port)) == 0
-
-
-def _program(name):
-    return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
 
 
 async def play_the_clock(system, done, most_intervals):
@@ -176,7 +173,7 @@ class Stack:
         for check in container.checks:
             command = [word.replace("127.0.0.1", host) for word in check]
             # Mosquitto's clients are a package of their own.
-            if "mosquitto_sub" not in command[-1] or _program("mosquitto_sub"):
+            if "mosquitto_sub" not in command[-1] or find("mosquitto_sub"):
                 done = subprocess.run(
                     command, env=self._environment(name), capture_output=True, timeout=PATIENCE_S
                 )
@@ -199,11 +196,10 @@ class Stack:
         return services
 
     def _serve(self, name, command, host, port):
-        if not (program := _program(command[0])):
-            pytest.skip(f"needs the system package {command[0]}")
+        found = program(command[0])
         log = self._folder / f"{name}.log"
         with log.open("ab") as output:
-            server = subprocess.Popen([program, *command[1:]], stdout=output, stderr=output, cwd=self._folder)
+            server = subprocess.Popen([found, *command[1:]], stdout=output, stderr=output, cwd=self._folder)
         self.servers[name] = server
         wait_until(lambda: _listens(host, port) or server.poll() is not None, name)
         assert server.poll() is None, log.read_text()

@@ -1,7 +1,6 @@
 """TLS and SASL, through a proxy on loopback that ends TLS and checks a password in front of the broker."""
 
 import asyncio
-import shutil
 import socket
 import ssl
 import struct
@@ -13,6 +12,7 @@ import pytest
 
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.topics import PRICES
+from tests.programs import program
 from tests.system.brokers import wait_until
 
 PASSWORD = "correct-horse-battery"
@@ -31,7 +31,7 @@ class Proxy:
     def __init__(self, broker_address, folder):
         self.certificate, key = folder / "broker.pem", folder / "broker.key"
         command = [
-            "openssl",
+            program("openssl"),
             "req",
             "-x509",
             "-newkey",
@@ -89,8 +89,6 @@ class Proxy:
 
 @pytest.fixture
 def proxy(system_on_own_broker, tmp_path):
-    if not shutil.which("openssl"):
-        pytest.skip("needs the system package openssl")
     proxy = Proxy(system_on_own_broker.create_topics(1).address, tmp_path)
     yield proxy
     proxy.closed.set()
