@@ -3,12 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint bench schemas dashboards constraints
+.PHONY: replay test lint kafka kafka-jars bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
 
 test: $(VENV)/.dev
+	@$(PYTHON) -m deploy.kafka --fetch-only || echo "Tests that need it will be skipped"
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
@@ -16,6 +17,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+PORT ?= 9092
+
+kafka:
+	@exec $(PYTHON) -m deploy.kafka --port $(PORT) $(ARGS)
+
+kafka-jars:
+	$(PYTHON) -m deploy.kafka --fetch-only
 
 schemas: $(VENV)/.plain
 	$(BIN)/python -m gridloop.contracts.schemas schemas
@@ -27,7 +36,7 @@ dashboards: $(VENV)/.dev
 BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million hedge read kafka \
 	gateway priority network
 
-bench: $(VENV)/.dev .venv-peers/.ready
+bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$(echo $$name | tr : " ") || exit; done
 
 # TESP's auction needs only NumPy, so its many other dependencies are left out.

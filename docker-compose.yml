@@ -58,7 +58,7 @@ x-service: &service
 services:
   kafka:
     <<: *server
-    image: apache/kafka:3.9.1
+    image: apache/kafka:4.3.1
     environment:
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller

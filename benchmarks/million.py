@@ -10,7 +10,6 @@ import asyncio
 import tempfile
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -164,10 +163,8 @@ def main():
                 assert not troubles, troubles
             peaks_mb = [memory_mb(pid, "VmHWM") for pid in pids]
             print("peak MB:", ", ".join(f"{n} {mb:.0f}" for n, mb in zip(SERVICES, peaks_mb, strict=True)))
-            if hasattr(server, "process"):
-                launcher = server.process.pid
-                broker = int(Path(f"/proc/{launcher}/task/{launcher}/children").read_text().split()[0])
-                print(f"the broker's peak, apart: {memory_mb(broker, 'VmHWM'):.0f} MB")
+            for node in getattr(server, "nodes", ()):
+                print(f"the broker's peak, apart: {memory_mb(node.process.pid, 'VmHWM'):.0f} MB")
         finally:
             system.close(show_logs=False)
     total_mb = sum(peaks_mb)

@@ -11,10 +11,11 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
+from deploy.kafka import jars
+from deploy.kafka.cluster import FULL_SPEED, QUICK_START, Cluster, free_port
 from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
@@ -25,12 +26,6 @@ ROOT = Path(__file__).parent.parent.parent
 PATIENCE_S = float(os.environ.get("GRIDLOOP_TEST_PATIENCE_S", 240))
 
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
 
 
 def wait_until(condition, what="a condition", timeout_s=PATIENCE_S, every_s=0.1):
@@ -50,14 +45,14 @@ def _listens(port):
 class GivenKafka:
     """A cluster that someone else runs, which tests cannot stop."""
 
-    name, apache = "Apache Kafka (GRIDLOOP_TEST_KAFKA)", True
+    name = "the cluster in GRIDLOOP_TEST_KAFKA"
 
     def __init__(self, address):
         self.address = address
 
 
 class ContainerKafka:
-    name, apache = "Apache Kafka (testcontainers)", True
+    name = f"Apache Kafka {jars.VERSION} in Docker"
 
     def __init__(self):
         from testcontainers.core.container import DockerContainer
@@ -65,7 +60,7 @@ class ContainerKafka:
         # The port is fixed, so that the address outlives a restart.
         port = free_port()
         self.address = f"127.0.0.1:{port}"
-        self._container = DockerContainer("apache/kafka:3.9.1")
+        self._container = DockerContainer(f"apache/kafka:{jars.VERSION}")
         self._container.ports["9092/tcp"] = ("127.0.0.1", port)
         for name, value in {
             "NODE_ID": "1",
@@ -105,42 +100,6 @@ class ContainerKafka:
         self._container.stop()
 
 
-class StandIn:
-    """noida-db speaks Kafka's protocol. It evicts no dead member, and times out no transaction."""
-
-    name, apache = "noida-db, a stand-in", False
-
-    def __init__(self, folder):
-        import_module("tests.system.stand_in.sitecustomize")
-        self._folder, self._port = Path(folder), free_port()
-        self.address = f"127.0.0.1:{self._port}"
-        self.start()
-
-    def start(self):
-        command = [
-            Path(sys.executable).with_name("noida-db"),
-            "start",
-            "--only",
-            "kafka",
-            "--host",
-            "127.0.0.1",
-        ]
-        command += ["--kafka-port", str(self._port), "--data-dir", self._folder / "data"]
-        with (self._folder / "broker.log").open("ab") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
-        wait_until(lambda: _listens(self._port) or self.process.poll() is not None, "noida-db", every_s=0.05)
-        assert self.process.poll() is None, (self._folder / "broker.log").read_text()
-
-    def stop(self, how=signal.SIGTERM):
-        with suppress(ProcessLookupError):
-            os.killpg(self.process.pid, how)
-        self.process.wait()
-        wait_until(lambda: not _listens(self._port), "noida-db to stop")
-
-    def close(self):
-        self.stop(signal.SIGKILL)
-
-
 def docker_answers():
     """Docker is asked only where an engine is set up, and never with ``GRIDLOOP_TEST_DOCKER=no``."""
     if os.environ.get("GRIDLOOP_TEST_DOCKER") == "no":
@@ -154,22 +113,22 @@ def docker_answers():
 
 
 @contextmanager
-def own_server(folder):
+def local_cluster(folder, brokers=1, settings=None, java_options=QUICK_START):
+    """Processes that can be killed and frozen one by one. Raises ``jars.Missing`` where they cannot run."""
+    cluster = Cluster(Path(folder) / "kafka", [free_port() for _ in range(brokers)], settings, java_options)
+    with closing(cluster):
+        cluster.start()
+        yield cluster
+
+
+def own_server(folder, java_options=QUICK_START):
     """A broker that can be stopped and started."""
-    server = ContainerKafka() if docker_answers() else StandIn(folder)
-    try:
-        yield server
-    finally:
-        server.close()
+    return closing(ContainerKafka()) if docker_answers() else local_cluster(folder, java_options=java_options)
 
 
-@contextmanager
-def any_server(folder):
-    if address := os.environ.get("GRIDLOOP_TEST_KAFKA"):
-        yield GivenKafka(address)
-    else:
-        with own_server(folder) as server:
-            yield server
+def any_server(folder, java_options=FULL_SPEED):
+    address = os.environ.get("GRIDLOOP_TEST_KAFKA")
+    return nullcontext(GivenKafka(address)) if address else own_server(folder, java_options)
 
 
 class Process:
@@ -243,12 +202,8 @@ class System:
         self.server, self.address, self._folder = server, server.address, Path(folder)
         self.prefix = f"test-{uuid.uuid4().hex[:8]}."
         self.options = ["--kafka", self.address, "--topic-prefix", self.prefix]
+        self.python_path = str(ROOT / "services")
         self.processes = []
-
-    @property
-    def python_path(self):
-        corrections = [ROOT / "tests/system/stand_in"] if isinstance(self.server, StandIn) else []
-        return os.pathsep.join(map(str, [ROOT / "services", *corrections]))
 
     def broker(self):
         return Broker(Settings(kafka=self.address, topic_prefix=self.prefix))

@@ -1,23 +1,26 @@
-"""One broker for all system tests: ``GRIDLOOP_TEST_KAFKA``, else Apache Kafka in Docker, else noida-db."""
+"""One broker for all system tests: ``GRIDLOOP_TEST_KAFKA``, else one in Docker, else Apache's own jars."""
 
-import os
+from contextlib import closing, contextmanager
 
 import pytest
 
-from tests.system.brokers import System, any_server, docker_answers, own_server
+from deploy.kafka.cluster import QUICK_START
+from deploy.kafka.jars import Missing
+from tests.system.brokers import System, any_server, local_cluster, own_server
 
 
-def pytest_collection_modifyitems(config, items):
-    """A test that only Apache Kafka can pass is left out without one, and so is not a skip."""
-    needy = [item for item in items if item.get_closest_marker("apache_kafka")]
-    if needy and not os.environ.get("GRIDLOOP_TEST_KAFKA") and not docker_answers():
-        config.hook.pytest_deselected(items=needy)
-        items[:] = [item for item in items if item not in needy]
+@contextmanager
+def or_skip(server):
+    try:
+        with server as started:
+            yield started
+    except Missing as lack:
+        pytest.skip(f"Apache Kafka {lack}")
 
 
 @pytest.fixture(scope="session")
 def kafka_server(tmp_path_factory, record_testsuite_property):
-    with any_server(tmp_path_factory.mktemp("broker")) as server:
+    with or_skip(any_server(tmp_path_factory.mktemp("broker"), QUICK_START)) as server:
         record_testsuite_property("broker", server.name)
         yield server
 
@@ -25,15 +28,19 @@ def kafka_server(tmp_path_factory, record_testsuite_property):
 @pytest.fixture
 def system(kafka_server, tmp_path):
     """A topic prefix of its own on the shared broker, with no topics yet."""
-    system = System(kafka_server, tmp_path)
-    yield system
-    system.close()
+    with closing(System(kafka_server, tmp_path)) as system:
+        yield system
 
 
 @pytest.fixture
 def system_on_own_broker(tmp_path):
     """As ``system``, on a broker that the test may stop and start: ``system.server``."""
-    with own_server(tmp_path) as server:
-        system = System(server, tmp_path)
+    with or_skip(own_server(tmp_path)) as server, closing(System(server, tmp_path)) as system:
         yield system
-        system.close()
+
+
+@pytest.fixture
+def system_on_three_brokers(tmp_path):
+    """As ``system``, on a cluster whose ``system.server.nodes`` the test may kill and freeze."""
+    with or_skip(local_cluster(tmp_path, brokers=3)) as cluster, closing(System(cluster, tmp_path)) as system:
+        yield system

@@ -61,12 +61,11 @@ class Replay:
 
     def start_workers(self, each=1):
         """A process for each worker of each service, under a lasting name."""
-        # In rounds, for noida-db can give one partition to two members that join at the same moment.
         for number in range(each):
             for service in self.plan.services:
                 self.start_worker(service, name=f"{service}-{number}")
-            for worker in self.workers:
-                worker.wait_ready()
+        for worker in self.workers:
+            worker.wait_ready()
 
     def take_records(self):
         """The enrolments, which the driver then no longer sends."""

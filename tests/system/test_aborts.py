@@ -7,7 +7,7 @@ from gridloop.runtime.kafka.clients import started, transaction
 
 
 def test_from_any_offset_a_reader_gets_what_was_committed_and_nothing_that_a_successor_aborted(system):
-    """The exactly-once tests rest on this, whichever broker they use."""
+    """The exactly-once tests rest on this."""
     place = system.create_topics(1).broker().place(topics.PRICES, 0)
 
     async def write(committed):

@@ -3,8 +3,6 @@
 import asyncio
 import signal
 
-import pytest
-from aiokafka.admin import RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from msgspec.structs import replace
 
@@ -120,29 +118,6 @@ def compact(system, *kept):
     wait_until(compacted, "compaction", every_s=1)
 
 
-def compact_by_hand(system, *kept):
-    """The stand-in compacts no transactional record. This leaves what Kafka would: each key's last value."""
-    records = system.records(*kept)
-    last = {(r.topic, r.partition, r.key): r for r in records}
-    survivors = [
-        (r.topic, r.partition, r.key, r.value)
-        for r in records
-        if r.value and r is last[r.topic, r.partition, r.key]
-    ]
-    ends = {system.broker().place(r.topic, r.partition): RecordsToDelete(r.offset + 1) for r in records}
-    system.send(survivors)
-
-    async def truncate():
-        async with system.broker().admin() as admin:
-            policy = {"cleanup.policy": "compact,delete"}
-            names = {place.topic for place in ends}
-            await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, n, policy) for n in names])
-            await admin.delete_records(ends)
-
-    asyncio.run(truncate())
-    assert len(system.records(*kept)) == len(survivors) < len(records)
-
-
 def test_state_and_enrolments_are_restored_from_compacted_topics(system):
     replay = Replay(system)
     records = replay.take_records()
@@ -154,14 +129,13 @@ def test_state_and_enrolments_are_restored_from_compacted_topics(system):
     def restart_from_compacted_state():
         assert worker.stop() == 0
         states = [STATE_TOPICS[name] for name in replay.plan.services]
-        (compact if system.server.apache else compact_by_hand)(system, *states)
+        compact(system, *states)
         worker.start()
 
     replay.play(at(0.75, restart_from_compacted_state), ticks_at_once=3)
     replay.assert_exactly_once()
 
 
-@pytest.mark.apache_kafka
 def test_the_others_take_over_from_a_killed_worker_that_is_never_replaced(system):
     replay = Replay(system)
     workers = [replay.start_worker(*replay.plan.services) for _ in range(3)]

@@ -23,7 +23,7 @@ spec:
       containers:
         # Its root cannot be read-only: the image writes its settings there as it starts.
         - name: server
-          image: apache/kafka:3.9.1
+          image: apache/kafka:4.3.1
           env:
             - {name: KAFKA_NODE_ID, value: "1"}
             - {name: KAFKA_PROCESS_ROLES, value: "broker,controller"}
