@@ -5,12 +5,12 @@ It has no messages, learning, forecast, thermostats or ledger. Each home bids fr
 
 import numpy as np
 
-from gridloop.bidding.preferences import willingness_to_pay
-from gridloop.bidding.thermal import ThermalModel
-from gridloop.contracts.sun import clear_sky_w_m2
+from gridloop.comfort.preferences import willingness_to_pay
+from gridloop.comfort.thermal import ThermalModel
 from gridloop.replay import Result
 from gridloop.simulator.feeder import Equipment
 from gridloop.simulator.houses import OCCUPANTS_KW
+from gridloop.sunshine import clear_sky_w_m2
 
 
 def bare_loop(result: Result, model: ThermalModel) -> float:

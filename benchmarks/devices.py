@@ -30,8 +30,8 @@ from gridloop.replay.plan import Inputs
 from gridloop.replay.result import Result
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import load_history
-from gridloop.runtime.fleet import fleets
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.simulator.devices.battery import Model
 from gridloop.simulator.stock import Stock
 from gridloop.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd

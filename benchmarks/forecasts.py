@@ -15,8 +15,8 @@ import numpy as np
 from benchmarks.measuring import DATA, run_peer, timed, verdict
 from gridloop.contracts.arrays import Floats
 from gridloop.feeds import read_meters
-from gridloop.forecast.day_ahead_homes import HomeModels, learn_homes, new_homes, predict_homes
-from gridloop.studies.forecast_days import Day, Days
+from gridloop.forecast.homes import HomeModels, learn_homes, new_homes, predict_homes
+from gridloop.forecast.studies.days import Day, Days
 
 WINDOW_DAYS = 56
 

@@ -23,10 +23,10 @@ from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
-from gridloop.runtime.partition import Partition
 from gridloop.runtime.plugins import load_service
 from tests.system.brokers import System, any_server
 from tests.system.replays import Replay

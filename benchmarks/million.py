@@ -24,7 +24,7 @@ from gridloop.contracts.market import Awards
 from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
-from gridloop.runtime.embedded import EmbeddedHost
+from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher

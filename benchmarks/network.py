@@ -25,7 +25,7 @@ from gridloop.network.demands import strips_of
 from gridloop.network.forecast import Forecast
 from gridloop.network.residual_demand import ResidualDemand
 from gridloop.replay import read_scenario, replay
-from gridloop.replay.network import OPEN_LOOP
+from gridloop.replay.network.setup import OPEN_LOOP
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 INTERVALS = 10

@@ -19,7 +19,7 @@ import numpy as np
 import polars as pl
 
 from gridloop.feeds import read_meters
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 
 TARGET_ROWS, TARGET_S, TARGET_MB = 10_000_000, 15, 2048
 INTERVALS = 10_000

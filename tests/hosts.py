@@ -7,7 +7,7 @@ from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Tick
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.registry import topic_of
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.plugins import load_service
 
 

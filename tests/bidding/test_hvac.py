@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from gridloop.bidding import thermal
-from gridloop.bidding.preferences import preferences, willingness_to_pay
+from gridloop.comfort import thermal
+from gridloop.comfort.preferences import preferences, willingness_to_pay
 from gridloop.contracts.controls import ComfortSetting
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import COOL, HEAT, HvacReadings
-from gridloop.runtime.roster import HvacColumns
+from gridloop.runtime.homes.roster import HvacColumns
 from tests.hosts import LiveFeeder
 
 UNIT = Hvac(heating="heat_pump", heating_kw=5.0, heating_setpoint_c=20.0, cooling_setpoint_c=24.0)

@@ -3,12 +3,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gridloop.bidding import thermal
 from gridloop.bidding.learning import REFIT_S, Window
+from gridloop.comfort import thermal
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.readings import COOL, HEAT, HvacReadings
-from gridloop.runtime.roster import HvacColumns
-from gridloop.runtime.state import Snapshots, rebuild
+from gridloop.runtime.homes.roster import HvacColumns
+from gridloop.runtime.saving.state import Snapshots, rebuild
 
 ROSTER = SimpleNamespace(rows=lambda home_ids: np.array([int(name) for name in home_ids]))
 

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from gridloop.cli.options import program_names
 from gridloop.cli.overview import COMMANDS
+from gridloop.terminal.options import program_names
 from tests.docs.pages import ROOT, command_line, find, options_of, parse
 
 

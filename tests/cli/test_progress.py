@@ -1,6 +1,6 @@
 import threading
 
-from gridloop.cli import output
+from gridloop.terminal import output
 
 
 def test_a_log_gets_no_progress_from_a_short_run_and_a_line_now_and_then_from_a_long_one(monkeypatch, capsys):

@@ -1,6 +1,6 @@
 import sys
 
-from gridloop.cli.output import print_table
+from gridloop.terminal.output import print_table
 
 
 def test_the_comparison_fits_80_columns_with_no_word_broken(monkeypatch, capsys):

@@ -14,7 +14,7 @@ from gridloop.replay import Scenario
 from gridloop.replay.driver import play_embedded
 from gridloop.replay.plan import Inputs, make_plan
 from gridloop.replay.sources import load_history
-from gridloop.runtime.packing import pack
+from gridloop.runtime.saving.packing import pack
 from tests.conftest import ROOT
 
 BIDS = {

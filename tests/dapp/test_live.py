@@ -6,7 +6,7 @@ import pytest
 from gridloop.contracts import codec
 from gridloop.contracts.controls import OperatorLimit, OptOut
 from gridloop.contracts.dapp import DappSettings, FeederPlan, Overload, PowerProfiles
-from gridloop.contracts.dapp_forecasts import FeederForecast, HomeForecasts
+from gridloop.contracts.day_ahead import FeederForecast, HomeForecasts
 from gridloop.contracts.devices import Battery
 from gridloop.contracts.enrolment import Feeder, Home, Tariff
 from gridloop.contracts.ledger import CUSTOMER, Postings
@@ -16,7 +16,7 @@ from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.slots import MOST_SLOTS, day_slots, home_blocks
 from gridloop.grid.examples import one_line
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, reason, signals_at
 from tests.hosts import LiveFeeder
 

@@ -8,8 +8,8 @@ from gridloop.contracts.timegrid import day_bounds
 from gridloop.dapp.history import undeclared
 from gridloop.dapp.planner import plan_by_reference
 from gridloop.feeds import read_meters
+from gridloop.forecast.studies.days import Days
 from gridloop.studies.dapp import evaluate
-from gridloop.studies.forecast_days import Days
 
 ZONE = "Etc/GMT-10"
 

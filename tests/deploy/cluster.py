@@ -5,9 +5,9 @@ import subprocess
 from contextlib import contextmanager
 
 from tests.deploy.files import ROOT
-from tests.programs import program, tool
 from tests.system.brokers import free_port, wait_until
 from tests.system.servers import Daemon
+from tests.tools import program, tool
 
 
 @contextmanager

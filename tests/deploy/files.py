@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.programs import tool
+from tests.tools import tool
 
 ROOT = Path(__file__).parent.parent.parent
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(:?)-([^}]*)\}")

@@ -5,13 +5,13 @@ from functools import cache
 import typer.main
 
 from gridloop.cli import build
+from gridloop.demo.live import DemoSettings
 from gridloop.feeds.settings import FeedsSettings
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.monitor.service import MonitorSettings
-from gridloop.replay.live_demo import DemoSettings
-from gridloop.runtime.clock import ClockSettings
-from gridloop.runtime.settings import Settings, Sources
-from gridloop.runtime.variables import VARIABLES
+from gridloop.runtime.live.clock import ClockSettings
+from gridloop.runtime.live.settings import Settings, Sources
+from gridloop.runtime.live.variables import VARIABLES
 
 SECTIONS = {
     "": Settings,

@@ -7,7 +7,7 @@ import pytest
 from gridloop.runtime.plugins import SERVICE_ORDER
 from tests.deploy import settings
 from tests.deploy.files import ROOT, compose, compose_file, load
-from tests.programs import tool
+from tests.tools import tool
 
 PROFILES = [None, "replay", "live"]
 

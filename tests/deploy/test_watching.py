@@ -10,7 +10,7 @@ from deploy.generate import generated
 from gridloop.contracts.demand_curve import LOW_ENTROPY, DemandCurve
 from tests.deploy import dashboards
 from tests.deploy.files import ROOT, compose, kubernetes, load
-from tests.programs import tool
+from tests.tools import tool
 
 RULES = [rule for group in load("deploy/prometheus/rules.yml")["groups"] for rule in group["rules"]]
 ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}

@@ -11,7 +11,7 @@ from gridloop.contracts.enrolment import Feeder, Home, MarketSettings
 from gridloop.contracts.market import Awards, Bids, LoadForecast, LocalPrice
 from gridloop.contracts.rejection import Rejection
 from gridloop.market.supply import Offers, Supply, clear_feeder
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, reason, signals_at
 from tests.hosts import LiveFeeder
 

@@ -12,8 +12,8 @@ from gridloop.contracts.devices import Battery, Car, Solar, WaterHeater
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import ApplianceReadings, BatteryReadings
-from gridloop.runtime.fleet import device_modules, fleets
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.fleet import device_modules, fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Signals
 from gridloop.simulator import devices as models
 from gridloop.simulator.device import Surroundings

@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from gridloop.feeds.enrolment_files import read_entries
+from gridloop.enrolment.files import read_entries
 from gridloop.replay import read_scenario
 from gridloop.studies.priority_appliances import read_appliances
 from gridloop.studies.priority_population import read_generators

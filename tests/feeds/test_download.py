@@ -213,7 +213,7 @@ def test_a_reply_may_be_only_so_large(ercot, monkeypatch):
 
 
 def test_the_command_writes_tidy_files(ercot, cli, monkeypatch):
-    monkeypatch.setattr("gridloop.cli.output.QUIET_S", 0)
+    monkeypatch.setattr("gridloop.terminal.output.QUIET_S", 0)
     result = cli("feeds", "download", "--point", "LZ_HOUSTON", *DAYS, "--out", "houston", "--json").json
     assert as_dict(read_prices([Path("houston/prices.csv")])) == expected("settlement")
     assert as_dict(read_prices([Path(result["day_ahead"]["file"])])) == expected("day_ahead")

@@ -13,7 +13,7 @@ from gridloop.feeds.live.feed import Subjects, follow
 from gridloop.feeds.places import Place
 from gridloop.feeds.remote.web import Clock
 from gridloop.feeds.settings import FeedsSettings
-from gridloop.runtime.settings import Secret
+from gridloop.runtime.live.settings import Secret
 from tests.feeds.outside import ACCOUNT, DAY, FILE, HOUR, LIST, STEPS, Reply, central, price, temperature
 
 HOUSTON = Subjects(("LZ_HOUSTON",), (Place("houston", 29.76, -95.37),))

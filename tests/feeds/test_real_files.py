@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from gridloop.feeds import ReadOptions, read_prices, read_weather
-from gridloop.feeds.readers import read_series
+from gridloop.feeds.series.readers import read_series
 
 CENTRAL = ZoneInfo("America/Chicago")
 

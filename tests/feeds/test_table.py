@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridloop.contracts.errors import InputError
-from gridloop.feeds import sources
-from gridloop.feeds.clock import utc_bounds
-from gridloop.feeds.export import utc_column, write_table
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.table import read_table
+from gridloop.feeds.tables import sources
+from gridloop.feeds.tables.clock import utc_bounds
+from gridloop.feeds.tables.export import utc_column, write_table
+from gridloop.feeds.tables.table import read_table
 
 COLUMNS = ("id", "price_usd_mwh", "time_utc")
 PLAIN = "id,price_usd_mwh,time_utc\n007,1234.5,2021-02-15T06:00:00Z\nPeña,-0.25,2021-03-01T18:30:00Z\n"

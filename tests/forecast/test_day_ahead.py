@@ -7,9 +7,9 @@ import pytest
 
 from gridloop.contracts.slots import day_slots
 from gridloop.contracts.timegrid import iso
-from gridloop.forecast.day_ahead_feeder import learn_feeder, new_feeder, predict_feeder
-from gridloop.forecast.day_ahead_homes import learn_homes, new_homes, predict_homes
-from gridloop.forecast.day_ahead_weather import slot_temperatures
+from gridloop.forecast.feeder import learn_feeder, new_feeder, predict_feeder
+from gridloop.forecast.homes import learn_homes, new_homes, predict_homes
+from gridloop.forecast.weather import slot_temperatures
 
 SHAPE = 1 + np.sin(np.arange(24) / 24 * 2 * np.pi) ** 2
 NO_WEATHER = np.full(24, np.nan)

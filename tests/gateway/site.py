@@ -10,9 +10,9 @@ import httpx
 
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential, hash_secret, new_secret
 from gridloop.contracts.outside import Weather, WholesalePrices
+from gridloop.demo.served import EmbeddedSystem
 from gridloop.gateway.app import listen, make_app, serve
 from gridloop.gateway.settings import GatewaySettings
-from gridloop.replay.served_demo import EmbeddedSystem
 
 START = 1_912_532_400
 """14:00 on 9 August 2030 in Texas."""

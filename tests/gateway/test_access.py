@@ -8,7 +8,7 @@ from gridloop.contracts.audit import Change
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential
 from gridloop.gateway.routes.devices import MOST_STREAMS
 from gridloop.gateway.settings import GatewaySettings
-from gridloop.runtime.settings import Secret
+from gridloop.runtime.live.settings import Secret
 from tests.gateway.site import HOME, OAK, Site, ok, signed_in
 
 OPEN = {

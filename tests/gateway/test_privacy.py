@@ -4,8 +4,8 @@ from gridloop.contracts.ledger import Postings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.topics import ENROLMENT
-from gridloop.runtime.directory import Directory
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.homes.directory import Directory
+from gridloop.runtime.hosts.partition import Partition
 from tests.gateway.site import OAK, START, WARM, ok, refusal
 
 NAME = "esi-10443720001234567"

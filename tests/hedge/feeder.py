@@ -9,10 +9,10 @@ from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.hedge_messages import HedgeEvent
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.rejection import Rejection
-from gridloop.runtime.embedded import EmbeddedHost
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.hosts.embedded import EmbeddedHost
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.plugins import load_service
-from gridloop.runtime.roster import Roster
 from gridloop.signals.board import Board, signals_at
 from tests.hedge.histories import JULY
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.controls import FeederMode
-from gridloop.contracts.hedge_days import is_workday
 from gridloop.contracts.hedge_messages import ControlGroup, HedgeDelivery, HedgeDeployment
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
 from gridloop.settlement.delivery import share_credit
+from gridloop.settlement.like_days import is_workday
 from gridloop.settlement.tape import Entry, Tape
 from tests.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather
 from tests.hedge.histories import JULY

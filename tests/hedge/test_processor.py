@@ -18,7 +18,7 @@ from gridloop.contracts.hedge_messages import (
 )
 from gridloop.contracts.readings import FeederReading
 from gridloop.feeds import read_prices
-from gridloop.runtime.packing import pack
+from gridloop.runtime.saving.packing import pack
 from gridloop.signals.board import Board, reason, signals_at
 from gridloop.studies.hedge import backtest
 from tests.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather

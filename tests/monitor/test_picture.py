@@ -13,8 +13,8 @@ from gridloop.contracts.rejection import Rejection
 from gridloop.monitor.book import MOST_STEPS, OpenBook
 from gridloop.monitor.figures import Figures
 from gridloop.monitor.picture import Picture
-from gridloop.runtime import views
-from gridloop.runtime.views import MemoryViews
+from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.layout import MemoryViews
 
 NOW = 1_912_532_400
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.controls import Erasure
-from gridloop.contracts.dapp_forecasts import HomeForecasts
+from gridloop.contracts.day_ahead import HomeForecasts
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.limits import FeederLimits
@@ -25,7 +25,7 @@ from gridloop.grid.examples import unbalanced, weak
 from gridloop.grid.flow import PowerFlow
 from gridloop.grid.homes import Attachment, share_out
 from gridloop.grid.sensors import usual_sensors
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.plugins import load_service
 
 HOMES = 96

@@ -20,7 +20,7 @@ from gridloop.contracts.priority import (
 )
 from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.timegrid import day_bounds
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, reason, signals_at
 from tests.hosts import LiveFeeder
 

@@ -20,10 +20,10 @@ from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.topics import DRIVER
-from gridloop.feeds.cache import Cache, Entry
+from gridloop.feeds.history.cache import Cache, Entry
 from gridloop.replay import read_scenario, replay
 from gridloop.replay.output import write_output
-from gridloop.runtime.embedded import EmbeddedHost
+from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.plugins import load_service
 
 SCENARIO = {

@@ -12,10 +12,10 @@ from gridloop.contracts.credentials import Credential
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
-from gridloop.feeds.cache import Cache
+from gridloop.feeds.history.cache import Cache
 from gridloop.replay import read_output
-from gridloop.runtime.embedded import EmbeddedHost
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.hosts.embedded import EmbeddedHost
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.plugins import load_service
 from gridloop.settlement.statements import ledger_table, monthly_bills
 from tests.promises.samples import SECRET

@@ -9,7 +9,7 @@ from gridloop.contracts import topics
 from gridloop.replay import Scenario, replay
 from gridloop.replay.run import embedded
 from gridloop.replay.synthetic import synthetic_history
-from gridloop.runtime.packing import pack
+from gridloop.runtime.saving.packing import pack
 from tests.hosts import chaotic
 
 DAY = date(2030, 8, 8)

@@ -4,9 +4,9 @@ import pytest
 from gridloop.contracts.devices import Appliance, Battery
 from gridloop.contracts.enrolment import Feeder, Home, Hvac
 from gridloop.contracts.readings import MeterReadings
-from gridloop.runtime.columns import as_columns, from_columns
-from gridloop.runtime.enrolments import Enrolments, EnrolmentState
-from gridloop.runtime.packing import pack, unpack
+from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState
+from gridloop.runtime.saving.columns import as_columns, from_columns
+from gridloop.runtime.saving.packing import pack, unpack
 
 HEADER = {"writer": "operator", "known_at": 10**9, "feeder_id": "oak"}
 APPLIANCE = Appliance(power_kw=1.5)

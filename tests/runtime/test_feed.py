@@ -11,9 +11,9 @@ from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.rejection import Rejection
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.feed import Feed
 from gridloop.runtime.kafka.follower import Record
-from gridloop.runtime.partition import Partition
 from gridloop.runtime.processor import Processor, Service
 
 NOON = 1_800_014_400

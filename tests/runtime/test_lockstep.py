@@ -8,9 +8,9 @@ from gridloop.replay import read_scenario
 from gridloop.replay.driver import play_embedded
 from gridloop.replay.plan import Inputs, make_plan
 from gridloop.replay.sources import load_history
-from gridloop.runtime.embedded import EmbeddedHost
-from gridloop.runtime.packing import pack
+from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.plugins import load_service
+from gridloop.runtime.saving.packing import pack
 
 EVERYTHING = {
     "from": "2030-08-08",

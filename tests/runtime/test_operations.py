@@ -7,10 +7,10 @@ import pytest
 from msgspec import Struct
 
 from gridloop.contracts.errors import InputError
-from gridloop.runtime.clock import ClockSettings, Schedule
-from gridloop.runtime.health import Health
-from gridloop.runtime.logs import json_logs
-from gridloop.runtime.settings import Secret, Settings, Sources
+from gridloop.runtime.live.clock import ClockSettings, Schedule
+from gridloop.runtime.live.health import Health
+from gridloop.runtime.live.logs import json_logs
+from gridloop.runtime.live.settings import Secret, Settings, Sources
 
 
 class Own(Struct):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.errors import InputError
-from gridloop.runtime import state
-from gridloop.runtime.state import BLOCK_BYTES, Snapshots
+from gridloop.runtime.saving import state
+from gridloop.runtime.saving.state import BLOCK_BYTES, Snapshots
 
 
 def test_only_changed_blocks_are_saved_and_they_restore_the_whole():

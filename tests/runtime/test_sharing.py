@@ -1,7 +1,7 @@
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import Home, Hvac
-from gridloop.runtime.packing import pack
-from gridloop.runtime.sharing import with_shared_values
+from gridloop.runtime.saving.packing import pack
+from gridloop.runtime.saving.sharing import with_shared_values
 
 
 def decoded(home_id, **fields):

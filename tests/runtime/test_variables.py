@@ -2,8 +2,8 @@ import msgspec
 import pytest
 
 from gridloop.gateway.settings import GatewaySettings
-from gridloop.runtime.settings import Secret, Settings, Sources
-from gridloop.runtime.variables import VARIABLES
+from gridloop.runtime.live.settings import Secret, Settings, Sources
+from gridloop.runtime.live.variables import VARIABLES
 from tests.deploy.settings import SECTIONS
 
 

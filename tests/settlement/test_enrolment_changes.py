@@ -8,7 +8,7 @@ from gridloop.contracts.ledger import Postings
 from gridloop.contracts.priority import Strip, Subscription
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
-from gridloop.runtime.enrolments import Enrolments, EnrolmentState
+from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState
 from tests.settlement.test_ledger import DAY, MIDNIGHT, NOON, entries, feeder_with, hvac, local, meter
 
 

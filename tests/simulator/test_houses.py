@@ -8,10 +8,10 @@ from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.contracts.outside import Weather
 from gridloop.contracts.readings import COOL, HvacReadings
-from gridloop.contracts.sun import clear_sky_w_m2
 from gridloop.simulator.household import Households
 from gridloop.simulator.houses import Physics, draw_buildings
 from gridloop.simulator.stock import M2_PER_FT2, Stock, draw_homes
+from gridloop.sunshine import clear_sky_w_m2
 from tests.hosts import LiveFeeder
 
 START = 1_565_892_000

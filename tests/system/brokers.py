@@ -20,7 +20,7 @@ from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.kafka.topics import create_topics, delete_topics
-from gridloop.runtime.settings import Settings
+from gridloop.runtime.live.settings import Settings
 
 ROOT = Path(__file__).parent.parent.parent
 PATIENCE_S = float(os.environ.get("GRIDLOOP_TEST_PATIENCE_S", 240))

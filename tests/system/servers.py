@@ -9,8 +9,8 @@ from contextlib import contextmanager
 import paho.mqtt.client as paho
 import redis
 
-from tests.programs import program
 from tests.system.brokers import PATIENCE_S, ROOT, _listens, free_port, wait_until
+from tests.tools import program
 
 
 class Daemon:

@@ -27,8 +27,8 @@ from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from tests.deploy import settings
-from tests.programs import find, program
 from tests.system.brokers import PATIENCE_S, ROOT, Process, free_port, wait_until
+from tests.tools import find, program
 
 _HOME = "/var/lib/gridloop"
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -12,7 +12,7 @@ from gridloop.contracts.controls import Erasure, OperatorLimit
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import trace_of
 from gridloop.contracts.ledger import CUSTOMER, Postings
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
 from tests.system.brokers import wait_until
 from tests.system.replays import hours_of_history

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from gridloop.contracts import topics
 from gridloop.contracts.enrolment import Home
 from gridloop.runtime.kafka.broker import STATE_TOPICS
-from gridloop.runtime.live import EXIT_REPLACED
+from gridloop.runtime.live.services import EXIT_REPLACED
 from tests.system.brokers import wait_until
 from tests.system.replays import Replay, at
 

@@ -14,7 +14,7 @@ from gridloop.contracts.market import Awards
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
-from gridloop.runtime.clock import ClockSettings, Schedule
+from gridloop.runtime.live.clock import ClockSettings, Schedule
 from tests.gateway.site import OAK, START, WARM, next_signal, ok, signed_in
 from tests.system.brokers import PATIENCE_S, ROOT, wait_until
 from tests.system.servers import mosquitto, mqtt_client, redis_server

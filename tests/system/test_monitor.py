@@ -10,10 +10,10 @@ from gridloop.contracts.clock import Tick
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.ledger import Leg, Postings
 from gridloop.contracts.readings import FeederReading, MeterReadings
-from gridloop.runtime import views
 from gridloop.runtime.kafka.clients import started
-from gridloop.runtime.redis_views import FILLING, RedisViews
-from gridloop.runtime.settings import Secret
+from gridloop.runtime.live.settings import Secret
+from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.redis import FILLING, RedisViews
 from tests.gateway.site import START
 from tests.system.brokers import wait_until
 from tests.system.servers import redis_server

@@ -12,8 +12,8 @@ import pytest
 
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.topics import PRICES
-from tests.programs import program
 from tests.system.brokers import wait_until
+from tests.tools import program
 
 PASSWORD = "correct-horse-battery"
 API_VERSIONS, SASL_HANDSHAKE, SASL_AUTHENTICATE = 18, 17, 36

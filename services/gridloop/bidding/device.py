@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from gridloop.bidding.outlook import Outlook
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 
 
 class Wishes(Struct):

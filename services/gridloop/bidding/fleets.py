@@ -9,9 +9,9 @@ from gridloop.contracts.arrays import any_of, constant, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.fleet import EVERY, FleetState, device_modules, fleets
+from gridloop.runtime.homes.fleet import EVERY, FleetState, device_modules, fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import Roster
 
 
 class Reports(FleetState):

@@ -3,14 +3,14 @@
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.bidding import thermal
 from gridloop.bidding.learning import Learned
 from gridloop.bidding.outlook import Outlook
-from gridloop.bidding.preferences import SLIDER_RANGE, preferences, willingness_to_pay
+from gridloop.comfort import thermal
+from gridloop.comfort.preferences import SLIDER_RANGE, preferences, willingness_to_pay
 from gridloop.contracts.arrays import ZERO, Bools, Floats, Ints, any_of, constant
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
-from gridloop.runtime.roster import Roster, grown
+from gridloop.runtime.homes.roster import Roster, grown
 
 STALE_S = 900
 """A home whose last reading is older than this does not bid, and is left to its own thermostat."""

@@ -4,11 +4,11 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import astuple
 
-from gridloop.bidding import thermal
+from gridloop.comfort import thermal
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.readings import HvacReadings
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
-from gridloop.runtime.roster import Roster, grown
+from gridloop.runtime.homes.roster import Roster, grown
 
 REFIT_S = 4 * HOUR_S
 HALF_LIFE_S = 14 * DAY_S

@@ -15,8 +15,8 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
-from gridloop.contracts.sun import clear_sky_w_m2
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, QUARTER_S, floor
+from gridloop.sunshine import clear_sky_w_m2
 
 HOURS = 24
 _PER_DAY, _PER_HOUR = DAY_S // QUARTER_S, HOUR_S // QUARTER_S

@@ -11,8 +11,8 @@ from gridloop.contracts.arrays import Bools, any_of, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.runtime.homes.roster import Roster, Rows, grown
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster, Rows, grown
 
 
 class BiddingState(Struct):

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.live_options import (
+from gridloop.contracts.errors import InputError
+from gridloop.terminal.live_options import (
     COMMAND_WAIT_S,
     Config,
     Kafka,
@@ -14,9 +15,8 @@ from gridloop.cli.live_options import (
     complete,
     sources_of,
 )
-from gridloop.cli.options import Json
-from gridloop.cli.output import print_json, print_table, remark
-from gridloop.contracts.errors import InputError
+from gridloop.terminal.options import Json
+from gridloop.terminal.output import print_json, print_table, remark
 
 if TYPE_CHECKING:
     from gridloop.contracts.credentials import Credential

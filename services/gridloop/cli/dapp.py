@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridloop.cli.options import From, Json, Report, Timezone, To, Weather, a_file
-from gridloop.cli.output import print_json, print_table, progress, remark, waiting
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.options import From, Json, Report, Timezone, To, Weather, a_file
+from gridloop.terminal.output import print_json, print_table, progress, remark, waiting
 
 LimitKw = Annotated[
     float, typer.Option("--limit-kw", metavar="KW", help="What the homes' limits may add up to.")
@@ -70,7 +70,7 @@ def plan(
     Example: gridloop dapp plan tomorrow.csv --limit-kw 40 --out plan.csv --report plan.html
     """
     from gridloop.feeds import ReadOptions, read_meters
-    from gridloop.feeds.export import write_table
+    from gridloop.feeds.tables.export import write_table
     from gridloop.solver.highs import Limits
     from gridloop.studies import dapp_plan
 
@@ -125,11 +125,11 @@ def evaluate(
     """
     from gridloop.contracts.slots import slot_seconds
     from gridloop.feeds import ReadOptions, read_meters, read_weather
-    from gridloop.feeds.export import write_table
+    from gridloop.feeds.tables.export import write_table
+    from gridloop.forecast.studies.days import Days
     from gridloop.reports.dapp import evaluation_page, evaluation_table
     from gridloop.reports.page import write_page
     from gridloop.studies import dapp, dapp_plan
-    from gridloop.studies.forecast_days import Days
 
     dapp_plan.check_terms(limit_kw, guaranteed_hours)
     step_s, options = slot_seconds(slot_minutes), ReadOptions(timezone=timezone)
@@ -157,7 +157,7 @@ def evaluate(
 
 
 def _column(home_id: str | None, meter_ids: tuple[str, ...]) -> int | None:
-    from gridloop.feeds.table import listing
+    from gridloop.feeds.tables.table import listing
 
     if home_id is not None and home_id not in meter_ids:
         raise InputError(f"--home {home_id} is none of the meters: {listing(meter_ids, 5)}")

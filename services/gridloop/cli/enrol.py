@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import Json
-from gridloop.cli.output import print_json
 from gridloop.contracts import timegrid
 from gridloop.contracts.errors import InputError
+from gridloop.terminal.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.options import Json
+from gridloop.terminal.output import print_json
 
 
 def _moment(text: str) -> int:
@@ -64,8 +64,8 @@ def enrol(
     from gridloop.contracts.audit import change_of
     from gridloop.contracts.enrolment import Home
     from gridloop.contracts.topics import FEEDERS, HOMES
-    from gridloop.feeds.enrolling import Changes, changes_for, without_erased
-    from gridloop.feeds.enrolment_files import read_entries
+    from gridloop.enrolment.files import read_entries
+    from gridloop.enrolment.records import Changes, changes_for, without_erased
     from gridloop.runtime.kafka.clock import system_time
     from gridloop.runtime.kafka.enrolled import read_enrolled, read_erasures
     from gridloop.runtime.kafka.publisher import Publisher

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import From, Json, To, a_file
-from gridloop.cli.output import print_json
 from gridloop.contracts import topics
 from gridloop.contracts.errors import InputError, warn
+from gridloop.terminal.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.options import From, Json, To, a_file
+from gridloop.terminal.output import print_json
 
 if TYPE_CHECKING:
     import polars as pl
@@ -111,7 +111,7 @@ async def _postings(
 
 
 def _write(table: "pl.DataFrame", out: Path, as_json: bool) -> None:
-    from gridloop.feeds.export import write_table
+    from gridloop.feeds.tables.export import write_table
 
     write_table(table, out)
     if table.is_empty():

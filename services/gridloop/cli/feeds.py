@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import From, Json, Point, Timezone, To, a_folder
-from gridloop.cli.output import print_json, print_table, progress, remark
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.options import From, Json, Point, Timezone, To, a_folder
+from gridloop.terminal.output import print_json, print_table, progress, remark
 
 Latitude = Annotated[
     float | None, typer.Option(metavar="DEGREES", help="Of the weather. Default: a city in the point's zone.")
@@ -59,8 +59,8 @@ def download(
     if point is None or first is None or last is None:
         raise InputError("say what to download, such as --point LZ_HOUSTON --from 2023-08-01 --to 2023-08-31")
     from gridloop.feeds import download_history
-    from gridloop.feeds.cache import Cache
-    from gridloop.feeds.extract import write_history
+    from gridloop.feeds.history.cache import Cache
+    from gridloop.feeds.history.extract import write_history
     from gridloop.feeds.remote.open_meteo import CREDIT
     from gridloop.feeds.settings import FeedsSettings
     from gridloop.runtime.files import check_folder
@@ -158,8 +158,9 @@ def publish(
     Example: gridloop feeds publish IntervalData.csv --kafka 127.0.0.1:9092
     """
     broker = broker_of(kafka, topic_prefix, config)
-    from gridloop.feeds import ReadOptions, readers, tidy
-    from gridloop.feeds.publish import publish_meters
+    from gridloop.feeds import ReadOptions
+    from gridloop.feeds.kafka.meters import publish_meters
+    from gridloop.feeds.series import readers, tidy
 
     found = readers.read_series(files, ReadOptions(timezone=timezone), "meters")
     found = tidy.within(found, first, last, timezone or DEFAULT_TIMEZONE)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gridloop.cli.live_options import Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import (
+from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.options import (
     DayAhead,
     From,
     Json,
@@ -20,9 +22,7 @@ from gridloop.cli.options import (
     a_folder,
     per_mwh,
 )
-from gridloop.cli.output import print_json, print_table, remark, waiting
-from gridloop.contracts.errors import InputError, warn
-from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.output import print_json, print_table, remark, waiting
 
 if TYPE_CHECKING:
     from gridloop.studies.hedge import Summary

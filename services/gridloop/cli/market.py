@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridloop.cli import options, output
 from gridloop.contracts.errors import InputError, warn
+from gridloop.terminal import options, output
 
 if TYPE_CHECKING:
     from gridloop.replay.scenario import Scenario

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.options import From, Json, Point, Prices, Timezone, To
-from gridloop.cli.output import print_json, print_table, progress, remark
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.options import From, Json, Point, Prices, Timezone, To
+from gridloop.terminal.output import print_json, print_table, progress, remark
 
 if TYPE_CHECKING:
     from collections.abc import Callable

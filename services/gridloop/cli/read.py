@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gridloop.cli.options import From, Json, Point, Timezone, To
-from gridloop.cli.output import print_json, remark, waiting
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.terminal.options import From, Json, Point, Timezone, To
+from gridloop.terminal.output import print_json, remark, waiting
 
 if TYPE_CHECKING:
-    from gridloop.feeds.tidy import Summary
+    from gridloop.feeds.series.tidy import Summary
 
 
 def register(app: typer.Typer) -> None:
@@ -69,7 +69,9 @@ def read(
 
     Example: gridloop read DAMLZHBSPP_2016.zip --point LZ_HOUSTON --out day-ahead.csv
     """
-    from gridloop.feeds import ReadOptions, export, readers, tidy
+    from gridloop.feeds import ReadOptions
+    from gridloop.feeds.series import readers, tidy
+    from gridloop.feeds.tables import export
 
     options = ReadOptions(
         point=point,
@@ -102,8 +104,8 @@ def read(
 
 
 def _print_summary(found: "Summary") -> None:
-    from gridloop.feeds.steps import step_text
-    from gridloop.feeds.table import listing
+    from gridloop.feeds.series.steps import step_text
+    from gridloop.feeds.tables.table import listing
 
     names, unit = {
         "prices": ("points", "USD/MWh"),

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloop.cli import live_options, options, output
 from gridloop.contracts.errors import InputError
+from gridloop.terminal import live_options, options, output
 
 
 def _option(name: str, metavar: str, text: str, **rest: Any) -> Any:

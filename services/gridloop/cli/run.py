@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.live_options import Config, Kafka, TopicPrefix, server_extra
-from gridloop.cli.options import Json
-from gridloop.cli.output import print_json
 from gridloop.contracts.errors import InputError
+from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, server_extra
+from gridloop.terminal.options import Json
+from gridloop.terminal.output import print_json
 
 if TYPE_CHECKING:
-    from gridloop.runtime.live import LiveService
+    from gridloop.runtime.live.services import LiveService
 
-_BUILT_IN = {"clock": "gridloop.runtime.kafka.clock", "demo": "gridloop.replay.live_demo"}
+_BUILT_IN = {"clock": "gridloop.runtime.kafka.clock", "demo": "gridloop.demo.live"}
 
 
 def register(app: typer.Typer) -> None:
@@ -47,8 +47,8 @@ def run(
     Example: gridloop run market --kafka 127.0.0.1:9092 --worker-name market-0
     """
     with server_extra():
-        from gridloop.runtime.live import run_services
-        from gridloop.runtime.settings import Sources
+        from gridloop.runtime.live.services import run_services
+        from gridloop.runtime.live.settings import Sources
 
         found = {name: _service(name) for name in services}
     options: dict[str, object] = {}

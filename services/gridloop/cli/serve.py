@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.live_options import complete, server_extra
-from gridloop.cli.options import Json, program_names
-from gridloop.cli.output import print_json, progress
 from gridloop.contracts.errors import InputError
+from gridloop.terminal.live_options import complete, server_extra
+from gridloop.terminal.options import Json, program_names
+from gridloop.terminal.output import print_json, progress
 
 if TYPE_CHECKING:
-    from gridloop.replay.served_demo import Opening
+    from gridloop.demo.served import Opening
 
 
 def register(app: typer.Typer) -> None:
@@ -43,8 +43,8 @@ def serve(
     if not 1 <= speed <= 3000:
         raise InputError(f"--speed {speed:g} is not from 1 to 3000")
     with server_extra():
+        from gridloop.demo import served as served_demo
         from gridloop.gateway.settings import GatewaySettings
-        from gridloop.replay import served_demo
     from gridloop.replay.scenario import read_scenario
 
     chosen = read_scenario(options={"programs": program_names([programs])}).programs

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridloop.cli.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
-from gridloop.cli.options import Json
-from gridloop.cli.output import print_json, print_table, remark
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.errors import InputError
+from gridloop.terminal.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.options import Json
+from gridloop.terminal.output import print_json, print_table, remark
 
 Feeder = Annotated[str | None, typer.Option(metavar="ID", help="Only this feeder's.")]
 

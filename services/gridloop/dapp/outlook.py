@@ -6,12 +6,12 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.dapp_forecasts import FeederForecast, HomeForecasts
+from gridloop.contracts.day_ahead import FeederForecast, HomeForecasts
 from gridloop.contracts.slots import day_slots
 from gridloop.contracts.timegrid import local_date
+from gridloop.forecast.slot_log import Grid
+from gridloop.runtime.homes.roster import grown
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import grown
-from gridloop.runtime.slot_log import Grid
 
 _KEPT_DAYS = 3
 

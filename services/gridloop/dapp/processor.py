@@ -16,9 +16,9 @@ from gridloop.dapp.history import Declared, ShiftHistory, claims, day_problem, n
 from gridloop.dapp.outlook import Outlooks
 from gridloop.dapp.planner import plan
 from gridloop.dapp.problem import resumed
+from gridloop.forecast.slot_log import KEPT_S, Grid, SlotLog
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster, grown
-from gridloop.runtime.slot_log import KEPT_S, Grid, SlotLog
 
 Reason = Literal["forecast", "limit", "homes"]
 

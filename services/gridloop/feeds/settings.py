@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta, Struct
 
 from gridloop.contracts.message import Name
-from gridloop.runtime.settings import Secret, Sources
+from gridloop.runtime.live.settings import Secret, Sources
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 

@@ -1,1 +1,1 @@
-"""Forecasts of the feeder's load, each home's next day, and prices."""
+"""Day-ahead forecasts of each home and of the feeder."""

@@ -8,8 +8,8 @@ from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import DeviceReadings, FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.forecast.load import LoadModel
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster
 
 
 class LoadForecaster(Processor[LoadModel]):

@@ -16,8 +16,8 @@ from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.contracts.market import Bids
 from gridloop.contracts.message import Batch, IntervalStart, Message, Name
 from gridloop.contracts.registry import MESSAGE_TYPES
+from gridloop.enrolment.rules import USUAL_WRITERS
 from gridloop.gateway.settings import MOST_ROWS
-from gridloop.runtime.enrolment_rules import USUAL_WRITERS
 
 _STAMPED = {"version", "writer", "known_at", "feeder_id", "home_id", "changed_by", "account"}
 _NOT_FOR_DEVICES = {"home_ids", "usual_kw"}

@@ -19,8 +19,8 @@ from gridloop.gateway.bus import Bus, Refusal
 from gridloop.gateway.hub import Hub
 from gridloop.gateway.intake import Receipt, one_row, take_in
 from gridloop.gateway.settings import GatewaySettings
-from gridloop.runtime.health import Health
-from gridloop.runtime.views import Views, ViewsUnavailable
+from gridloop.runtime.live.health import Health
+from gridloop.runtime.views.layout import Views, ViewsUnavailable
 
 
 class GatewayMetrics:

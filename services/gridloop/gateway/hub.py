@@ -12,8 +12,8 @@ from gridloop.contracts.message import Effective, Message
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
-from gridloop.runtime.directory import Directory, SystemTime
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.directory import Directory, SystemTime
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import expiry
 from gridloop.signals.home import FeederSignals, HomeSignal
 

@@ -18,7 +18,7 @@ from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.hub import Hub
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 
 _ROUNDING_KW = 1e-9
 _MOST_OF_RATING = 1.25

@@ -13,10 +13,10 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.hub import FOLLOWS, Hub
-from gridloop.runtime.health import Probe
 from gridloop.runtime.kafka.broker import MOST_RECORD_BYTES, Broker, partition_of
 from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.kafka.publisher import Outgoing, Publisher
+from gridloop.runtime.live.health import Probe
 
 _WHOLE = (*topics.ENROLMENT, topics.CREDENTIALS, topics.POWER_PROFILES)
 _OFFSETS_BACK = 2000

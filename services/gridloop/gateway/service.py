@@ -11,8 +11,8 @@ from gridloop.gateway.hub import Hub
 from gridloop.gateway.kafka_bus import KafkaBus
 from gridloop.gateway.mqtt import MqttBridge
 from gridloop.gateway.settings import GatewaySettings
-from gridloop.runtime.live import Context
-from gridloop.runtime.redis_views import RedisViews
+from gridloop.runtime.live.services import Context
+from gridloop.runtime.views.redis import RedisViews
 
 _LOOK_AT_VIEWS_S = 10
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from gridloop.runtime.settings import Secret
+from gridloop.runtime.live.settings import Secret
 
 MOST_BODY_BYTES = 1_000_000
 MOST_ROWS = 10_000

@@ -8,8 +8,8 @@ from gridloop.contracts.hedge import RetailerSettings
 from gridloop.contracts.hedge_messages import EmergencyOrder, PriceOutlook, StrikeOrder
 from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
 from gridloop.hedge.policy import Conditions
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import Roster
 
 _STALE_WEATHER_S = 4 * HOUR_S
 

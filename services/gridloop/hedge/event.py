@@ -7,7 +7,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.hedge_messages import LEASE_S, Cause
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.hedge.sharing import fitting
-from gridloop.runtime.roster import grown
+from gridloop.runtime.homes.roster import grown
 
 _SHORTEST_LEASE_S = 2 * INTERVAL_S
 _QUICKEST_STAGES_S = 1800

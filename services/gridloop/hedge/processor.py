@@ -9,7 +9,6 @@ from msgspec import Struct, field
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.hedge import EventLimits, RetailerSettings, degrees_f_above_balance
-from gridloop.contracts.hedge_days import LIKE_DAYS, LOOKBACK_DAYS, days_like
 from gridloop.contracts.hedge_messages import (
     LEASE_S,
     ControlGroup,
@@ -27,8 +26,9 @@ from gridloop.hedge.event import Event
 from gridloop.hedge.headroom import Headroom
 from gridloop.hedge.limits import opening
 from gridloop.hedge.policy import Conditions, PolicyState
+from gridloop.runtime.homes.roster import grown
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import grown
+from gridloop.settlement.like_days import LIKE_DAYS, LOOKBACK_DAYS, days_like
 
 _SPARE_LIKE_DAYS = 2  # Settlement may find a quiet day unusable, after an event late on the day before.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import mix, uniform
-from gridloop.contracts.hedge_days import FEWEST_CONTROLS
+from gridloop.settlement.like_days import FEWEST_CONTROLS
 
 _CONTROL_SALT = 4001
 _TIE_SALT = 4002

@@ -12,9 +12,9 @@ from gridloop.contracts.chance import hash_names, mix
 from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
 from gridloop.market.supply import Offers
-from gridloop.runtime.fleet import fleets
+from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import Roster
 
 _OVER_RATING = 1.25
 """A compressor draws more than its rating in extreme weather."""

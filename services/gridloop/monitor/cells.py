@@ -22,9 +22,9 @@ from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
-from gridloop.runtime import views
-from gridloop.runtime.directory import Directory
-from gridloop.runtime.views import HISTORY_S, Write, rank
+from gridloop.runtime.homes.directory import Directory
+from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.layout import HISTORY_S, Write, rank
 
 _ENCODER = msgspec.json.Encoder(enc_hook=array_to_json)
 _DAY_AHEAD_S = 3 * DAY_S

@@ -17,9 +17,9 @@ from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.monitor.picture import FeederPicture, Picture, is_recent
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.strikes import strikes_usd_mwh
-from gridloop.runtime.views import content
+from gridloop.runtime.views.layout import content
 
 CURVE_PRICES_USD_MWH = (25, 50, 100, 250, 500, 1000, 5000)
 

@@ -20,10 +20,10 @@ from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
 from gridloop.monitor import cells
 from gridloop.monitor.book import OpenBook, OrderBook
-from gridloop.runtime import views
-from gridloop.runtime.directory import Directory, SystemTime
-from gridloop.runtime.roster import Roster
-from gridloop.runtime.views import HISTORY_S, Write, content, rank
+from gridloop.runtime.homes.directory import Directory, SystemTime
+from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.layout import HISTORY_S, Write, content, rank
 
 M = TypeVar("M", bound=Message)
 

@@ -17,14 +17,14 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor.figures import Figures
 from gridloop.monitor.picture import READS, Picture
 from gridloop.monitor.stream import Place, Stream
-from gridloop.runtime import views
-from gridloop.runtime.directory import Directory
+from gridloop.runtime.homes.directory import Directory
 from gridloop.runtime.kafka.clients import LOST, cause_of, started
 from gridloop.runtime.kafka.follower import Follower, Record
-from gridloop.runtime.live import Context
-from gridloop.runtime.redis_views import FILLED, FILLING, PROGRESS, Emptied, RedisViews
-from gridloop.runtime.settings import Secret
-from gridloop.runtime.views import ViewsUnavailable, Write
+from gridloop.runtime.live.services import Context
+from gridloop.runtime.live.settings import Secret
+from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.layout import ViewsUnavailable, Write
+from gridloop.runtime.views.redis import FILLED, FILLING, PROGRESS, Emptied, RedisViews
 
 _FLUSH_EVERY_S = 0.2
 _FLUSH_AT_BYTES = 500_000

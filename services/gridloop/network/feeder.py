@@ -6,12 +6,12 @@ from itertools import compress
 import numpy as np
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.dapp_forecasts import HomeForecasts
+from gridloop.contracts.day_ahead import HomeForecasts
 from gridloop.grid.homes import Attachment
 from gridloop.network.analysis import Analysis
 from gridloop.network.forecast import Forecast
 from gridloop.network.readings import OLDEST_S
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 
 _USUAL_SHARE = 0.25
 """Of its contract: what a home with no forecast is taken to draw, give or take as much again."""

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.dapp_forecasts import HomeForecasts
+from gridloop.contracts.day_ahead import HomeForecasts
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.limits import FIXED_RATING, FeederLimits
@@ -21,8 +21,8 @@ from gridloop.network.estimation import Estimate
 from gridloop.network.feeder import FeederNetwork
 from gridloop.network.forecast import Forecast
 from gridloop.network.readings import Recent
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster
 
 _NEW_WEIGHT = 0.2
 """Of the latest estimate in the pattern of load: which compressors run changes within half an hour."""

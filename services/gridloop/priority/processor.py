@@ -13,8 +13,8 @@ from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, local_date
 from gridloop.priority.menu import threshold_usd_mwh
 from gridloop.priority.rationing import ration, servable_kw
 from gridloop.priority.steering import Steering
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster
 
 STALE_PRICE_S = 1800
 """Nobody is kept off by a price that ended longer ago than this, or than its own length."""

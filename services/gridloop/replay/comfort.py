@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridloop.bidding import thermal
-from gridloop.bidding.preferences import Preferences, preferences
+from gridloop.comfort import thermal
+from gridloop.comfort.preferences import Preferences, preferences
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.readings import HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 
 _CHUNK = 48
 _AROUND_C = 22.0

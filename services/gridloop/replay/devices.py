@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.readings import DeviceReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
-from gridloop.runtime.fleet import Fleet
+from gridloop.runtime.homes.fleet import Fleet
 
 COLD_WATER_C = 40.0
 """Below this a shower is no longer warm."""

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from gridloop.contracts.message import Batch, Message
-from gridloop.runtime.packing import pack
+from gridloop.runtime.saving.packing import pack
 
 _AT_ONCE = 32
 

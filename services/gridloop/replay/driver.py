@@ -15,7 +15,7 @@ from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
 from gridloop.contracts.topics import DRIVER
 from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
-from gridloop.runtime.lockstep import Lockstep
+from gridloop.runtime.hosts.lockstep import Lockstep
 from gridloop.runtime.plugins import load_service
 
 PLACE = "replay"

@@ -26,8 +26,8 @@ from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.kafka.topics import DEFAULT_PARTITIONS, create_topics, delete_topics
+from gridloop.runtime.live.settings import Settings, Sources
 from gridloop.runtime.plugins import load_service
-from gridloop.runtime.settings import Settings, Sources
 
 _SCENES_AHEAD = 2
 _SAY_WHO_IS_SLOW_AFTER_S = 60

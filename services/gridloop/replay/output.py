@@ -9,7 +9,7 @@ import polars as pl
 
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
-from gridloop.feeds.export import utc_column, write_table
+from gridloop.feeds.tables.export import utc_column, write_table
 from gridloop.replay.result import SUMMARY_FORMAT, Result, Run
 from gridloop.runtime.files import replacing
 from gridloop.settlement.statements import ledger_table, monthly_bills

@@ -18,7 +18,7 @@ from gridloop.replay.calibration import Calibration, calibrate
 from gridloop.replay.driver import PLACE, Script
 from gridloop.replay.history import History, coverage
 from gridloop.replay.mix import MIXED, first_programs, movers
-from gridloop.replay.network import ReplayNetwork
+from gridloop.replay.network.setup import ReplayNetwork
 from gridloop.replay.program import Mixed, ReplayProgram, replay_program
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import Progress

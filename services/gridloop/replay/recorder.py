@@ -15,10 +15,10 @@ from gridloop.contracts.rejection import Rejection
 from gridloop.replay.comfort import ComfortLog
 from gridloop.replay.devices import DeviceLog
 from gridloop.replay.digest import Digest
-from gridloop.replay.network_log import NetworkLog
+from gridloop.replay.network.log import NetworkLog
 from gridloop.replay.plan import Plan, PlannedFeeder
-from gridloop.runtime.fleet import fleets
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.roster import Roster
 
 M = TypeVar("M", bound=Message)
 _IN_DIGEST = frozenset([*topics.DECISIONS, topics.FEEDER_LIMITS, topics.LEDGER])

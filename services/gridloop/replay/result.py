@@ -13,7 +13,7 @@ from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.message import Message
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import INTERVAL_H, iso
-from gridloop.replay.network_log import NetworkLog, network_figures
+from gridloop.replay.network.log import NetworkLog, network_figures
 from gridloop.replay.plan import Inputs, Plan
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.recorder import FeederLog, Recorder

@@ -22,7 +22,7 @@ from gridloop.contracts.message import Name, Share
 from gridloop.contracts.priority import PrioritySettings
 from gridloop.grid.examples import EXAMPLES
 from gridloop.replay.mix import Change, check_mix
-from gridloop.replay.network_options import NetworkOptions
+from gridloop.replay.network.options import NetworkOptions
 from gridloop.simulator.stock import Stock
 
 MOST_HOMES = 2_000_000

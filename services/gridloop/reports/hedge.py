@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from gridloop.contracts.hedge import EventLimits, Response
-from gridloop.feeds.export import write_table
+from gridloop.feeds.tables.export import write_table
 from gridloop.forecast.prices_model import SPIKE_USD_MWH
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, Chart, bars, line
 from gridloop.reports.page import Page, Section, Table, write_page

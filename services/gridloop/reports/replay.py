@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from gridloop.contracts.timegrid import local_date
+from gridloop.network.reports.replay import network_sections, network_verdict
 from gridloop.replay.mix import MIXED
 from gridloop.replay.output import write_output
 from gridloop.replay.result import Result, Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
-from gridloop.reports.network_replay import network_sections, network_verdict
 from gridloop.reports.page import Page, Section, Table, write_page
 from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import change, signed_share, usd

@@ -15,8 +15,8 @@ from gridloop.contracts.message import Header, Message, of_kind
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.rejection import MOST_NAMED_HOMES, Rejection
 from gridloop.contracts.topics import Topic
-from gridloop.runtime.roster import Roster
-from gridloop.runtime.state import rebuild
+from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.saving.state import rebuild
 
 M = TypeVar("M", bound=Message)
 S = TypeVar("S", bound=msgspec.Struct)

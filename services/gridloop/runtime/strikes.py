@@ -1,7 +1,7 @@
 """The hedge's strikes, as operators and their figures show them."""
 
 from gridloop.contracts.hedge_messages import StrikeOrder
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 
 
 def strikes_usd_mwh(roster: Roster) -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.hedge_days import FEWEST_CONTROLS, LIKE_DAYS
+from gridloop.settlement.like_days import FEWEST_CONTROLS, LIKE_DAYS
 
 HIGHEST_DAYS = 8
 

@@ -11,7 +11,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Leg, Postings
 from gridloop.contracts.message import BLOCK_HOMES, Header
 from gridloop.contracts.money import to_micro_usd
-from gridloop.runtime.roster import Roster, grown
+from gridloop.runtime.homes.roster import Roster, grown
 
 _LEAST_KWH = 1e-9
 

@@ -12,8 +12,8 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, day_bounds
-from gridloop.runtime.fleet import fleets
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Page
 
 M = TypeVar("M", bound=Message)

@@ -9,7 +9,6 @@ import numpy as np
 from msgspec import Struct
 
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.hedge_days import days_like
 from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent, Measurement
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import (
@@ -23,6 +22,7 @@ from gridloop.contracts.timegrid import (
     local_time,
 )
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.like_days import days_like
 from gridloop.settlement.tape import Tape
 
 SETTLED, DISPATCHED = 0, 1

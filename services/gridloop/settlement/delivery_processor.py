@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Ints
-from gridloop.contracts.hedge_days import LOOKBACK_DAYS
 from gridloop.contracts.hedge_messages import (
     LEASE_S,
     ControlGroup,
@@ -24,10 +23,11 @@ from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster, grown
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.delivery import DISPATCHED, SETTLED, EventRecord, Evidence, measure
+from gridloop.settlement.like_days import LOOKBACK_DAYS
 from gridloop.settlement.tape import Entry, Tape
 
 CREDIT = "hedge_credit"

@@ -5,7 +5,7 @@ from msgspec import Struct, field
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.registry import AnyMessage
-from gridloop.runtime.roster import Roster, Rows
+from gridloop.runtime.homes.roster import Roster, Rows
 
 METER_KWH = "meter_kwh"
 EXEMPT = "exempt"

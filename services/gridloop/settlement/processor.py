@@ -15,9 +15,9 @@ from gridloop.contracts.money import cost_usd
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster, grown
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Journal, Terms, column

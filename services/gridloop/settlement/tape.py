@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, QUARTER_S, floor
-from gridloop.runtime.roster import Rows, grown
+from gridloop.runtime.homes.roster import Rows, grown
 
 _PIECE_S = 2 * HOUR_S
 _NEVER = -(2**31)

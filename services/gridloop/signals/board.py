@@ -13,8 +13,8 @@ from gridloop.contracts.chance import uniform
 from gridloop.contracts.message import Decision, Message, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.contracts.topics import DECISIONS
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.plugins import program_modules
-from gridloop.runtime.roster import Roster
 
 M = TypeVar("M", bound=Message)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloop.contracts.dapp import PowerProfiles, time_of_use_ratio
 from gridloop.contracts.timegrid import HOUR_S, local_time
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, Signals
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloop.contracts.hedge_messages import HedgeEvent, Setbacks
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, Signals
 
 

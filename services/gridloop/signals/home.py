@@ -11,7 +11,7 @@ from gridloop.contracts.enrolment import Program
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, Commands, reason, resume_delays_s, signals_at
 
 M = TypeVar("M", bound=Message)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, Signals
 
 _ANY_DEVICE = ("is selling", "is waiting", "is running")

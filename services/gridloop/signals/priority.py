@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.priority_strips import Strips, served_homes, turns
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.board import Board, Signals
 
 

@@ -8,7 +8,7 @@ from msgspec import Struct
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.chance import mix
 from gridloop.contracts.devices import Device
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 
 
 class Surroundings(Struct):

@@ -8,8 +8,8 @@ from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import uniform
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import Roster, grown
 from gridloop.signals.board import Board, Signals
 from gridloop.simulator import houses
 from gridloop.simulator.fleets import DeviceState, Fleets

@@ -12,9 +12,9 @@ from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import READINGS, ApplianceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.fleet import EVERY, Columns, FleetState, device_modules, fleets
+from gridloop.runtime.homes.fleet import EVERY, Columns, FleetState, device_modules, fleets
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-from gridloop.runtime.roster import Roster
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Signals, resume_delays_s
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 

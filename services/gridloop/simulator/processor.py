@@ -10,16 +10,16 @@ from gridloop.contracts import topics
 from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant, total
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
-from gridloop.contracts.sun import clear_sky_w_m2
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster, grown
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Board, Signals, resume_delays_s, signals_at
 from gridloop.simulator import thermostat
 from gridloop.simulator.device import Span, Surroundings
 from gridloop.simulator.feeder import Equipment, Homes, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
+from gridloop.sunshine import clear_sky_w_m2
 
 _SUN_STEP_S = 1800
 _OCCUPANTS_KW, _INTERVAL_H, _HUNDRED = constant(OCCUPANTS_KW), constant(INTERVAL_H), constant(100.0)

@@ -16,8 +16,8 @@ from gridloop.grid.flow import PowerFlow
 from gridloop.grid.homes import Attachment
 from gridloop.grid.measurement import Measurement
 from gridloop.grid.sensors import noisy_measurements
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Processor, Step
-from gridloop.runtime.roster import Roster
 
 
 class NoState(Struct):

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.roster import HvacColumns, grown
+from gridloop.runtime.homes.roster import HvacColumns, grown
 from gridloop.signals.board import Commands
 
 HALF_BAND_C = 0.25

@@ -14,10 +14,10 @@ from gridloop.dapp.fairness import shift_share
 from gridloop.dapp.history import Declared, claims, day_problem, new_history, remember
 from gridloop.dapp.planner import Plan, plan
 from gridloop.dapp.problem import Problem
-from gridloop.feeds.export import utc_column
-from gridloop.feeds.table import listing
-from gridloop.forecast.day_ahead_homes import learn_homes, new_homes, predict_homes
-from gridloop.studies.forecast_days import Days
+from gridloop.feeds.tables.export import utc_column
+from gridloop.feeds.tables.table import listing
+from gridloop.forecast.homes import learn_homes, new_homes, predict_homes
+from gridloop.forecast.studies.days import Days
 
 # A home that has been silent for longer is taken to have left, and gets no share of the feeder.
 _SILENT_DAYS = 7

@@ -16,9 +16,9 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S, day_bounds, iso
 from gridloop.dapp.history import DEFAULT_CONTRACT_KW, Declared, claims, day_problem, undeclared
 from gridloop.dapp.planner import Plan, plan, plan_by_reference
 from gridloop.dapp.problem import Problem
-from gridloop.feeds.export import utc_column
-from gridloop.feeds.steps import step_text
-from gridloop.feeds.table import listing, read_table
+from gridloop.feeds.series.steps import step_text
+from gridloop.feeds.tables.export import utc_column
+from gridloop.feeds.tables.table import listing, read_table
 from gridloop.solver.highs import Limits
 
 _LONGEST_S = 7 * DAY_S + HOUR_S

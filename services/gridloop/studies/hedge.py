@@ -15,7 +15,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 from gridloop.hedge.planning import Choices, best_plan, paper_choices, quarter_choices
 from gridloop.hedge.policy import Conditions, PolicyState, decide
 from gridloop.studies.hedge_history import PriceHistory, align

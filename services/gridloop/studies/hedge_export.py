@@ -12,8 +12,8 @@ from gridloop.contracts.enrolment import Home
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.message import Message
 from gridloop.contracts.timegrid import zone
-from gridloop.feeds.export import write_table
-from gridloop.feeds.table import listing
+from gridloop.feeds.tables.export import write_table
+from gridloop.feeds.tables.table import listing
 from gridloop.replay.output import read_summary
 from gridloop.settlement.delivery_tables import LEDGER_RECORDS, HedgeTables, hedge_tables
 

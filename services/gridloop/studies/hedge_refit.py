@@ -11,7 +11,7 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.hedge import Response
 from gridloop.contracts.money import KWH_PER_MWH
-from gridloop.feeds.table import read_table
+from gridloop.feeds.tables.table import read_table
 from gridloop.hedge.fitting import Fit, MeasuredEvents, fit_response
 from gridloop.runtime.files import replacing
 

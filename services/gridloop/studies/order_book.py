@@ -9,7 +9,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.errors import InputError, warn
-from gridloop.feeds.table import read_table
+from gridloop.feeds.tables.table import read_table
 from gridloop.market.auction import Orders, clear
 
 _LARGEST = 1e12

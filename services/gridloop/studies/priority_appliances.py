@@ -12,7 +12,7 @@ import numpy as np
 from gridloop.contracts.arrays import Ints
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import zone
-from gridloop.feeds.table import Table, read_table
+from gridloop.feeds.tables.table import Table, read_table
 from gridloop.priority.household import Job, Store
 from gridloop.studies.priority_series import numbers_within, require
 

@@ -13,7 +13,7 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.priority import SHORTAGE_USD_MWH
 from gridloop.contracts.series import MeterSeries, PriceSeries
 from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, day_bounds, local_date
-from gridloop.feeds.table import listing
+from gridloop.feeds.tables.table import listing
 from gridloop.priority.household import Household, Plan, Prices, Service, Store
 from gridloop.priority.menu import Menu, option_names
 from gridloop.priority.scheduling import schedule

@@ -12,7 +12,7 @@ from gridloop.contracts.chance import hash_names
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.series import MeterSeries, PriceSeries
 from gridloop.contracts.timegrid import HOUR_S, day_bounds, local_date, local_time
-from gridloop.feeds.table import read_table
+from gridloop.feeds.tables.table import read_table
 from gridloop.priority.supply import Fleet, Generator, Market, Supply
 from gridloop.studies import priority_series as series
 

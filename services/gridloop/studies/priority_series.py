@@ -9,7 +9,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.series import MeterSeries, PriceSeries
 from gridloop.contracts.timegrid import DAY_S, day_bounds, iso
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables.table import Table
 
 YEAR_S = 365 * DAY_S
 

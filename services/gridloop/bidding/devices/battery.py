@@ -7,7 +7,7 @@ from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import Outlook
 from gridloop.contracts.arrays import constant
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, QUARTER_S
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 
 _MOST_CELLS = 32
 _LEAST_SPREAD_USD_MWH = constant(0.01)

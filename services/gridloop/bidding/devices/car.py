@@ -6,7 +6,7 @@ from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import HOURS, Outlook
 from gridloop.contracts.arrays import ZERO, Bools, Floats, any_of, constant
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 
 _URGENCY_USD_MWH = constant(1200.0)
 """Added with one interval to spare. It falls with the square of the spare time: to 8 USD/MWh at an hour."""

@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.bidding.device import DeviceRule, Wishes
 from gridloop.bidding.outlook import Outlook
 from gridloop.contracts.arrays import Floats
-from gridloop.runtime.fleet import Columns
+from gridloop.runtime.homes.fleet import Columns
 
 _FIRST_YIELD = 0.8
 _BRIGHT_W_M2 = 20.0

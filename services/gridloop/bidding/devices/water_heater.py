@@ -7,7 +7,7 @@ from gridloop.bidding.outlook import Outlook
 from gridloop.contracts.arrays import Floats, constant
 from gridloop.contracts.devices import WATER_KWH_L_C
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 
 _AT_SETPOINT, _AT_MINIMUM = 0.9, 1.5
 """As multiples of the price ahead. A hot tank can wait for a bargain, and a cool one cannot."""

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Callable, Iterator
 
-from gridloop.feeds import documents
 from gridloop.feeds.formats import ercot, meters, weather
 from gridloop.feeds.formats.batch import Batch, Kind
 from gridloop.feeds.formats.green_button import read_green_button_xml
 from gridloop.feeds.formats.plain import TIDY_TIMES, TIDY_UNITS, read_plain
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.sheets import Headers, Sheet, is_binary, read_sheets
-from gridloop.feeds.sources import Source
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables import documents
+from gridloop.feeds.tables.sheets import Headers, Sheet, is_binary, read_sheets
+from gridloop.feeds.tables.sources import Source
+from gridloop.feeds.tables.table import Table
 
 _HTML = re.compile(r"<(!doctype html|html|table)\b", re.IGNORECASE)
 _JSON = re.compile(r"\{|\[\s*[\[{\]]")

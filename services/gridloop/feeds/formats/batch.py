@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables.table import Table
 
 Kind = Literal["prices", "weather", "meters"]
 

@@ -6,10 +6,10 @@ import polars as pl
 from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
-from gridloop.feeds.clock import Column, utc_bounds
 from gridloop.feeds.formats.batch import Batch, with_values
-from gridloop.feeds.sheets import key
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables.clock import Column, utc_bounds
+from gridloop.feeds.tables.sheets import key
+from gridloop.feeds.tables.table import Table
 
 TIMEZONE = "America/Chicago"
 SETTLEMENT_S = 900

@@ -11,7 +11,7 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.feeds.formats.batch import Batch, unnamed
 from gridloop.feeds.formats.meters import NOT_ELECTRICITY, meter_named_after
-from gridloop.feeds.sources import Source
+from gridloop.feeds.tables.sources import Source
 
 MAX_DEPTH = 64
 _WATT_HOURS, _ELECTRICITY = "72", "0"

@@ -9,11 +9,11 @@ import polars as pl
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S
-from gridloop.feeds.cells import rounded_ids
 from gridloop.feeds.formats.batch import Batch, unnamed, with_values
 from gridloop.feeds.formats.ercot import TIMEZONE
-from gridloop.feeds.sheets import key
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables.cells import rounded_ids
+from gridloop.feeds.tables.sheets import key
+from gridloop.feeds.tables.table import Table
 
 _SMT_STEP_S = 900
 _DIRECTION = "CONSUMPTION_SURPLUSGENERATION"

@@ -11,8 +11,8 @@ from gridloop.feeds.formats.batch import Batch, Kind, unnamed, with_values
 from gridloop.feeds.formats.meters import meter_named_after
 from gridloop.feeds.formats.weather import celsius, weather_values
 from gridloop.feeds.options import settle
-from gridloop.feeds.steps import usual_step_s
-from gridloop.feeds.table import Table, listing, names_utc
+from gridloop.feeds.series.steps import usual_step_s
+from gridloop.feeds.tables.table import Table, listing, names_utc
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.feeds.formats.batch import Batch, unnamed, with_values
 from gridloop.feeds.options import ReadOptions, settle
-from gridloop.feeds.sheets import DELIMITERS, Sheet, delimited_sheet, first_rows, key
-from gridloop.feeds.sources import Source
-from gridloop.feeds.table import Table
+from gridloop.feeds.tables.sheets import DELIMITERS, Sheet, delimited_sheet, first_rows, key
+from gridloop.feeds.tables.sources import Source
+from gridloop.feeds.tables.table import Table
 
 Span = tuple[int, int] | None
 """The first and last moment that a typical year must cover."""

@@ -11,7 +11,7 @@ from gridloop.contracts.network import NetworkSettings
 from gridloop.feeds.networks.draft import Network
 from gridloop.feeds.networks.pandapower import from_pandapower
 from gridloop.feeds.networks.power_grid_model import from_power_grid_model
-from gridloop.feeds.sources import open_sources
+from gridloop.feeds.tables.sources import open_sources
 from gridloop.grid.circuit import Circuit
 from gridloop.grid.examples import EXAMPLES
 

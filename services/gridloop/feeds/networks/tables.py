@@ -10,7 +10,7 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.network import Connection, NetworkModel, Phase, Sensor, SensorKind
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.table import Table, read_table
+from gridloop.feeds.tables.table import Table, read_table
 from gridloop.grid.measurement import Measurement
 from gridloop.grid.sensors import VOLTAGE_SIGMA_PU
 

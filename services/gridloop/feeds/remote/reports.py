@@ -11,7 +11,7 @@ from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.feeds.formats import read_batches
 from gridloop.feeds.formats.ercot import SETTLEMENT_S, WEIGHTED
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.sources import Source, unpack
+from gridloop.feeds.tables.sources import Source, unpack
 
 Market = Literal["dispatch", "settlement", "day_ahead"]
 

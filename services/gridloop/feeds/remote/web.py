@@ -13,7 +13,7 @@ import msgspec
 
 from gridloop.contracts.errors import InputError
 from gridloop.feeds.settings import FeedsSettings
-from gridloop.runtime.settings import known_secrets
+from gridloop.runtime.live.settings import known_secrets
 
 if TYPE_CHECKING:
     import ssl

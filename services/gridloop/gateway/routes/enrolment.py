@@ -8,18 +8,18 @@ from litestar.params import Body, JSONBody, QueryParameter
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
-from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
-from gridloop.gateway.bus import Refusal
-from gridloop.gateway.core import Gateway
-from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
-from gridloop.gateway.intake import Receipt, RefusedRow
-from gridloop.runtime.enrolment_rules import (
+from gridloop.enrolment.rules import (
     erasure_conflict,
     new_account,
     node_conflict,
     timezone_conflict,
     writers_fault,
 )
+from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.core import Gateway
+from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.intake import Receipt, RefusedRow
 
 MOST_HOMES_AT_ONCE = 2000
 _TAGS = ["enrolment"]

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from gridloop.contracts import timegrid
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.gateway.http import HOME, HOUSEHOLD, Call, Id, gateway_of, route
-from gridloop.runtime import views
+from gridloop.runtime.views import layout as views
 
 _TAGS = ["household"]
 

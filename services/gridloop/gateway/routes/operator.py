@@ -17,9 +17,9 @@ from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.hub import RECENT_CHANGES
 from gridloop.gateway.routes.history import Series
-from gridloop.runtime import views
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.strikes import strikes_usd_mwh
+from gridloop.runtime.views import layout as views
 
 _TAGS = ["operator"]
 

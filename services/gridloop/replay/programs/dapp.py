@@ -11,7 +11,7 @@ from gridloop.contracts.dapp import ABOVE_LIMIT, FeederPlan
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.timegrid import HOUR_S
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 from gridloop.replay.plan import Inputs
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.result import Result, Run

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.market import LocalPrice
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 from gridloop.replay.market_figures import curve_figures, device_figures, gains_by_group, over_export_limit
 from gridloop.replay.plan import Inputs
 from gridloop.replay.program import ReplayProgram

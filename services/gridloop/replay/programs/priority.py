@@ -14,7 +14,7 @@ from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.priority import COLORS, Color, PrioritySettings, ServiceLevels, Strip, Subscription
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, local_date
-from gridloop.feeds.export import utc_column
+from gridloop.feeds.tables.export import utc_column
 from gridloop.priority.menu import (
     Option,
     check_reliabilities,

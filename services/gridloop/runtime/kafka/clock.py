@@ -11,12 +11,12 @@ from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.clock import CLOCK, ClockSettings, Schedule
-from gridloop.runtime.gate import FAR_FUTURE_S
+from gridloop.runtime.hosts.gate import FAR_FUTURE_S
 from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
-from gridloop.runtime.live import Context
+from gridloop.runtime.live.clock import CLOCK, ClockSettings, Schedule
+from gridloop.runtime.live.services import Context
 
 _OFFSETS_READ_BACK = 64
 _MESSAGES_AT_ONCE = 200

@@ -5,7 +5,7 @@ from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import CONTROLS, Topic
-from gridloop.runtime.erasures import Erasures
+from gridloop.runtime.homes.erasures import Erasures
 from gridloop.runtime.kafka.broker import Broker, partition_of
 from gridloop.runtime.kafka.follower import Follower, Record
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import DRIVER, GATEWAY, TICKS, Topic
-from gridloop.runtime.gate import FAR_FUTURE_S
+from gridloop.runtime.hosts.gate import FAR_FUTURE_S
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import partition_of
 from gridloop.runtime.kafka.follower import Record
-from gridloop.runtime.partition import Partition
 
 _TURN_S = 0.5
 """A turn ends after this long, so that a service that is catching up commits as it goes."""

@@ -11,9 +11,9 @@ from gridloop.contracts import codec
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import Topic
-from gridloop.runtime.health import Probe
 from gridloop.runtime.kafka.broker import REQUEST_TIMEOUT_S, Broker
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
+from gridloop.runtime.live.health import Probe
 
 _CHECK_EVERY_S = 5
 _PATIENCE_S = REQUEST_TIMEOUT_S

@@ -21,7 +21,7 @@ from gridloop.contracts.topics import TICKS
 from gridloop.runtime.kafka.broker import STATE_TOPICS
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close, started
 from gridloop.runtime.kafka.owner import OWNER_KEY, Owner, Worker, group_of, read_latest
-from gridloop.runtime.live import Context, Replaced
+from gridloop.runtime.live.services import Context, Replaced
 from gridloop.runtime.processor import Service
 
 _FINISH_WITHIN_S = 10

@@ -17,16 +17,16 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import TICKS, Topic
-from gridloop.runtime.health import Probe
+from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import STATE_TOPICS
 from gridloop.runtime.kafka.clients import started, transaction
 from gridloop.runtime.kafka.feed import Feed, Turn
 from gridloop.runtime.kafka.follower import read_from
 from gridloop.runtime.kafka.inbox import Inbox
 from gridloop.runtime.kafka.publisher import Outgoing, send_all
-from gridloop.runtime.live import Context
-from gridloop.runtime.metrics import PartitionMetrics
-from gridloop.runtime.partition import Partition
+from gridloop.runtime.live.health import Probe
+from gridloop.runtime.live.metrics import PartitionMetrics
+from gridloop.runtime.live.services import Context
 from gridloop.runtime.processor import Service
 
 T = TypeVar("T")

@@ -11,9 +11,9 @@ from gridloop.contracts.clock import Mark
 from gridloop.contracts.message import Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import Topic
-from gridloop.runtime.health import Probe
 from gridloop.runtime.kafka.broker import Broker, partition_of
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
+from gridloop.runtime.live.health import Probe
 
 Outgoing = tuple[Topic, int, bytes | None, bytes | None]
 """A topic, a partition, a key and a value."""

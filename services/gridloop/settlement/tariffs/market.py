@@ -9,7 +9,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD, cost_usd, to_micro_usd
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
-from gridloop.runtime.roster import grown
+from gridloop.runtime.homes.roster import grown
 from gridloop.settlement.books import Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.tariffs.flat import ENERGY, ENERGY_REVENUE, flat_bill

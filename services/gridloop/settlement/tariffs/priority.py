@@ -10,7 +10,7 @@ from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD, to_micro_us
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.priority_strips import Strips, hourly_charges_usd, served_homes
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
-from gridloop.runtime.roster import Roster, grown
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.settlement.books import Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.tariffs.flat import ENERGY, ENERGY_REVENUE, flat_bill

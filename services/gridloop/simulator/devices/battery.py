@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.devices import Battery
 from gridloop.contracts.timegrid import INTERVAL_H
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 
 _REFILL_SHARE = 0.1

@@ -12,7 +12,7 @@ from gridloop.contracts.arrays import Floats, Ints, constant
 from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.devices import Car
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S, day_bounds, local_date
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 
 # fmt: off

@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.devices import Solar
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 
 _YIELD = (0.75, 0.95)

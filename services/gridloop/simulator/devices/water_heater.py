@@ -9,7 +9,7 @@ from gridloop.contracts.arrays import Floats, constant
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.devices import WATER_KWH_L_C, WaterHeater
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
-from gridloop.runtime.fleet import Columns, Fleet
+from gridloop.runtime.homes.fleet import Columns, Fleet
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 
 # The mean, its seasonal swing and its shape over the day are those of NREL's ResStock homes in Austin.

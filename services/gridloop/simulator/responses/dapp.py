@@ -12,7 +12,7 @@ from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.dapp import PowerProfiles, time_of_use_ratio
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import HOUR_S, local_time
-from gridloop.runtime.roster import Roster
+from gridloop.runtime.homes.roster import Roster
 from gridloop.simulator.feeder import Response
 
 _IGNORING_SALT, _PHASE_SALT, _AHEAD_SALT = 5001, 5002, 5003

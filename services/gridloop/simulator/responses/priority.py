@@ -8,7 +8,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.priority import COLORS, SHORTAGE_USD_MWH
 from gridloop.contracts.readings import HEAT
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_H, day_bounds, local_date
-from gridloop.runtime.roster import Roster, grown
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.signals.priority import Subscribers
 from gridloop.signals.priority_control import Room, Wish, fit
 from gridloop.signals.priority_values import HOURS, Values, likely_changes, value_function

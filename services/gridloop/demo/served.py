@@ -1,0 +1,263 @@
+"""``gridloop serve --demo``: the services, the views and the gateway in one process, on a fast clock."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from datetime import timedelta
+from importlib.util import find_spec
+from typing import Any
+from urllib.parse import urlencode
+
+from msgspec import Struct
+from msgspec.structs import replace
+from prometheus_client import CollectorRegistry
+
+from gridloop.contracts.clock import Deadline, Mark, Tick
+from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
+from gridloop.contracts.enrolment import Feeder, Home, Program, Tariff
+from gridloop.contracts.message import Effective, Header, Message
+from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds
+from gridloop.demo import live as live_demo
+from gridloop.demo.live import DEMO
+from gridloop.enrolment.rules import USUAL_WRITERS
+from gridloop.gateway.app import listen, make_app, serve
+from gridloop.gateway.core import Gateway
+from gridloop.gateway.hub import Hub
+from gridloop.gateway.memory_bus import MemoryBus
+from gridloop.gateway.settings import GatewaySettings
+from gridloop.monitor.figures import Figures
+from gridloop.monitor.picture import READS, Picture
+from gridloop.replay.plan import Inputs, make_plan
+from gridloop.replay.scenario import Scenario
+from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
+from gridloop.runtime.hosts.embedded import EmbeddedHost
+from gridloop.runtime.live.clock import CLOCK, ClockSettings, Schedule
+from gridloop.runtime.live.health import Health
+from gridloop.runtime.plugins import SERVICE_ORDER, load_service
+from gridloop.runtime.views.layout import MemoryViews
+from gridloop.simulator.stock import Stock
+
+OWN_FEEDER, OWN_HOME = "your-devices", "your-home"
+"""Nothing is simulated there: it waits for a real device."""
+
+_SHOWN_DAY = FIRST_DAY + timedelta(days=3)
+"""The hottest of the synthetic week, whose prices spike late in the afternoon."""
+_SHOWN_HOUR = 15
+_LIMIT_SHARE = 0.85
+_OPEN_DAYS = 2
+
+
+class EmbeddedSystem:
+    """Whatever is written, by anyone, reaches the processors, the views and the gateway."""
+
+    def __init__(self, services: Sequence[str], start: int, settings: GatewaySettings) -> None:
+        self.views, self.picture, self.figures = MemoryViews(), Picture(), Figures()
+        hub, registry = Hub(), CollectorRegistry()
+        registry.register(self.figures)
+        self._bus = MemoryBus(hub, self._written)
+        self.gateway = Gateway(settings, hub, self._bus, self.views, Health(stall_s=300), registry)
+        self._inbox: list[Message] = []
+        self._outputs: list[Message] = []
+        self._host = EmbeddedHost([load_service(name) for name in services], self._outputs.append)
+        for told in (hub.time, self.picture.time):
+            told.hear(Tick(writer=CLOCK, known_at=start, interval_start=start), time.time())
+        self.schedule = Schedule(ClockSettings().deadlines_s, start)
+
+    def publish(self, messages: Sequence[Message]) -> None:
+        self._bus.hear(messages)
+        self._written(messages)
+
+    async def step(self) -> None:
+        """Let the clock say its next word, and the processors act on it."""
+        self.publish(list(self.schedule.due(self.schedule.next_at)))
+        inputs, self._inbox = self._inbox, []
+        outputs = await asyncio.to_thread(self._decide, inputs)
+        self._bus.hear(outputs)
+        self._show(outputs)
+
+    def show_totals(self) -> None:
+        self.views.write(self.picture.totals())
+        self.figures.refresh(self.picture)
+
+    def _decide(self, inputs: list[Message]) -> list[Message]:
+        self._host.publish(inputs)
+        self._host.run()
+        given = set(map(id, inputs))
+        outputs = [message for message in self._outputs if id(message) not in given]
+        self._outputs.clear()
+        return outputs
+
+    def _written(self, messages: Sequence[Message]) -> None:
+        self._inbox += messages
+        self._show(messages)
+
+    def _show(self, messages: Sequence[Message]) -> None:
+        news = []
+        for message in messages:
+            if isinstance(message, Tick | Deadline):
+                self.picture.time.hear(message, time.time())
+            elif not isinstance(message, Mark) and message.topic in READS:
+                if isinstance(message, Effective):
+                    self.picture.directory.take(message)
+                news.append(message)
+        self.views.write(self.picture.fold(news))
+
+
+class SignIn(Struct, frozen=True):
+    client_id: str
+    client_secret: str
+    link: str | None
+
+
+class Opening(Struct, frozen=True):
+    url: str
+    operator: SignIn
+    households: dict[str, SignIn]
+    device: SignIn
+
+
+class Demo:
+    """It begins the evening before the day that it shows, so that there are forecasts, plans and bills."""
+
+    def __init__(self, programs: Sequence[Program], homes: int, settings: GatewaySettings) -> None:
+        midnight = day_bounds(_SHOWN_DAY, DEFAULT_TIMEZONE)[0]
+        self._start, self._shown_from = midnight - 6 * HOUR_S, midnight + _SHOWN_HOUR * HOUR_S
+        self._records = _enrolments(programs, homes, self._start)
+        writers = {
+            writer for record in self._records if isinstance(record, Feeder) for writer in record.writers
+        }
+        self.system = EmbeddedSystem(
+            [name for name in SERVICE_ORDER if name in writers], self._start, settings
+        )
+        self._news = live_demo.news(live_demo.DemoSettings(), _SHOWN_DAY - timedelta(days=1))
+        self._upcoming = next(self._news)
+        self.system.publish(self._records)
+
+    async def warm_up(self, progress: Callable[[float], None]) -> None:
+        while (now := self.system.schedule.next_at) <= self._shown_from + INTERVAL_S // 2:
+            await self.step()
+            progress(min((now - self._start) / (self._shown_from - self._start), 1))
+        self.system.show_totals()
+
+    async def step(self) -> None:
+        due = []
+        while self._upcoming.known_at <= self.system.schedule.next_at:
+            due.append(self._upcoming)
+            self._upcoming = next(self._news)
+        self.system.publish(due)
+        await self.system.step()
+
+    async def keep_running(self, speed: float) -> None:
+        gateway = self.system.gateway
+        with gateway.health.probe("demo") as probe:
+            due_at = time.monotonic()
+            while True:
+                probe.ready()
+                # After a stall it goes on from there, and does not race to make up the time.
+                due_at = (
+                    max(due_at, time.monotonic() - 1)
+                    + (self.system.schedule.next_at - gateway.hub.time.now()) / speed
+                )
+                await asyncio.sleep(due_at - time.monotonic())
+                await self.step()
+                self.system.show_totals()
+
+    def open_to(self, url: str) -> Opening:
+        """Make the clients, with secrets that exist nowhere else."""
+        firsts = {
+            home.program: home
+            for home in self._records[::-1]
+            if isinstance(home, Home) and home.feeder_id != OWN_FEEDER
+        }
+        return Opening(
+            url,
+            self._client("operator", "operator", f"{url}/operator"),
+            {
+                program: self._client(
+                    f"{program}-household",
+                    "household",
+                    f"{url}/household",
+                    on_feeder=home.feeder_id,
+                    home_id=home.home_id,
+                )
+                for program, home in reversed(firsts.items())
+            },
+            self._client(
+                "your-thermostat", "device", None, on_feeder=OWN_FEEDER, home_id=OWN_HOME, meter=True
+            ),
+        )
+
+    def _client(self, client_id: str, role: Role, page: str | None, **scope: Any) -> SignIn:
+        secret, header = new_secret(), self.system.gateway.header(ALL_FEEDERS)
+        self.system.publish(
+            [Credential(**header, client_id=client_id, role=role, secret_hash=hash_secret(secret), **scope)]
+        )
+        # A fragment is never sent to a server, so the secret reaches no log.
+        return SignIn(
+            client_id, secret, page and f"{page}#{urlencode({'client': client_id, 'secret': secret})}"
+        )
+
+
+def _enrolments(programs: Sequence[Program], homes: int, now: int) -> list[Message]:
+    scenario = Scenario(
+        first_day=_SHOWN_DAY,
+        last_day=_SHOWN_DAY,
+        homes=homes,
+        programs=tuple(programs),
+        limit_share=_LIMIT_SHARE,
+        stock=Stock(shares={"water_heater": 0.3, "car": 0.2}),
+        network="weak" if find_spec("power_grid_model") and "market" in programs and homes >= 10 else None,
+    )
+    history = synthetic_history(_SHOWN_DAY, _SHOWN_DAY, DEFAULT_TIMEZONE)
+    inputs = Inputs(scenario, history, lambda *_: None)
+    outside: dict[str, Any] = {"settlement_point": DEMO, "weather_place": DEMO}
+
+    def records() -> Iterator[Message]:
+        for planned in make_plan(inputs).feeders:
+            if planned.run in programs:
+                stamp, feeder = (
+                    Header(writer=DEMO, known_at=now, feeder_id=planned.feeder.feeder_id),
+                    planned.feeder,
+                )
+                tariff = replace(feeder.tariff, post_every_s=HOUR_S, open_days=_OPEN_DAYS)
+                if planned.run != "market":  # One network is enough to show, and each takes time to solve.
+                    feeder = replace(
+                        feeder, network=None, writers=tuple(w for w in feeder.writers if w != "network")
+                    )
+                yield replace(feeder, **stamp, **outside, tariff=tariff)
+                yield from (replace(home, **stamp) for home in planned.homes)
+        stamp = Header(writer=DEMO, known_at=now, feeder_id=OWN_FEEDER)
+        yield Feeder(
+            **stamp,
+            **outside,
+            writers=USUAL_WRITERS,
+            tariff=Tariff(post_every_s=INTERVAL_S, open_days=_OPEN_DAYS),
+        )
+        yield Home(**stamp, home_id=OWN_HOME, account="your-account", program="market")
+
+    return list(records())
+
+
+async def run(
+    programs: Sequence[Program],
+    homes: int,
+    speed: float,
+    settings: GatewaySettings,
+    progress: Callable[[float], None],
+    opened: Callable[[Opening], None],
+) -> None:
+    """Until SIGINT or SIGTERM."""
+    if task := asyncio.current_task():
+        with suppress(NotImplementedError):
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+    with listen(settings.host, settings.port) as listener, suppress(asyncio.CancelledError):
+        demo = Demo(programs, homes, settings)
+        await demo.warm_up(progress)
+        app = make_app(demo.system.gateway)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+        opened(demo.open_to(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"))
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(serve(app, listener))
+            tasks.create_task(demo.keep_running(speed))

@@ -1,0 +1,123 @@
+"""Feeders and homes from users' files: a table of either, or a TOML file of both."""
+
+import math
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import inspect
+
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.errors import InputError, warn
+from gridloop.feeds.networks import read_network
+from gridloop.feeds.tables.sheets import key
+from gridloop.feeds.tables.table import Table, listing, read_table
+
+_NOT_GIVEN = {"version", "writer", "known_at", "effective_from"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The fields that a file gives for one feeder or home, nested as in its record."""
+
+    kind: type[Feeder | Home]
+    fields: dict[str, Any]
+    file: str
+    line: int | None = None
+    label: str = ""
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.label}: {cause}" if self.label else cause, file=self.file, line=self.line)
+
+
+def read_entries(file: Path) -> list[Entry]:
+    entries = (
+        _from_toml(file) if file.suffix.lower() == ".toml" else _from_table(read_table(file, ("feeder_id",)))
+    )
+    if not entries:
+        raise InputError("holds no feeder and no home", file=file)
+    for entry in entries:
+        if isinstance(name := entry.fields.get("network"), str):
+            entry.fields["network"] = _network(entry, name, file.parent)
+    return entries
+
+
+def _network(entry: Entry, name: str, folder: Path) -> Any:
+    """``network`` may name a file that ``gridloop network export`` wrote."""
+    if (settings := read_network(folder / name).settings) is None:
+        raise entry.error(f"{name} lists no sensors; convert it with gridloop network export")
+    # Every field is given, so that nothing of an earlier network is kept.
+    return msgspec.to_builtins(settings) | {
+        "model": msgspec.to_builtins(msgspec.structs.asdict(settings.model))
+    }
+
+
+def _from_toml(file: Path) -> list[Entry]:
+    try:
+        document = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=file) from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"is not TOML: {error}", file=file) from None
+    kinds: dict[str, type[Feeder | Home]] = {"feeders": Feeder, "homes": Home}
+    entries = []
+    for name, tables in document.items():
+        if name not in kinds or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
+            raise InputError(f"has {name!r} where [[feeders]] or [[homes]] is expected", file=file)
+        for number, fields in enumerate(tables, 1):
+            entries.append(
+                entry := Entry(kinds[name], fields, str(file), label=f"[[{name}]] number {number}")
+            )
+            if unknown := [f for f in fields if f not in entry.kind.__struct_fields__ or f in _NOT_GIVEN]:
+                raise entry.error(f"unknown field {listing(unknown)}")
+    return entries
+
+
+def _from_table(table: Table) -> list[Entry]:
+    """An empty cell gives nothing. A nested field's column is named like ``hvac.cooling_kw``."""
+    kind = Home if table.has("home_id") else Feeder
+    rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    used = set()
+    for path, hint in _leaves((), inspect.type_info(kind)):
+        if table.has(column := ".".join(path)):
+            used.add(key(column))
+            for fields, value in zip(rows, _cells(table, column, hint), strict=True):
+                if value is not None:
+                    for step in path[:-1]:
+                        fields = fields.setdefault(step, {})
+                    fields[path[-1]] = value
+    if ignored := [column for column in table.columns if key(column) not in used]:
+        warn(f"{table.file}: ignored {listing(ignored)}, which a {kind.__name__.lower()} does not have")
+    lines = table.sheet.lines.tolist()
+    return [Entry(kind, fields, table.file, line) for fields, line in zip(rows, lines, strict=True)]
+
+
+def _leaves(path: tuple[str, ...], hint: inspect.Type) -> Iterator[tuple[tuple[str, ...], inspect.Type]]:
+    if isinstance(hint, inspect.Metadata):
+        yield from _leaves(path, hint.type)
+    elif isinstance(hint, inspect.UnionType):
+        yield from _leaves(path, next(t for t in hint.types if not isinstance(t, inspect.NoneType)))
+    elif isinstance(hint, inspect.StructType):
+        for field in hint.fields:
+            if path or field.name not in _NOT_GIVEN:
+                yield from _leaves((*path, field.name), field.type)
+    else:
+        yield path, hint
+
+
+def _cells(table: Table, column: str, hint: inspect.Type) -> list[Any]:
+    if isinstance(hint, inspect.FloatType | inspect.IntType):
+        numbers = table.numbers(column, math.nan).tolist()
+        return [None if math.isnan(n) else int(n) if n.is_integer() else n for n in numbers]
+    texts = table.texts(column, None if column.endswith("_id") else "")
+    if isinstance(hint, inspect.BoolType):
+        return list(
+            np.where(np.array(texts) == "", np.array(None), table.flags(column, False).astype(object))
+        )
+    if isinstance(hint, inspect.VarTupleType):
+        return [text.replace(",", " ").replace(";", " ").split() or None for text in texts]
+    return [(text.lower() if isinstance(hint, inspect.LiteralType) else text) or None for text in texts]

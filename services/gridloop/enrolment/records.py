@@ -1,0 +1,137 @@
+"""Turns what files say of feeders and homes into the records that must be published."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from gridloop.contracts import codec
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.errors import InputError, warn
+from gridloop.enrolment.files import Entry
+from gridloop.enrolment.rules import (
+    USUAL_WRITERS,
+    erasure_conflict,
+    new_account,
+    node_conflict,
+    timezone_conflict,
+    writers_fault,
+)
+from gridloop.runtime.homes.erasures import Erasures
+
+OPERATOR = "operator"
+
+Enrolled = Mapping[str, Feeder | Home]
+"""Records by their key."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    feeders: list[Feeder]
+    homes: list[Home]
+    unchanged: int
+
+
+def without_erased(
+    entries: Sequence[Entry], enrolled: Enrolled, erasures: Erasures, now: int, new_occupants: Collection[str]
+) -> list[Entry]:
+    """A file may be older than an erasure, so an erased id is enrolled only if its key is named as new."""
+    if unlisted := sorted(set(new_occupants) - {_key(entry) for entry in entries if entry.kind is Home}):
+        raise InputError(f"--new-occupant {unlisted[0]} is not the FEEDER/HOME of a home in these files")
+    kept, left_out = [], []
+    for entry in entries:
+        feeder_id, _, home_id = (key := _key(entry)).partition("/")
+        erasure = erasures.last(feeder_id, home_id) if home_id and key not in enrolled else None
+        if erasure and key not in new_occupants:
+            left_out.append(entry)
+        elif erasure and (conflict := erasure_conflict(erasure, now)):
+            raise entry.error(conflict)
+        else:
+            kept.append(entry)
+    for entry in left_out:
+        advice = f"take it out of the file, or give --new-occupant {_key(entry)}"
+        warn(str(entry.error(f"this home has been erased, and is left out; {advice}")))
+    return kept
+
+
+def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effective_from: int = 0) -> Changes:
+    """A field that an entry leaves out stays as it is enrolled. Any fault refuses all the entries."""
+    stamp = {"writer": OPERATOR, "known_at": now, "effective_from": effective_from}
+    new: dict[str, Feeder | Home] = {}
+    for entry in sorted(entries, key=lambda entry: entry.kind is Home):
+        key = _key(entry)
+        if key in new:
+            raise entry.error(f"{key} is listed twice")
+        old = enrolled.get(key)
+        new[key] = record = _record(entry, old if isinstance(old, entry.kind) else None, stamp)
+        if isinstance(record, Home) and record.feeder_id not in new and record.feeder_id not in enrolled:
+            raise entry.error(f"the feeder {record.feeder_id!r} is neither enrolled nor in these files")
+        feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
+        assert isinstance(feeder, Feeder)
+        if isinstance(record, Home):
+            fault = node_conflict(record, feeder)
+        else:
+            fault = writers_fault(record) or timezone_conflict(
+                record, old if isinstance(old, Feeder) else None
+            )
+        if fault:
+            raise entry.error(fault)
+    after = {**enrolled, **new}
+    _check_accounts(after)
+    _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after)
+    changed = [r for key, r in new.items() if key not in enrolled or not _says_the_same(r, enrolled[key])]
+    for record in changed:
+        if (old := enrolled.get(record.key)) and old.due > record.due:
+            raise InputError(
+                f"{record.key} has a change that takes effect later, and that would undo this one"
+            )
+    feeders = [record for record in changed if isinstance(record, Feeder)]
+    return Changes(feeders, [r for r in changed if isinstance(r, Home)], len(new) - len(changed))
+
+
+def _key(entry: Entry) -> str:
+    return "/".join(str(entry.fields[name]) for name in ("feeder_id", "home_id") if name in entry.fields)
+
+
+def _record(entry: Entry, old: Feeder | Home | None, stamp: dict[str, Any]) -> Feeder | Home:
+    if old is not None:
+        fields = msgspec.to_builtins(old)
+    elif entry.kind is Home:
+        fields = {"account": new_account()}
+    else:
+        fields = {"writers": USUAL_WRITERS}
+    try:
+        record = codec.checked(msgspec.convert(_merged(fields, entry.fields) | stamp, entry.kind))
+    except (msgspec.ValidationError, InputError) as error:
+        raise entry.error(str(error).replace("`$.", "`")) from None
+    assert isinstance(record, Feeder | Home)
+    if isinstance(record, Home) and isinstance(old, Home) and record.account != old.account:
+        raise entry.error("a home's account cannot change, for its ledger entries are kept under it")
+    return record
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not isinstance(old, dict) or not isinstance(new, dict):
+        return new
+    return old | {name: _merged(old.get(name), value) for name, value in new.items()}
+
+
+def _says_the_same(new: Feeder | Home, old: Feeder | Home) -> bool:
+    stamp = {"writer": new.writer, "known_at": new.known_at, "effective_from": new.effective_from}
+    return msgspec.structs.replace(old, **stamp) == new
+
+
+def _check_accounts(records: Enrolled) -> None:
+    homes = (record for record in records.values() if isinstance(record, Home))
+    for (feeder_id, account), count in Counter((h.feeder_id, h.account) for h in homes).most_common(1):
+        if count > 1:
+            raise InputError(f"{count} homes on the feeder {feeder_id} have the account {account!r}")
+
+
+def _warn_of_programs_not_run(homes: Sequence[Home], records: Enrolled) -> None:
+    for (feeder_id, program), count in Counter((home.feeder_id, home.program) for home in homes).items():
+        feeder = records[feeder_id]
+        if isinstance(feeder, Feeder) and program != "flat" and program not in feeder.writers:
+            warn(f"{count} homes on {feeder_id} are on {program}, which is not among that feeder's writers")

@@ -1,0 +1,1 @@
+"""Real prices and weather for a replay: downloaded, cached and written as tidy files."""

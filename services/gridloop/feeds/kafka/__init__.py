@@ -1,0 +1,1 @@
+"""What puts outside data on the topics."""

@@ -1,0 +1,1 @@
+"""From what the formats read to one sorted series of prices, weather or meter readings."""

@@ -1,0 +1,1 @@
+"""Users' files as tables of numbers, times and text, and tables as files."""

@@ -1,0 +1,1 @@
+"""Day-ahead forecasts run through history."""

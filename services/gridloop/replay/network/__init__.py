@@ -1,0 +1,1 @@
+"""A network under a replay's homes."""

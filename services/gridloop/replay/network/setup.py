@@ -1,0 +1,56 @@
+"""How a network joins a replay: the simulated homes take the place of its loads and generators."""
+
+from msgspec.structs import replace
+
+from gridloop.contracts.enrolment import Feeder, Home, Program
+from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.network import NetworkSettings
+from gridloop.feeds.networks import read_network
+from gridloop.grid.circuit import Circuit
+from gridloop.grid.engine import engine
+from gridloop.grid.examples import HOME_KW
+from gridloop.grid.homes import share_out
+from gridloop.grid.sensors import usual_sensors
+from gridloop.replay.network.options import NetworkOptions
+from gridloop.runtime.plugins import SERVICE_ORDER
+
+OPEN_LOOP = "market-no-network"
+"""The run of a market on the same network that knows nothing of it."""
+
+_FOLLOW_LIMITS: tuple[Program, ...] = ("market", "dapp", "priority")
+
+
+class ReplayNetwork:
+    """Every feeder is a copy of it."""
+
+    def __init__(self, name: str, options: NetworkOptions, homes: int) -> None:
+        engine()
+        network = read_network(name, homes)
+        model = network.model
+        if any((load.power_kw or 0) < 0 for load in model.loads):
+            warn(f"{name}: its generators are left out of the replay, since they have no time series")
+        given = network.settings or NetworkSettings(model=replace(model, loads=()))
+        self.name = name
+        self.connections = share_out(model, homes)
+        sensors = given.sensors or usual_sensors(Circuit(model), homes * HOME_KW, options.sensed_ends)
+        changes = {
+            key: getattr(options, key) for key in ("bounds", "power_factor", "rating_kw", "violation_risk")
+        }
+        changes = {key: value for key, value in changes.items() if value is not None}
+        try:
+            self.settings = replace(given, model=replace(model, loads=()), sensors=sensors, **changes)
+        except InputError as error:
+            raise InputError(error.cause, file=name) from None
+
+    def companions(self, program: Program) -> tuple[str, ...]:
+        return (OPEN_LOOP,) if program == "market" else ()
+
+    def enrol(
+        self, program: Program, run: str, feeder: Feeder, homes: list[Home]
+    ) -> tuple[Feeder, list[Home]]:
+        """Every run's homes are on the network, but only programs that follow a limit get its service."""
+        homes = [replace(home, connection=at) for home, at in zip(homes, self.connections, strict=True)]
+        if program not in _FOLLOW_LIMITS or run == OPEN_LOOP or program not in feeder.writers:
+            return feeder, homes
+        writers = tuple(name for name in SERVICE_ORDER if name in (*feeder.writers, "forecast", "network"))
+        return replace(feeder, network=self.settings, writers=writers), homes

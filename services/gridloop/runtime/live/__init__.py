@@ -1,0 +1,1 @@
+"""What every live process has: settings, logs, health, metrics and the time."""

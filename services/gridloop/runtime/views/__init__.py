@@ -1,0 +1,1 @@
+"""The live views that the monitor writes and the gateway reads."""
