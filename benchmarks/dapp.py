@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gridloop.contracts.arrays import Floats
-from gridloop.dapp.history import claims, day_problem, undeclared
-from gridloop.dapp.planner import Plan, plan, plan_by_reference
-from gridloop.dapp.problem import Problem
+from gridloop.programs.dapp.history import claims, day_problem, undeclared
+from gridloop.programs.dapp.planner import Plan, plan, plan_by_reference
+from gridloop.programs.dapp.problem import Problem
 
 LIMIT_SHARES = (0.95, 0.85, 0.7, 0.4)
 COMPARED_SHARES = (0.85, 0.7)

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from gridloop.contracts.clock import Mark
-from gridloop.contracts.enrolment import PROGRAMS
+from gridloop.contracts.enrolment import PROGRAM_NAMES
 from tests.deploy.files import built, compose, pods
 from tests.system.brokers import System, any_server, wait_until
 from tests.system.stack import Stack, play_the_clock
@@ -40,7 +40,9 @@ def main() -> None:
                 peaks |= {name: _peak_mib(process) for name, process in processes.items()}
         finally:
             system.close(show_logs=False)
-    print(f"{options.homes * len(PROGRAMS):,} homes on {server.name}, in {time.monotonic() - began:.0f} s")
+    print(
+        f"{options.homes * len(PROGRAM_NAMES):,} homes on {server.name}, in {time.monotonic() - began:.0f} s"
+    )
     print(f"{'':<11}{'peak MiB':>9}{'idle millicores':>17}{'CPU s an interval':>19}  requested in k8s/")
     workloads = pods(built("k8s/overlays/demo"))
     for name, peak in peaks.items():

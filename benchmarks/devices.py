@@ -15,18 +15,21 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.measuring import DATA, verdict
-from gridloop.bidding.devices.battery import Rule
-from gridloop.bidding.outlook import Outlook, PriceMemory
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.devices import Battery
 from gridloop.contracts.enrolment import MarketSettings
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.timegrid import INTERVAL_H
+from gridloop.programs import PROGRAMS
+from gridloop.programs.market.bidding.devices.battery import Rule
+from gridloop.programs.market.bidding.outlook import Outlook, PriceMemory
+from gridloop.programs.market.figures import curve_figures, device_figures
+from gridloop.programs.market.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
+from gridloop.programs.market.studies.runs import replay_variants
 from gridloop.replay import replay
-from gridloop.replay.market_figures import curve_figures, device_figures
+from gridloop.replay.inputs import Inputs
 from gridloop.replay.parallel import in_processes
-from gridloop.replay.plan import Inputs
 from gridloop.replay.result import Result
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import load_history
@@ -34,8 +37,6 @@ from gridloop.runtime.homes.fleet import fleets
 from gridloop.runtime.homes.roster import Roster
 from gridloop.simulator.devices.battery import Model
 from gridloop.simulator.stock import Stock
-from gridloop.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
-from gridloop.studies.market_runs import replay_variants
 
 AUSTIN = Scenario(
     prices=(str(DATA / "prices/prices_rtm_HB_SOUTH_2016.csv.gz"),),
@@ -51,7 +52,7 @@ def quiet(task: str, done: float) -> None:
 
 
 def inputs_of(scenario: Scenario) -> Inputs:
-    return Inputs(scenario, load_history(scenario, quiet), quiet)
+    return Inputs(scenario, load_history(scenario, quiet), quiet, PROGRAMS.service)
 
 
 def with_market(**settings):
@@ -125,7 +126,7 @@ def bids() -> Result:
         "myopic, guard": with_market(bidding="myopic", rebound_guard=True),
         "forward, guard": with_market(bidding="forward", rebound_guard=True),
     }
-    result = replay_variants(inputs_of(replace(AUSTIN, flat_rate=25.0)), variants, in_processes)
+    result = replay_variants(inputs_of(replace(AUSTIN, flat_rate=25.0)), PROGRAMS, variants, in_processes)
     flat = result.summary["programs"]["flat"]
     print(f"flat: peak {flat['peak_kw']:,.0f} kW")
     for name, own in result.summary["companions"].items():
@@ -152,7 +153,7 @@ def cars() -> Result:
     limit_kw, rate = without.calibration.peak_kw[0], without.flat_rate_usd_mwh
     scenario = replace(AUSTIN, stock=Stock(shares={"car": 0.5}), limit_kw=limit_kw, flat_rate=rate)
     variants = {name: with_market(bidding=name) for name in ("myopic", "forward")}
-    result = replay_variants(inputs_of(scenario), variants, in_processes)
+    result = replay_variants(inputs_of(scenario), PROGRAMS, variants, in_processes)
     flat = result.summary["programs"]["flat"]
     print(f"limit {limit_kw:,.0f} kW; flat is over it in {flat['intervals_over_limit']} intervals")
     for name in variants:

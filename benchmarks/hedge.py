@@ -14,11 +14,12 @@ import numpy as np
 
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.feeds import read_prices, read_weather
-from gridloop.hedge.planning import best_plan, quarter_choices
-from gridloop.replay.run import replay
+from gridloop.programs.hedge.planning import best_plan, quarter_choices
+from gridloop.programs.hedge.studies.backtest import POLICIES, Policy, Summary, backtest, summarize
+from gridloop.programs.hedge.studies.history import PriceHistory
+from gridloop.replay import replay
 from gridloop.replay.scenario import Scenario
-from gridloop.studies.hedge import POLICIES, Policy, Summary, align, backtest, summarize
-from gridloop.studies.hedge_history import PriceHistory
+from gridloop.studies.hedge import align
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 TERMS = HedgeTerms(strike_usd_mwh=150)

@@ -21,13 +21,13 @@ from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.market import Bids
 from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.programs import PROGRAMS
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
-from gridloop.runtime.plugins import load_service
 from tests.system.brokers import System, any_server
 from tests.system.replays import Replay
 
@@ -57,7 +57,7 @@ def bids_closed(start):
 def enrolled_state(homes_of):
     """The market's state as if it had read the enrolments, which would take minutes."""
     for number in range(PARTITIONS):
-        partition = Partition(load_service("market"))
+        partition = Partition(PROGRAMS.service("market"))
         for feeder_id, home_ids in homes_of.items():
             if partition_of(feeder_id.encode(), PARTITIONS) == number:
                 header = {"writer": topics.DRIVER, "known_at": START, "feeder_id": feeder_id}

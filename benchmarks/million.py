@@ -16,7 +16,6 @@ from msgspec.structs import replace
 
 from benchmarks.kafka import PARTITIONS, START, cpu_s, memory_mb, opening
 from benchmarks.measuring import verdict
-from gridloop.bidding.learning import REFIT_S
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.enrolment import Feeder, Home, Hvac
@@ -24,11 +23,12 @@ from gridloop.contracts.market import Awards
 from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
+from gridloop.programs import PROGRAMS
+from gridloop.programs.market.bidding.learning import REFIT_S
 from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.kafka.broker import STATE_TOPICS, partition_of
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
-from gridloop.runtime.plugins import load_service
 from tests.system.brokers import System, any_server
 
 SERVICES = ("forecast", "bidding", "market")
@@ -83,7 +83,7 @@ def closing(start):
 
 
 def embedded(streets, starts, listen=lambda message: None):
-    host = EmbeddedHost([load_service(name) for name in SERVICES], listen)
+    host = EmbeddedHost([PROGRAMS.service(name) for name in SERVICES], listen)
     host.publish(record for street in streets for record in street.enrolments())
     for start in starts:
         host.publish(

@@ -17,14 +17,14 @@ from pathlib import Path
 from gridloop.contracts.devices import Battery
 from gridloop.contracts.series import MeterSeries, PriceSeries
 from gridloop.feeds import ReadOptions, read_meters, read_prices
-from gridloop.priority.menu import make_menu
-from gridloop.priority.scheduling import schedule
+from gridloop.programs.priority.menu import make_menu
+from gridloop.programs.priority.scheduling import schedule
+from gridloop.programs.priority.studies import choose as household
+from gridloop.programs.priority.studies.appliances import Appliance, Car
+from gridloop.programs.priority.studies.design import Brief, compare
+from gridloop.programs.priority.studies.menu import operate
+from gridloop.programs.priority.studies.population import SupplyFiles, gather
 from gridloop.replay import Scenario, replay
-from gridloop.studies import priority_choose as household
-from gridloop.studies.priority_appliances import Appliance, Car
-from gridloop.studies.priority_design import Brief, compare
-from gridloop.studies.priority_menu import operate
-from gridloop.studies.priority_population import SupplyFiles, gather
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 TEXAS = DATA / "homes/meters_smt_one_texas_home.csv.gz"

@@ -18,7 +18,6 @@ import psutil
 from benchmarks.bare_loop import bare_loop
 from benchmarks.measuring import DATA, timed, verdict
 from gridloop.replay import Scenario, replay
-from gridloop.replay.driver import play_embedded
 
 PRICES, WEATHER = DATA / "prices/prices_rtm_HB_SOUTH_2016.csv.gz", DATA / "weather/weather_austin_2016.csv.gz"
 YEAR = ("--prices", PRICES, "--weather", WEATHER)
@@ -75,7 +74,7 @@ def speed(seed: int) -> None:
 
     def host(plan, recorder, progress):
         for run, part in plan.by_run().items():
-            play = partial(play_embedded, part.script, part.services, recorder.listen, lambda done: None)
+            play = partial(part.play, recorder.listen, lambda done: None)
             run_s[run] = timed(play).cpu_s
 
     year = Scenario(prices=(str(PRICES),), weather=(str(WEATHER),), price_timing="hindsight", seed=seed)

@@ -7,8 +7,8 @@ from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Tick
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.registry import topic_of
+from gridloop.programs import PROGRAMS
 from gridloop.runtime.hosts.partition import Partition
-from gridloop.runtime.plugins import load_service
 
 
 class Restartable:
@@ -29,7 +29,7 @@ def chaotic(seed, repeats=0.0, restarts=0.0):
 
     def play(plan, recorder, progress):
         chance = random.Random(seed)
-        workers = [Restartable(load_service(name)) for name in plan.services]
+        workers = [Restartable(PROGRAMS.service(name)) for name in plan.services]
         queues = {(worker, topic): deque() for worker in workers for topic in worker.partition.service.reads}
 
         def publish(messages):
@@ -63,7 +63,7 @@ class LiveFeeder:
     """One service on one feeder, fed by hand under a live clock. All input goes through the codec."""
 
     def __init__(self, service, start, homes, **settings):
-        self.worker, self.now, self.outputs = Restartable(load_service(service)), start, []
+        self.worker, self.now, self.outputs = Restartable(PROGRAMS.service(service)), start, []
         self.send(Feeder(**self.header(), writers=(service,), **settings))
         for home_id, own in homes.items():
             self.send(Home(**self.header(), home_id=home_id, account=f"p-{home_id}", **own))

@@ -10,9 +10,10 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.market import Bids
 from gridloop.contracts.money import to_micro_usd
 from gridloop.contracts.timegrid import day_bounds
+from gridloop.programs import PROGRAMS
 from gridloop.replay import Scenario
-from gridloop.replay.driver import play_embedded
-from gridloop.replay.plan import Inputs, make_plan
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.planning import make_plan
 from gridloop.replay.sources import load_history
 from gridloop.runtime.saving.packing import pack
 from tests.conftest import ROOT
@@ -37,8 +38,13 @@ def test_the_schema_files_are_current():
 
 def test_every_message_of_a_replay_survives_encoding_exactly_and_fits_its_schema():
     scenario = Scenario(homes=3, first_day=date(2030, 8, 5), last_day=date(2030, 8, 5), limit_kw=9.0)
-    plan, messages = make_plan(Inputs(scenario, load_history(scenario, print), lambda *_: None)), []
-    play_embedded(plan.script, plan.services, messages.append, lambda _: None)
+    plan, messages = (
+        make_plan(
+            Inputs(scenario, load_history(scenario, print), lambda *_: None, PROGRAMS.service), PROGRAMS
+        ),
+        [],
+    )
+    plan.play(messages.append, lambda _: None)
     for message in messages:
         assert pack(codec.decode(codec.encode(message)).message) == pack(message)
     examples = {type(message): message for message in messages}

@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from gridloop.runtime.plugins import SERVICE_ORDER
+from gridloop.contracts.topics import SERVICE_ORDER
 from tests.deploy import settings
 from tests.deploy.files import ROOT, compose, compose_file, load
 from tests.tools import tool

@@ -6,8 +6,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.replay import read_scenario
-from gridloop.runtime.plugins import SERVICE_ORDER
 from tests.deploy import settings
 from tests.deploy.files import ROOT, built, compose, kubernetes, load, of_kind, pods, selects
 

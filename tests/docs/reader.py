@@ -10,7 +10,6 @@ from pathlib import Path
 from gridloop.contracts import topics
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.replay import read_scenario, replay
-from gridloop.replay.driver import play_embedded
 from tests.docs import stand_ins
 from tests.docs.pages import ROOT, find, options_of
 from tests.feeds.outside import central
@@ -137,7 +136,7 @@ class Reader:
         heard = []
 
         def host(plan, recorder, progress):
-            play_embedded(plan.script, plan.services, heard.append, lambda done: None)
+            plan.play(heard.append, lambda done: None)
             for message in heard:
                 recorder.listen(message)
 

@@ -5,9 +5,9 @@ import tomllib
 import pytest
 
 from gridloop.enrolment.files import read_entries
+from gridloop.programs.priority.studies.appliances import read_appliances
+from gridloop.programs.priority.studies.population import read_generators
 from gridloop.replay import read_scenario
-from gridloop.studies.priority_appliances import read_appliances
-from gridloop.studies.priority_population import read_generators
 from tests.docs.pages import PAGES, blocks_of
 
 READER_BY_COLUMN = {"feeder_id": read_entries, "stages_kw": read_appliances, "capacity_kw": read_generators}

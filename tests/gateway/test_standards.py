@@ -16,14 +16,14 @@ from gridloop.contracts.enrolment import DEVICE_KINDS
 from tests.gateway.site import HOME, OAK, START, WARM, ok
 
 BASE = "/openadr3/3.0.1"
-PROGRAMS = {"1": "market", "2": "hedge", "3": "dapp", "4": "priority"}
+PROGRAM_NAMES = {"1": "market", "2": "hedge", "3": "dapp", "4": "priority"}
 
 
 @pytest.fixture
 def busy(site):
     """A home on each program, each with a signal."""
     site.enrol([])
-    for home, program in PROGRAMS.items():
+    for home, program in PROGRAM_NAMES.items():
         record = {"program": program, "subscription": {"strips": [{"color": "red", "power_kw": 2}]}}
         ok(site.operator.put(f"{OAK}/homes/{home}", json=record))
         ok(site.operator.post(f"{OAK}/homes/{home}/readings/hvac", json=WARM))
@@ -54,12 +54,12 @@ def payloads(event):
 
 def test_toadr3_reads_prices_hedge_events_and_power_limits(busy):
     found = {}
-    for home, program in PROGRAMS.items():
+    for home, program in PROGRAM_NAMES.items():
         programs, (event,) = read_with_toadr3(busy, busy.client("device", home))
         assert event.program_id == program
         assert event.interval_period.start.timestamp() == START
         found[program] = payloads(event), event.interval_period.duration
-    assert [program.id for program in programs] == list(PROGRAMS.values())
+    assert [program.id for program in programs] == list(PROGRAM_NAMES.values())
     lease_s = ok(busy.operator.get(f"{OAK}/homes/2/signal"))["expires_at"] - START
     (plan,) = busy.stored(PowerProfiles)
     assert found == {
@@ -79,7 +79,7 @@ def test_an_opted_out_home_and_another_feeders_collector_get_no_events(busy):
     named = {"targetType": "RESOURCE_NAME", "targetValues": "oak/1"}
     for query in ({}, named):
         assert ok(busy.client("collector", None, "elm").get(f"{BASE}/events", params=query)) == []
-    for home in PROGRAMS:
+    for home in PROGRAM_NAMES:
         ok(busy.operator.put(f"{OAK}/homes/{home}/opt-out", json={"until": START + 9000}))
         assert ok(busy.client("device", home).get(f"{BASE}/events")) == []
 
@@ -94,7 +94,7 @@ def test_replies_validate_against_the_alliances_document(busy, data):
         )
         return reply.json()
 
-    for client in (busy.operator, *(busy.client("device", home) for home in PROGRAMS)):
+    for client in (busy.operator, *(busy.client("device", home) for home in PROGRAM_NAMES)):
         events = check(client.get(f"{BASE}/events"), "/events")
         assert check(client.get(f"{BASE}/events/{events[0]['id']}"), "/events/{eventID}") == events[0]
     assert len(check(client.get(f"{BASE}/programs"), "/programs")) == 4

@@ -138,8 +138,8 @@ def test_without_the_extra_all_imports_and_a_command_says_what_to_install():
     script = (
         f"import sys; sys.path.insert(0, {str(SERVICES)!r})\n"
         "sys.modules.update(power_grid_model=None, cvxpy=None, clarabel=None, pandapower=None)\n"
-        "from gridloop.runtime.plugins import load_service\n"
-        "load_service('network'); load_service('simulator')\n"
+        "from gridloop.programs import PROGRAMS\n"
+        "PROGRAMS.service('network'); PROGRAMS.service('simulator')\n"
         "import gridloop.reports.replay\n"
         "from gridloop.cli import main; main(['network', 'residual-demand', 'one-line'])"
     )

@@ -25,8 +25,8 @@ from gridloop.grid.examples import unbalanced, weak
 from gridloop.grid.flow import PowerFlow
 from gridloop.grid.homes import Attachment, share_out
 from gridloop.grid.sensors import usual_sensors
+from gridloop.programs import PROGRAMS
 from gridloop.runtime.hosts.partition import Partition
-from gridloop.runtime.plugins import load_service
 
 HOMES = 96
 NOON = day_bounds(date(2019, 11, 2), "America/Chicago")[0] + 12 * 3600
@@ -40,7 +40,7 @@ class Service:
         self.settings = NetworkSettings(
             model=self.model, sensors=usual_sensors(self.circuit, 500), **settings
         )
-        self.partition, self.saved = Partition(load_service("network")), {}
+        self.partition, self.saved = Partition(PROGRAMS.service("network")), {}
         self.connections = share_out(model(HOMES), HOMES)
         self.ids = tuple(f"h{number}" for number in range(HOMES))
         self.feeder = Feeder(**self.header, writers=("network",), network=self.settings)
@@ -88,7 +88,7 @@ class Service:
 
     def restart(self):
         self.saved = {k: v for k, v in (self.saved | self.partition.save()).items() if v is not None}
-        self.partition = Partition(load_service("network"), self.saved)
+        self.partition = Partition(PROGRAMS.service("network"), self.saved)
 
     def far_heavy(self):
         return np.array([6.0 if int(connection.node) > 27 else 2.0 for connection in self.connections])
@@ -170,7 +170,7 @@ def test_the_limit_holds_as_the_feeder_goes_from_import_through_zero_to_export(
 
 def test_a_network_whose_homes_are_yet_to_enrol_falls_back_and_says_so():
     service = Service(rating_kw=333.0)
-    service.partition = Partition(load_service("network"))
+    service.partition = Partition(PROGRAMS.service("network"))
     service.send(service.feeder)
     service.step(head_kw=10.0)
     assert service.limit.limit_kw == (333.0,)

@@ -21,10 +21,10 @@ from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.topics import DRIVER
 from gridloop.feeds.history.cache import Cache, Entry
+from gridloop.programs import PROGRAMS
 from gridloop.replay import read_scenario, replay
 from gridloop.replay.output import write_output
 from gridloop.runtime.hosts.embedded import EmbeddedHost
-from gridloop.runtime.plugins import load_service
 
 SCENARIO = {
     "from": "2030-08-08",
@@ -74,7 +74,7 @@ def write_samples(folder):
 
     def host(plan, recorder, progress):
         for run, part in plan.by_run().items():
-            embedded = EmbeddedHost([load_service(name) for name in part.services], heard.append)
+            embedded = EmbeddedHost([PROGRAMS.service(name) for name in part.services], heard.append)
             first, going_on = len(heard), []
             for number, scene in enumerate(part.script.scenes(1)):
                 if run == "mixed" and number == SAVED_AFTER_SCENES:

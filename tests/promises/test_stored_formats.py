@@ -13,10 +13,10 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
 from gridloop.feeds.history.cache import Cache
+from gridloop.programs import PROGRAMS
 from gridloop.replay import read_output
 from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.hosts.partition import Partition
-from gridloop.runtime.plugins import load_service
 from gridloop.settlement.statements import ledger_table, monthly_bills
 from tests.promises.samples import SECRET
 
@@ -61,7 +61,7 @@ def test_the_ledger_gives_the_bills_that_were_stored_with_it(stored):
 def test_every_service_goes_on_from_its_saved_state_and_the_day_is_billed_whole(stored):
     state = msgspec.msgpack.decode(gzip.decompress((stored / "state.msgpack.gz").read_bytes()))
     later, heard = messages(stored / "after-state.jsonl.gz"), []
-    host = EmbeddedHost([load_service(name) for name in state], heard.append, saved=state)
+    host = EmbeddedHost([PROGRAMS.service(name) for name in state], heard.append, saved=state)
     host.publish(message for message in later if not isinstance(message, Postings))
     host.run()
     billed, expected = (
@@ -76,7 +76,7 @@ def test_every_service_goes_on_from_its_saved_state_and_the_day_is_billed_whole(
 def test_saved_state_loses_no_piece(stored):
     state = msgspec.msgpack.decode(gzip.decompress((stored / "state.msgpack.gz").read_bytes()))
     for name, blocks in state.items():
-        assert None not in Partition(load_service(name), blocks).save().values(), name
+        assert None not in Partition(PROGRAMS.service(name), blocks).save().values(), name
 
 
 def test_a_replays_output_opens_and_a_newer_one_is_refused(stored, cli):

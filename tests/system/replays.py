@@ -17,8 +17,10 @@ from dataclasses import replace
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.series import PriceSeries
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, day_bounds
+from gridloop.programs import PROGRAMS
+from gridloop.replay.inputs import Inputs
 from gridloop.replay.kafka import Pace, play
-from gridloop.replay.plan import Inputs, make_plan
+from gridloop.replay.planning import make_plan
 from gridloop.replay.recorder import Recorder
 from gridloop.replay.run import embedded
 from gridloop.replay.scenario import Scenario
@@ -45,7 +47,9 @@ def quietly(*_):
 class Replay:
     def __init__(self, system, scenario=MARKET, history=None, partitions=3):
         self.system = system.create_topics(partitions)
-        self.plan = make_plan(Inputs(scenario, history or hours_of_history(), quietly))
+        self.plan = make_plan(
+            Inputs(scenario, history or hours_of_history(), quietly, PROGRAMS.service), PROGRAMS
+        )
         self.expected = Recorder(self.plan)
         embedded(self.plan, self.expected, quietly)
         self.workers = []

@@ -6,8 +6,8 @@ from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.market import Awards
 from gridloop.contracts.outside import Weather
+from gridloop.programs import PROGRAMS
 from gridloop.runtime.kafka.broker import MOST_RECORD_BYTES
-from gridloop.runtime.plugins import load_service
 from tests.system.brokers import PATIENCE_S, wait_until
 
 HOMES = 50_000
@@ -43,7 +43,7 @@ def test_a_feeder_of_fifty_thousand_homes_with_the_longest_ids_needs_no_message_
     assert sum(len(awards.home_ids) for awards in system.messages(Awards)) == HOMES
 
     # The worker's producer refuses a record over 1 MB, so its being alive vouches for the state topics too.
-    written = {topic for name in SERVICES for topic in load_service(name).writes}
+    written = {topic for name in SERVICES for topic in PROGRAMS.service(name).writes}
     assert (
         max(len(record.value) for topic in written for record in system.records(topic))
         < MOST_RECORD_BYTES

@@ -185,7 +185,7 @@ def test_bad_records_are_rejected_with_their_reasons_and_good_ones_still_count(s
 STUCK_MARKET = """
 import sys, time, pathlib
 from gridloop.cli import main
-from gridloop.market.processor import Market
+from gridloop.programs.market.processor import Market
 
 def decide(self, step):
     while not pathlib.Path(sys.argv[1]).exists():

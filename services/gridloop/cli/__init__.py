@@ -1,4 +1,4 @@
-"""The ``gridloop`` command. Each module here with a ``register`` function adds one group of commands.
+"""The ``gridloop`` command. ``overview`` lists its commands.
 
 Only the module of the chosen command is loaded, and it imports heavy libraries inside its commands, so that
 ``--help`` answers at once.
@@ -6,24 +6,23 @@ Only the module of the chosen command is loaded, and it imports heavy libraries 
 
 import io
 import logging
-import pkgutil
 import re
 import sys
 from collections.abc import Iterable
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from gridloop.cli.overview import COMMANDS, Overview
 from gridloop.contracts.errors import InputError
+from gridloop.programs import PROGRAMS
 
 _HELP_OPTIONS = ["-h", "--help"]
 
 
 def build() -> typer.Typer:
     """The app with every command."""
-    return _app_of(module.name for module in pkgutil.iter_modules(__path__))
+    return _app_of(COMMANDS)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -56,25 +55,24 @@ class _Warnings(logging.Handler):
 
 def _app_for(first_word: str) -> typer.Typer:
     if first_word in COMMANDS:
-        return _app_of([COMMANDS[first_word].module or first_word])
+        return _app_of([first_word])
     return _app_of(()) if first_word in (*_HELP_OPTIONS, "--version") else build()
 
 
-def _app_of(modules: Iterable[str]) -> typer.Typer:
+def _app_of(names: Iterable[str]) -> typer.Typer:
     app = typer.Typer(
         cls=Overview,
         help="Residential demand response: replay ERCOT history, or run the same code live.\n\n"
         "Example: gridloop replay --out out/week",
         epilog="For a command's options and an example: gridloop COMMAND --help",
-        context_settings={"help_option_names": _HELP_OPTIONS},
+        context_settings={"help_option_names": _HELP_OPTIONS, "obj": PROGRAMS},
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
     app.callback()(_before_any_command)
-    for module in modules:
-        if register := getattr(import_module(f"{__name__}.{module}"), "register", None):
-            register(app)
+    for name in names:
+        COMMANDS[name].register(app)
     return app
 
 

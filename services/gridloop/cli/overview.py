@@ -2,41 +2,51 @@
 
 import inspect
 import re
+from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
+import typer
 from typer.core import TyperGroup
 
+from gridloop.programs import PROGRAMS
 
-class Entry(NamedTuple):
+
+class Command(NamedTuple):
     summary: str
-    module: str | None = None
-    """If it is not named after the command."""
+    register: Callable[[typer.Typer], None]
+    """Loads the command, and adds it to the app."""
+
+
+def _in(module: str, summary: str) -> Command:
+    return Command(summary, lambda app: import_module(f"gridloop.{module}").register(app))
 
 
 _SECTIONS = {
     "Start here": {
-        "replay": Entry("Compare the programs on simulated homes, and write a report."),
-        "serve": Entry("With --demo: the live system and its pages, in one process."),
+        "replay": _in("cli.replay", "Compare the programs on simulated homes, and write a report."),
+        "serve": _in("cli.serve", "With --demo: the live system and its pages, in one process."),
     },
     "Data": {
-        "read": Entry("Turn prices, weather or meter readings into a tidy table."),
-        "feeds": Entry("Download prices and weather, or publish meter readings."),
+        "read": _in("cli.read", "Turn prices, weather or meter readings into a tidy table."),
+        "feeds": _in("cli.feeds", "Download prices and weather, or publish meter readings."),
     },
     "One method at a time": {
-        "market": Entry("Clear bids, fit their demand curve, or value a feeder's limit."),
-        "hedge": Entry("Backtest thermostat events against price spikes."),
-        "dapp": Entry("Plan each home's own low-tariff power limits."),
-        "priority": Entry("Price, choose and design strips of reliability."),
-        "forecast": Entry("Forecast each meter's next day, and score the forecasts."),
-        "network": Entry("Find a feeder's voltages, limits and residual demand."),
+        **{
+            str(program.name): Command(program.command_summary, program.add_commands)
+            for program in PROGRAMS
+            if program.command_summary
+        },
+        "forecast": _in("forecast.cli", "Forecast each meter's next day, and score the forecasts."),
+        "network": _in("network.cli", "Find a feeder's voltages, limits and residual demand."),
     },
     "Live, on Kafka": {
-        "topics": Entry("Create the topics, and look into them."),
-        "run": Entry("Run services."),
-        "enrol": Entry("Enrol feeders and homes, or change them."),
-        "limit": Entry("Change a feeder's limit.", module="enrol"),
-        "clients": Entry("Make, list and revoke the gateway's clients."),
-        "export": Entry("Write the ledger or the bills to a file."),
+        "topics": _in("cli.topics", "Create the topics, and look into them."),
+        "run": _in("cli.run", "Run services."),
+        "enrol": _in("cli.enrol", "Enrol feeders and homes, or change them."),
+        "limit": _in("cli.limit", "Change a feeder's limit."),
+        "clients": _in("cli.clients", "Make, list and revoke the gateway's clients."),
+        "export": _in("cli.export", "Write the ledger or the bills to a file."),
     },
 }
 COMMANDS = {name: entry for entries in _SECTIONS.values() for name, entry in entries.items()}

@@ -96,7 +96,8 @@ def replay(
     from gridloop import replay as replays
     from gridloop.replay.parallel import in_processes
     from gridloop.replay.run import Host
-    from gridloop.reports.replay import comparison, comparison_notes, write_replay
+    from gridloop.reports.replay import write_replay
+    from gridloop.reports.replay_page import comparison, comparison_notes
     from gridloop.runtime.files import check_folder
 
     files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
@@ -141,9 +142,9 @@ def replay(
 
 def _check_is_a_scenario(file: Path) -> None:
     """A second value after an option lands here."""
-    from gridloop.contracts.enrolment import PROGRAMS
+    from gridloop.contracts.enrolment import PROGRAM_NAMES
 
-    if str(file).strip(",") in PROGRAMS and not file.is_file():
+    if str(file).strip(",") in PROGRAM_NAMES and not file.is_file():
         raise InputError(f"there is no scenario {file}; to choose programs, write --programs market,hedge")
     if {".csv", ".parquet", ".xlsx", ".zip", ".epw"} & {*file.suffixes} and file.suffix != ".toml":
         raise InputError(

@@ -1,10 +1,13 @@
 """``gridloop run``: live services."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.topics import SERVICE_ORDER
+from gridloop.programs import PROGRAMS
 from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, server_extra
 from gridloop.terminal.options import Json
 from gridloop.terminal.output import print_json
@@ -12,7 +15,8 @@ from gridloop.terminal.output import print_json
 if TYPE_CHECKING:
     from gridloop.runtime.live.services import LiveService
 
-_BUILT_IN = {"clock": "gridloop.runtime.kafka.clock", "demo": "gridloop.demo.live"}
+_LIVE_SERVICES = ("clock", "demo", "feeds", "gateway", "monitor")
+"""Those that are no stream processors."""
 
 
 def register(app: typer.Typer) -> None:
@@ -74,19 +78,29 @@ def run(
 
 
 def _service(name: str) -> "LiveService":
-    from functools import partial
-    from importlib import import_module
-    from pathlib import Path
-
-    import gridloop
-    from gridloop.runtime.kafka import host
-    from gridloop.runtime.plugins import SERVICE_ORDER, load_service
-
     if name in SERVICE_ORDER:
-        return partial(host.run, load_service(name))
-    packages = sorted(path.parent.name for path in Path(gridloop.__file__).parent.glob("*/service.py"))
-    modules = _BUILT_IN | {package: f"gridloop.{package}.service" for package in packages}
-    if name not in modules:
-        raise InputError(f"there is no service {name!r}; there are {', '.join([*SERVICE_ORDER, *modules])}")
-    service: LiveService = import_module(modules[name]).run
-    return service
+        from gridloop.runtime.kafka import host
+
+        return partial(host.run, PROGRAMS.service(name))
+    match name:
+        case "clock":
+            from gridloop.runtime.kafka import clock
+
+            return clock.run
+        case "demo":
+            from gridloop.demo import live
+
+            return live.run
+        case "feeds":
+            from gridloop.feeds.kafka import service as feeds
+
+            return feeds.run
+        case "gateway":
+            from gridloop.gateway import service as gateway
+
+            return partial(gateway.run, PROGRAMS.signal_rules())
+        case "monitor":
+            from gridloop.monitor import service as monitor
+
+            return monitor.run
+    raise InputError(f"there is no service {name!r}; there are {', '.join(SERVICE_ORDER + _LIVE_SERVICES)}")

@@ -14,14 +14,6 @@ from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
 Ratio = Annotated[float, Meta(ge=0, le=100, description="As a multiple of the flat rate.")]
 
-ABOVE_LIMIT = "above_limit"
-"""The kind of posting for energy above a home's limit."""
-
-
-def time_of_use_ratio(local_hour: int) -> float:
-    """The Danish trial's prices in the paper by Hayes et al., as multiples of its flat 2.25 DKK/kWh."""
-    return (1.50 if 6 <= local_hour < 17 else 8.00 if 17 <= local_hour < 20 else 0.0) / 2.25
-
 
 class DappSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A feeder's settings for individual power profiles, and for the day-ahead forecasts behind them."""

@@ -14,8 +14,8 @@ from gridloop.contracts.message import Celsius, Effective, Kilowatts, Name, Pric
 from gridloop.contracts.network import Connection, NetworkSettings
 from gridloop.contracts.priority import PrioritySettings, Subscription
 
-Program = Literal["flat", "market", "hedge", "dapp", "priority"]
-PROGRAMS: tuple[Program, ...] = get_args(Program)
+ProgramName = Literal["flat", "market", "hedge", "dapp", "priority"]
+PROGRAM_NAMES: tuple[ProgramName, ...] = get_args(ProgramName)
 Heating = Literal["heat_pump", "resistance", "gas"]
 Billing = Literal["local_price", "flat_with_credit"]
 Bidding = Literal["myopic", "forward", "ramp"]
@@ -129,7 +129,7 @@ class Home(Effective, frozen=True, kw_only=True):
 
     home_id: Name
     account: Annotated[Name, Meta(description="The pseudonym under which the ledger knows this home.")]
-    program: Program = "flat"
+    program: ProgramName = "flat"
     billing: Annotated[Billing, Meta(description="How a home on the market is billed.")] = "local_price"
     active: Annotated[bool, Meta(description="False once the home has left.")] = True
     protected: Annotated[bool, Meta(description="A critical-care customer: no program curtails it.")] = False

@@ -22,6 +22,8 @@ class Topic:
     """The writer sends a copy to every partition."""
     trails: bool = False
     """What is written in one interval becomes known when that interval ends."""
+    decides: bool = False
+    """It carries what a program tells homes."""
 
 
 FEEDERS = Topic("feeders", "Each feeder's record.", (DRIVER,), compacted=True, retention_days=None)
@@ -41,14 +43,18 @@ DEVICE_READINGS = Topic("device-readings", "What devices report.", ("simulator",
 FORECASTS = Topic("forecasts", "Forecasts of load and prices.", ("forecast",))
 FEEDER_LIMITS = Topic("feeder-limits", "The limits that the network sets.", ("network",))
 BIDS = Topic("bids", "Devices' bids for one interval.", ("bidding", GATEWAY))
-PRICES = Topic("prices", "The local price and the awards.", ("market",))
-HEDGE_EVENTS = Topic("hedge-events", "A retailer's thermostat events.", ("hedge",))
-POWER_PROFILES = Topic("power-profiles", "Each home's low-tariff power limits.", ("dapp",))
-SERVICE_LEVELS = Topic("service-levels", "The strips of power that are served.", ("priority",))
+PRICES = Topic("prices", "The local price and the awards.", ("market",), decides=True)
+HEDGE_EVENTS = Topic("hedge-events", "A retailer's thermostat events.", ("hedge",), decides=True)
+POWER_PROFILES = Topic("power-profiles", "Each home's low-tariff power limits.", ("dapp",), decides=True)
+SERVICE_LEVELS = Topic("service-levels", "The strips of power that are served.", ("priority",), decides=True)
 LEDGER = Topic("ledger", "Postings, with homes under pseudonyms.", ("settlement",), retention_days=None)
 REJECTED = Topic("rejected", "Messages and rows that were refused, with the reason.", retention_days=30)
 
 TOPICS = {topic.name: topic for topic in list(globals().values()) if isinstance(topic, Topic)}
 ENROLMENT = (FEEDERS, HOMES, CONTROLS)
-DECISIONS = (PRICES, HEDGE_EVENTS, POWER_PROFILES, SERVICE_LEVELS)
+DECISIONS = tuple(topic for topic in TOPICS.values() if topic.decides)
 """What programs tell homes."""
+
+_IN_TURN = (FORECASTS, FEEDER_LIMITS, BIDS, *DECISIONS, METER_READINGS, LEDGER)
+SERVICE_ORDER = tuple(dict.fromkeys(name for topic in _IN_TURN for name in topic.writers if name != GATEWAY))
+"""The stream processors' services, in the order in which they act within an interval."""

@@ -12,13 +12,15 @@ from msgspec.structs import replace
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Tick
-from gridloop.contracts.enrolment import Feeder, Program
+from gridloop.contracts.enrolment import Feeder, ProgramName
 from gridloop.contracts.message import Message, Name, Share
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S
+from gridloop.programs import PROGRAMS
 from gridloop.replay.driver import Script
 from gridloop.replay.history import History
-from gridloop.replay.plan import Inputs, make_plan
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.planning import make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import synthetic_history
 from gridloop.runtime.kafka.enrolled import read_enrolled
@@ -38,7 +40,7 @@ log = logging.getLogger(__name__)
 
 
 class DemoSettings(Struct, frozen=True, kw_only=True):
-    programs: tuple[Program, ...] = ("flat", "market")
+    programs: tuple[ProgramName, ...] = ("flat", "market")
     feeders: Annotated[int, Meta(ge=0, le=1000)] = 2
     """For each program."""
     homes: Annotated[int, Meta(ge=1, le=50_000)] = 200
@@ -78,7 +80,7 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
     )
     homes: list[Message] = []
     feeders: list[Message] = []
-    for planned in make_plan(Inputs(scenario, history, lambda *_: None)).feeders:
+    for planned in make_plan(Inputs(scenario, history, lambda *_: None, PROGRAMS.service), PROGRAMS).feeders:
         if planned.run in settings.programs:
             stamp = {"writer": DEMO, "known_at": now, "feeder_id": f"{DEMO}-{planned.feeder.feeder_id}"}
             feeders.append(replace(_shown(planned.feeder, planned.run, settings), **stamp))

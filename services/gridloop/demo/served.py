@@ -16,9 +16,10 @@ from prometheus_client import CollectorRegistry
 
 from gridloop.contracts.clock import Deadline, Mark, Tick
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
-from gridloop.contracts.enrolment import Feeder, Home, Program, Tariff
+from gridloop.contracts.enrolment import Feeder, Home, ProgramName, Tariff
 from gridloop.contracts.message import Effective, Header, Message
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds
+from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.demo import live as live_demo
 from gridloop.demo.live import DEMO
 from gridloop.enrolment.rules import USUAL_WRITERS
@@ -29,13 +30,14 @@ from gridloop.gateway.memory_bus import MemoryBus
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.monitor.figures import Figures
 from gridloop.monitor.picture import READS, Picture
-from gridloop.replay.plan import Inputs, make_plan
+from gridloop.programs import PROGRAMS
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.planning import make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
 from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.live.clock import CLOCK, ClockSettings, Schedule
 from gridloop.runtime.live.health import Health
-from gridloop.runtime.plugins import SERVICE_ORDER, load_service
 from gridloop.runtime.views.layout import MemoryViews
 from gridloop.simulator.stock import Stock
 
@@ -54,13 +56,13 @@ class EmbeddedSystem:
 
     def __init__(self, services: Sequence[str], start: int, settings: GatewaySettings) -> None:
         self.views, self.picture, self.figures = MemoryViews(), Picture(), Figures()
-        hub, registry = Hub(), CollectorRegistry()
+        hub, registry = Hub(PROGRAMS.signal_rules()), CollectorRegistry()
         registry.register(self.figures)
         self._bus = MemoryBus(hub, self._written)
         self.gateway = Gateway(settings, hub, self._bus, self.views, Health(stall_s=300), registry)
         self._inbox: list[Message] = []
         self._outputs: list[Message] = []
-        self._host = EmbeddedHost([load_service(name) for name in services], self._outputs.append)
+        self._host = EmbeddedHost([PROGRAMS.service(name) for name in services], self._outputs.append)
         for told in (hub.time, self.picture.time):
             told.hear(Tick(writer=CLOCK, known_at=start, interval_start=start), time.time())
         self.schedule = Schedule(ClockSettings().deadlines_s, start)
@@ -121,7 +123,7 @@ class Opening(Struct, frozen=True):
 class Demo:
     """It begins the evening before the day that it shows, so that there are forecasts, plans and bills."""
 
-    def __init__(self, programs: Sequence[Program], homes: int, settings: GatewaySettings) -> None:
+    def __init__(self, programs: Sequence[ProgramName], homes: int, settings: GatewaySettings) -> None:
         midnight = day_bounds(_SHOWN_DAY, DEFAULT_TIMEZONE)[0]
         self._start, self._shown_from = midnight - 6 * HOUR_S, midnight + _SHOWN_HOUR * HOUR_S
         self._records = _enrolments(programs, homes, self._start)
@@ -200,7 +202,7 @@ class Demo:
         )
 
 
-def _enrolments(programs: Sequence[Program], homes: int, now: int) -> list[Message]:
+def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[Message]:
     scenario = Scenario(
         first_day=_SHOWN_DAY,
         last_day=_SHOWN_DAY,
@@ -211,11 +213,11 @@ def _enrolments(programs: Sequence[Program], homes: int, now: int) -> list[Messa
         network="weak" if find_spec("power_grid_model") and "market" in programs and homes >= 10 else None,
     )
     history = synthetic_history(_SHOWN_DAY, _SHOWN_DAY, DEFAULT_TIMEZONE)
-    inputs = Inputs(scenario, history, lambda *_: None)
+    inputs = Inputs(scenario, history, lambda *_: None, PROGRAMS.service)
     outside: dict[str, Any] = {"settlement_point": DEMO, "weather_place": DEMO}
 
     def records() -> Iterator[Message]:
-        for planned in make_plan(inputs).feeders:
+        for planned in make_plan(inputs, PROGRAMS).feeders:
             if planned.run in programs:
                 stamp, feeder = (
                     Header(writer=DEMO, known_at=now, feeder_id=planned.feeder.feeder_id),
@@ -241,7 +243,7 @@ def _enrolments(programs: Sequence[Program], homes: int, now: int) -> list[Messa
 
 
 async def run(
-    programs: Sequence[Program],
+    programs: Sequence[ProgramName],
     homes: int,
     speed: float,
     settings: GatewaySettings,

@@ -1,1 +1,1 @@
-"""Enrolling feeders and homes: users' files, the rules that every way in keeps, and the records to publish."""
+"""Enrolling feeders and homes: users' files, the rules for every way in, and the records to publish."""

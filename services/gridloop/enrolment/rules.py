@@ -5,8 +5,7 @@ import secrets
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
 from gridloop.contracts.timegrid import iso
-from gridloop.contracts.topics import GATEWAY
-from gridloop.runtime.plugins import SERVICE_ORDER
+from gridloop.contracts.topics import GATEWAY, SERVICE_ORDER
 
 USUAL_WRITERS = (GATEWAY, "forecast", "bidding", "market", "settlement")
 

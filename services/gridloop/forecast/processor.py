@@ -8,6 +8,7 @@ from msgspec import Struct, field, structs
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.day_ahead import FeederForecast, HomeForecasts
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.outside import WeatherForecast
 from gridloop.contracts.readings import MOST_HOME_KW, FeederReading
 from gridloop.contracts.slots import Slots, home_blocks, slots_between
@@ -44,11 +45,20 @@ class DayAheadForecaster(Processor[DayAheadState]):
     reads = (topics.METER_READINGS, topics.WEATHER)
     writes = (topics.FORECASTS,)
 
+    def __init__(self, planners: frozenset[ProgramName]) -> None:
+        """``planners`` are the programs that plan the next day."""
+        super().__init__()
+        self._planners = planners
+
+    def _wanted(self, step: Step) -> bool:
+        programs = step.roster.programs  # Empty without an active home.
+        return bool(programs & self._planners) or (bool(programs) and step.feeder.network is not None)
+
     def observe(self, step: Step) -> None:
         for outlook in step.of(WeatherForecast):
             if self.state.outlook is None or outlook.known_at >= self.state.outlook.known_at:
                 self.state.outlook = outlook
-        if not _wanted(step):
+        if not self._wanted(step):
             return
         grid = Grid.of(step)
         if grid.name != self.state.grid:
@@ -64,7 +74,7 @@ class DayAheadForecaster(Processor[DayAheadState]):
             state.weather_c = [*state.weather_c[-most:], step.weather.temperature_c]
 
     def decide(self, step: Step) -> None:
-        if not _wanted(step):
+        if not self._wanted(step):
             return
         state, grid, now = self.state, Grid.of(step), step.interval_start
         if state.sent and grid.floor(now) != now:
@@ -153,11 +163,6 @@ class DayAheadForecaster(Processor[DayAheadState]):
         count = np.bincount(clock, minlength=times)
         mean_kw = np.bincount(clock, rest_kw, times) / np.maximum(count, 1)
         return np.asarray(np.where(count > 0, mean_kw, rest_kw.mean())[slots.clock])
-
-
-def _wanted(step: Step) -> bool:
-    programs = step.roster.programs  # Empty without an active home.
-    return "dapp" in programs or (bool(programs) and step.feeder.network is not None)
 
 
 def _thousandths(power_kw: Floats) -> Floats:

@@ -14,7 +14,7 @@ from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import expiry
+from gridloop.signals.board import SignalRules, expiry
 from gridloop.signals.home import FeederSignals, HomeSignal
 
 FOLLOWS = (*topics.ENROLMENT, topics.CREDENTIALS, topics.AUDIT, topics.TICKS, *topics.DECISIONS)
@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class Hub:
-    def __init__(self) -> None:
+    def __init__(self, rules: SignalRules) -> None:
+        self._rules = rules
         self.time = SystemTime()
         self.directory = Directory()
         self.credentials: dict[str, Credential] = {}
@@ -124,9 +125,9 @@ class Hub:
     def _signals_of(self, roster: Roster, now: int) -> FeederSignals:
         feeder_id = roster.feeder.feeder_id
         try:
-            return FeederSignals(self._decisions.get(feeder_id, ()), roster, now)
+            return FeederSignals(self._rules, self._decisions.get(feeder_id, ()), roster, now)
         except (ValueError, IndexError, KeyError):
             # No signal is the safe signal, and one feeder's bad decision must not silence the others.
             log.exception("decisions could not be turned into signals", extra={"feeder": feeder_id})
             self._decisions.pop(feeder_id, None)
-            return FeederSignals((), roster, now)
+            return FeederSignals(self._rules, (), roster, now)

@@ -13,14 +13,15 @@ from gridloop.gateway.mqtt import MqttBridge
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.runtime.live.services import Context
 from gridloop.runtime.views.redis import RedisViews
+from gridloop.signals.board import SignalRules
 
 _LOOK_AT_VIEWS_S = 10
 
 log = logging.getLogger(__name__)
 
 
-async def run(context: Context) -> None:
-    settings, hub = context.own_settings(GatewaySettings), Hub()
+async def run(rules: SignalRules, context: Context) -> None:
+    settings, hub = context.own_settings(GatewaySettings), Hub(rules)
     if settings.token_key is None:
         log.warning(
             "gateway.token_key is not set, so tokens work on this gateway only, and until it restarts"

@@ -1,5 +1,5 @@
-"""The auction."""
+"""The auction, under the name by which programs import it."""
 
-from gridloop.market.auction import Clearing, Orders, clear
+from gridloop.programs.market.auction import Clearing, Orders, clear
 
 __all__ = ["Clearing", "Orders", "clear"]

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.dapp import FeederPlan
-from gridloop.contracts.enrolment import PROGRAMS
+from gridloop.contracts.enrolment import PROGRAM_NAMES
 from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent, PriceOutlook
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.network_state import NetworkState
@@ -17,8 +17,8 @@ from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.monitor.picture import FeederPicture, Picture, is_recent
+from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.strikes import strikes_usd_mwh
 from gridloop.runtime.views.layout import content
 
 CURVE_PRICES_USD_MWH = (25, 50, 100, 250, 500, 1000, 5000)
@@ -134,7 +134,7 @@ def _recent(messages: list[Any], now: int) -> list[Any]:
 
 
 def _feeder(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
-    yield from (("feeder_homes", roster.enrolled(p).sum(), {"program": str(p)}) for p in PROGRAMS)
+    yield from (("feeder_homes", roster.enrolled(p).sum(), {"program": str(p)}) for p in PROGRAM_NAMES)
     yield from (("feeder_mode", roster.mode == mode, {"mode": mode}) for mode in get_args(Mode))
     yield "feeder_opted_out_homes", (roster.opted_out & roster.active).sum(), {}
     yield "feeder_limit_kw", feeder.limit_kw(roster, now), {}

@@ -9,6 +9,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.readings import DeviceReadings, FeederReading
 from gridloop.replay.driver import Script, play_embedded
 from gridloop.replay.sources import Progress
+from gridloop.runtime.processor import Service
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,9 @@ class Calibration:
     """A row for each feeder and a column for each interval."""
 
 
-def calibrate(script: Script, interval_start: Ints, price_usd_mwh: Floats, progress: Progress) -> Calibration:
+def calibrate(
+    script: Script, simulator: Service, interval_start: Ints, price_usd_mwh: Floats, progress: Progress
+) -> Calibration:
     """The script's feeders are named by their numbers, from 0."""
     feeders = len({record.feeder_id for record in script.records})
     column_of = {start: column for column, start in enumerate(interval_start.tolist())}
@@ -34,7 +37,7 @@ def calibrate(script: Script, interval_start: Ints, price_usd_mwh: Floats, progr
         elif isinstance(message, DeviceReadings):
             devices_kw[column_of.get(message.interval_start, -1)] += total(message.power_kw)
 
-    play_embedded(script, ["simulator"], listen, lambda done: progress("Finding rates and peaks", done))
+    play_embedded(script, [simulator], listen, lambda done: progress("Finding rates and peaks", done))
     load_kw = head_kw[:, :-1]
     total_kw = load_kw.sum(axis=0)
     flat, other = (

@@ -16,7 +16,7 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bou
 from gridloop.contracts.topics import DRIVER
 from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
 from gridloop.runtime.hosts.lockstep import Lockstep
-from gridloop.runtime.plugins import load_service
+from gridloop.runtime.processor import Service
 
 PLACE = "replay"
 _MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.writers)
@@ -151,9 +151,12 @@ class Script:
 
 
 def play_embedded(
-    script: Script, services: Sequence[str], listen: Callable[[Message], None], done: Callable[[float], None]
+    script: Script,
+    services: Sequence[Service],
+    listen: Callable[[Message], None],
+    done: Callable[[float], None],
 ) -> None:
-    host = Lockstep([load_service(name) for name in services])
+    host = Lockstep(services)
     for scene in script.scenes():
         for message in scene.messages + host.play(scene.messages):
             listen(message)

@@ -27,7 +27,6 @@ from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.kafka.topics import DEFAULT_PARTITIONS, create_topics, delete_topics
 from gridloop.runtime.live.settings import Settings, Sources
-from gridloop.runtime.plugins import load_service
 
 _SCENES_AHEAD = 2
 _SAY_WHO_IS_SLOW_AFTER_S = 60
@@ -90,7 +89,7 @@ async def play(
     check: Callable[[], None] = lambda: None,
 ) -> None:
     """The driver stays a bounded distance ahead of the slowest service. ``check`` may raise to end it."""
-    written = {(name, topic) for name in plan.services for topic in load_service(name).writes}
+    written = {(name, topic) for name in plan.services for topic in plan.inputs.load_service(name).writes}
     scenes = plan.script.scenes(pace.ticks_at_once)
     async with (
         Follower(broker, {topics.REJECTED, *(topic for _, topic in written)}) as follower,

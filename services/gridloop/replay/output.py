@@ -10,7 +10,8 @@ import polars as pl
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.feeds.tables.export import utc_column, write_table
-from gridloop.replay.result import SUMMARY_FORMAT, Result, Run
+from gridloop.replay.result import SUMMARY_FORMAT, Result
+from gridloop.replay.runs import Run
 from gridloop.runtime.files import replacing
 from gridloop.settlement.statements import ledger_table, monthly_bills
 
@@ -32,8 +33,8 @@ def tables(result: Result) -> dict[str, pl.DataFrame]:
     }
     if result.inputs.network:
         found["network"] = pl.concat(_of(run, log.table()) for run in runs for log in run.networks)
-    for run in result.programs:
-        found |= run.program.tables(result)
+    for part in result.parts.values():
+        found |= part.tables(result)
     return found
 
 

@@ -8,7 +8,6 @@ from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
-from gridloop.replay.driver import play_embedded
 from gridloop.replay.plan import Plan
 from gridloop.replay.recorder import Recorder
 from gridloop.replay.run import embedded
@@ -38,7 +37,7 @@ class _Work:
             self.shares_done[number] = share
             after_each_scene()
 
-        play_embedded(self.parts[number].script, self.parts[number].services, recorder.listen, done)
+        self.parts[number].play(recorder.listen, done)
 
 
 _shared: tuple[Any, ...] = ()

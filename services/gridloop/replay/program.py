@@ -1,57 +1,51 @@
 """How a program joins a replay."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
-from gridloop.contracts.enrolment import Feeder, Home, Program
-from gridloop.contracts.errors import InputError
+import polars as pl
+
+from gridloop.contracts.enrolment import Feeder, Home, ProgramName
 from gridloop.contracts.message import Message
-from gridloop.replay.mix import MIXED
-from gridloop.runtime.plugins import program_modules
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from gridloop.replay.plan import Inputs
-    from gridloop.replay.result import Result
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.runs import Runs
+from gridloop.runtime.processor import Service
 
 
 class ReplayProgram:
     """A run is one copy of all feeders. A program has a run of its own name, and one for each companion."""
 
-    name: ClassVar[str]
-    services: ClassVar[tuple[str, ...]] = ()
-    """Beside the simulator and settlement."""
     keeps: ClassVar[tuple[type[Message], ...]] = ()
     """The messages that its figures and its report need. They are kept for the whole run."""
+    follows_limit: ClassVar[bool] = False
+    """Whether it holds load under a feeder's limit, and so takes a network's."""
+    also_without_network: ClassVar[bool] = False
+    """Whether a replay on a network also runs it blind to that network, to compare with."""
 
-    def companions(self, inputs: "Inputs") -> tuple[str, ...]:
+    def __init__(self, name: ProgramName, services: tuple[str, ...]) -> None:
+        self.name = name
+        self.services = services
+        """Beside the simulator and settlement."""
+
+    def companions(self, inputs: Inputs) -> tuple[str, ...]:
         """The names of further runs to compare it with."""
         return ()
 
-    def enrol(
-        self, inputs: "Inputs", run: str, feeder: Feeder, homes: list[Home]
-    ) -> tuple[Feeder, list[Home]]:
+    def enrol(self, inputs: Inputs, run: str, feeder: Feeder, homes: list[Home]) -> tuple[Feeder, list[Home]]:
         """One feeder's records, which already name this program, with whatever else it needs."""
         return feeder, homes
 
-    def figures(self, result: "Result") -> dict[str, Any]:
+    def figures(self, result: Runs) -> dict[str, Any]:
         """Keys for its part of the summary, which go over the usual ones."""
         return {}
 
-    def tables(self, result: "Result") -> dict[str, "pl.DataFrame"]:
+    def tables(self, result: Runs) -> dict[str, pl.DataFrame]:
         """Further Parquet tables, by name."""
         return {}
 
 
-class Mixed(ReplayProgram):
-    """Stands for a run with homes on several programs, which has the usual figures only."""
+class Programs(Protocol):
+    """What a replay is handed. ``gridloop.programs`` has the list."""
 
-    name = MIXED
+    def service(self, name: str) -> Service: ...
 
-
-def replay_program(name: Program) -> ReplayProgram:
-    modules = program_modules("gridloop.replay.programs")
-    if name not in modules:
-        raise InputError(f"--programs: {name} cannot be replayed; choose from {', '.join(modules)}")
-    program: ReplayProgram = modules[name].PROGRAM
-    return program
+    def replay(self, name: str) -> ReplayProgram: ...

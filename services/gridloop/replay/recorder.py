@@ -41,7 +41,7 @@ class FeederLog:
             else None
         )
         self.digests = {topic.name: Digest() for topic in _IN_DIGEST}
-        kinds: list[type[Message]] = [Postings, *planned.program.keeps]
+        kinds: list[type[Message]] = [Postings, *planned.keeps]
         self.messages: dict[type[Message], list[Message]] = {kind: [] for kind in kinds}
 
     def kept(self, kind: type[M]) -> list[M]:

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from gridloop.contracts.errors import warn
-from gridloop.replay.driver import play_embedded
 from gridloop.replay.history import History
-from gridloop.replay.plan import Inputs, Plan, make_plan
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.plan import Plan
+from gridloop.replay.planning import make_plan
+from gridloop.replay.program import Programs
 from gridloop.replay.recorder import Recorder
 from gridloop.replay.result import Result
 from gridloop.replay.scenario import Scenario
@@ -19,10 +21,11 @@ Host = Callable[[Plan, Recorder, Progress], None]
 def embedded(plan: Plan, recorder: Recorder, progress: Progress) -> None:
     """One run after the other, for each is faster alone than in step with the rest."""
     for run, part in plan.by_run().items():
-        play_embedded(part.script, part.services, recorder.listen, partial(progress, f"Replaying {run}"))
+        part.play(recorder.listen, partial(progress, f"Replaying {run}"))
 
 
-def replay(
+def run_replay(
+    programs: Programs,
     scenario: Scenario,
     history: History | None = None,
     *,
@@ -30,10 +33,10 @@ def replay(
     progress: Progress = lambda task, done: None,
 ) -> Result:
     """Run each of the scenario's programs on the same homes. ``history`` takes the place of its files."""
-    inputs = Inputs(scenario, history or load_history(scenario, progress), progress)
+    inputs = Inputs(scenario, history or load_history(scenario, progress), progress, programs.service)
     for remark in inputs.coverage.remarks():
         warn(remark)
-    plan = make_plan(inputs)
+    plan = make_plan(inputs, programs)
     recorder = Recorder(plan)
     host(plan, recorder, progress)
-    return Result(plan, recorder)
+    return Result(plan, recorder, programs)

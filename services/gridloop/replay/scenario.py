@@ -15,7 +15,7 @@ from msgspec.structs import fields
 
 from gridloop.contracts import timegrid
 from gridloop.contracts.dapp import DappSettings
-from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, Program, Tariff
+from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, ProgramName, Tariff
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
@@ -52,14 +52,14 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     homes: Annotated[int, Meta(ge=1, le=MOST_HOMES)] = 437
     feeders: Annotated[int, Meta(ge=1, le=10_000)] = 1
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
-    programs: tuple[Program, ...] = ("flat", "market")
+    programs: tuple[ProgramName, ...] = ("flat", "market")
     limit_kw: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     limit_share: Annotated[float, Meta(gt=0, le=10)] | None = None
     price_timing: Literal["published", "hindsight"] = "published"
     bidding: Bidding = "myopic"
     flat_rate: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     billing: Billing = "local_price"
-    mix: dict[Program, Share] = field(default_factory=dict)
+    mix: dict[ProgramName, Share] = field(default_factory=dict)
     changes: tuple[Change, ...] = ()
     network: str | None = None
     network_settings: NetworkOptions = field(default_factory=NetworkOptions)

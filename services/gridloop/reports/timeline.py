@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.enrolment import PROGRAMS
+from gridloop.contracts.enrolment import PROGRAM_NAMES
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
 from gridloop.replay.mix import MIXED
 from gridloop.replay.result import Result
@@ -64,4 +64,8 @@ def color_of(run: str) -> str:
     """The same for a run in every chart."""
     if run == "flat":
         return BASELINE_COLOR
-    return COLORS[PROGRAMS.index(run) - 1] if run in PROGRAMS else COLORS[4 + (run == MIXED)]
+    return (
+        COLORS[(PROGRAM_NAMES.index(run) - 1) % len(COLORS)]
+        if run in PROGRAM_NAMES
+        else COLORS[4 + (run == MIXED)]
+    )

@@ -1,15 +1,13 @@
 """The processor interface: one feeder's decisions, one interval at a time, with no clock and no I/O."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import msgspec
 
 from gridloop.contracts import topics
 from gridloop.contracts.clock import STAGES, Stage, Tick
-from gridloop.contracts.enrolment import Feeder, Program
+from gridloop.contracts.enrolment import Feeder, ProgramName
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Header, Message, of_kind
 from gridloop.contracts.outside import Weather, WholesalePrices
@@ -85,11 +83,11 @@ class Processor(Generic[S]):
     reads: ClassVar[tuple[Topic, ...]] = ()
     """Beside ticks, enrolments and controls, which all processors read."""
     writes: ClassVar[tuple[Topic, ...]] = ()
-    programs: ClassVar[tuple[Program, ...]] = ()
+    programs: ClassVar[tuple[ProgramName, ...]] = ()
     """If any are named, it runs only while the feeder has a home on one of them."""
 
-    def __init__(self, state: S | None = None) -> None:
-        self.state: S = self.state_type() if state is None else state
+    def __init__(self) -> None:
+        self.state: S = self.state_type()
 
     def has_work(self, roster: Roster) -> bool:
         """It takes no step while this is false."""
@@ -102,51 +100,51 @@ class Processor(Generic[S]):
         """Decide the interval. Called after ``observe``, except at the ticks that bracket a replay."""
 
 
-@dataclass(frozen=True)
+MakeProcessor = Callable[[], Processor[Any]]
+"""A processor's class, or a function that hands it the programs' parts."""
+
+
 class Service:
     """Processors that run together under one name, which is the ``writer`` of their messages."""
 
-    name: str
-    processors: tuple[type[Processor[Any]], ...]
-
-    @cached_property
-    def stage(self) -> Stage:
-        return min((processor.stage for processor in self.processors), key=STAGES.index)
-
-    @cached_property
-    def reads(self) -> tuple[Topic, ...]:
+    def __init__(self, name: str, processors: Sequence[MakeProcessor]) -> None:
+        self.name = name
+        self._makers = processors
+        samples = self.new_processors()
+        read = {topics.TICKS, *topics.ENROLMENT, *(topic for each in samples for topic in each.reads)}
+        written = {topic for each in samples for topic in each.writes}
+        self.stage: Stage = min((each.stage for each in samples), key=STAGES.index)
+        self.reads = tuple(topic for topic in topics.TOPICS.values() if topic in read)
         """Every topic that a host must deliver, ticks among them."""
-        wanted = {topic for processor in self.processors for topic in processor.reads}
-        wanted |= {topics.TICKS, *topics.ENROLMENT}
-        return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)
-
-    @cached_property
-    def writes(self) -> tuple[Topic, ...]:
+        self.writes = tuple(topic for topic in topics.TOPICS.values() if topic in written)
         """The topics that it marks. Any service may also write to ``rejected``."""
-        wanted = {topic for processor in self.processors for topic in processor.writes}
-        return tuple(topic for topic in topics.TOPICS.values() if topic in wanted)
+
+    def new_processors(self) -> list[Processor[Any]]:
+        """For one feeder, in the order in which they act."""
+        return [make() for make in self._makers]
 
 
-class Crew:
+class FeederProcessors:
     """One service's processors for one feeder."""
 
     def __init__(self, service: Service, saved: Mapping[str, Any] | None = None) -> None:
-        """``saved`` has the states to go on from, by the processors' names."""
-        states = saved or {}
-        self.processors = [
-            kind(rebuild(states[kind.__name__], kind.state_type) if kind.__name__ in states else None)
-            for kind in service.processors
-        ]
+        """``saved`` has the states to go on from, by the names of the processors' classes."""
+        self._processors = service.new_processors()
+        for processor in self._processors:
+            if saved and type(processor).__name__ in saved:
+                processor.state = rebuild(saved[type(processor).__name__], processor.state_type)
         self._roster: Roster | None = None
-        self._calls: dict[bool, list[Callable[[Step], None]]] = {}
+        self._working: list[Processor[Any]] = []
+
+    def states(self) -> dict[str, Any]:
+        """What must be saved, by the names of the processors' classes."""
+        return {type(processor).__name__: processor.state for processor in self._processors}
 
     def act(self, step: Step) -> None:
         if step.roster is not self._roster:
             self._roster = step.roster
-            working = [processor for processor in self.processors if processor.has_work(step.roster)]
-            self._calls = {
-                False: [processor.observe for processor in working],
-                True: [call for processor in working for call in (processor.observe, processor.decide)],
-            }
-        for call in self._calls[step.tick.phase == "run"]:
-            call(step)
+            self._working = [processor for processor in self._processors if processor.has_work(step.roster)]
+        for processor in self._working:
+            processor.observe(step)
+            if step.tick.phase == "run":
+                processor.decide(step)

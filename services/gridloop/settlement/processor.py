@@ -1,5 +1,6 @@
 """The settlement service: keeps a journal of each open day, and posts what changes in it."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -9,6 +10,7 @@ from msgspec.structs import replace
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Floats
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.market import Awards
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.money import cost_usd
@@ -16,11 +18,11 @@ from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
 from gridloop.runtime.homes.roster import Roster, grown
-from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Journal, Terms, column
+from gridloop.settlement.tariff import Charges
 
 Arrivals = dict[str, tuple[list[Column], list[Message]]]
 
@@ -46,8 +48,11 @@ class Settlement(Processor[SettlementState]):
     reads = (topics.WHOLESALE_PRICES, topics.METER_READINGS, topics.DEVICE_READINGS, *topics.DECISIONS)
     writes = (topics.LEDGER,)
 
-    _roster: Roster | None = None
-    _billed: Roster | None = None
+    def __init__(self, tariffs: Mapping[ProgramName, Charges]) -> None:
+        super().__init__()
+        self._tariffs = tariffs
+        self._roster: Roster | None = None
+        self._billed: Roster | None = None
 
     def observe(self, step: Step) -> None:
         state, start, phase = self.state, step.interval_start, step.tick.phase
@@ -164,12 +169,9 @@ class Settlement(Processor[SettlementState]):
         usd = cost_usd(day.head_kwh[:, None], day.wholesale_usd_mwh)
         bought_kwh = day.head_kwh.sum(keepdims=True)
         charges = [Charge("wholesale", None, bought_kwh, {"wholesale_payable": usd}, payer="wholesale_cost")]
-        tariffs = program_modules("gridloop.settlement.tariffs")
         for program in sorted(day.roster.programs):
             memory = self.state.memory.setdefault(program, {})
-            charges += tariffs.get(program, tariffs["flat"]).charges(
-                day, day.roster.enrolled(program), memory
-            )
+            charges += self._tariffs[program](day, day.roster.enrolled(program), memory)
         return charges
 
 

@@ -1,8 +1,8 @@
 """The decisions that hold for a feeder now, and the one signal that each home gets from them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from types import ModuleType
 from typing import TypeVar
 
 import numpy as np
@@ -10,11 +10,11 @@ from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import uniform
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Decision, Message, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.contracts.topics import DECISIONS
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.plugins import program_modules
 
 M = TypeVar("M", bound=Message)
 
@@ -88,18 +88,35 @@ class Signals(Struct):
             served[homes] = True
 
 
-def signals_at(board: Board, roster: Roster, now: int) -> Signals:
-    """Each program's module, named after it, writes its own homes' rows with ``apply``."""
+@dataclass(frozen=True)
+class SignalRule:
+    """How one program's decisions become its homes' signals."""
+
+    apply: Callable[[Board, Roster, int, Signals], None]
+    """Writes the rows of the program's homes for a moment. Exempt homes are cleared afterwards."""
+    explain: Callable[[Board, Roster, int, Signals, int], str]
+    """Says why the home in a row has its signal, in words for the household."""
+    decided_in_interval: bool = False
+    """Live, each decision comes some time after its interval began, so the one before must bridge the gap."""
+
+
+SignalRules = Mapping[ProgramName, SignalRule | None]
+"""Of every program. None for one that tells its homes nothing."""
+
+
+def signals_at(rules: SignalRules, board: Board, roster: Roster, now: int) -> Signals:
+    """What each home is told at a moment. Nothing, unless the feeder is active."""
     signals = Signals.empty(roster.size)
     if roster.mode == "active":
-        for module in roster.derived(_modules):
-            module.apply(board, roster, now, signals)
+        for program, rule in rules.items():
+            if rule and program in roster.programs:
+                rule.apply(board, roster, now, signals)
         if roster.derived(_any_exempt):
             signals.clear(roster.exempt)
     return signals
 
 
-def reason(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+def reason(rules: SignalRules, board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
     """Why one home has its signal, in words for the household."""
     if not roster.active[row]:
         return "This home has left the program."
@@ -111,20 +128,15 @@ def reason(board: Board, roster: Roster, now: int, signals: Signals, row: int) -
         return "The operator has released all homes: your own settings are in control."
     if roster.mode == "shadow":
         return "The program is only being observed: your own settings are in control."
-    module = program_modules(__package__).get(roster.homes[row].program)
-    if module is None or not signals.expires_at[row]:
+    rule = rules[roster.homes[row].program]
+    if rule is None or not signals.expires_at[row]:
         return "Nothing is asked of this home now: your own settings are in control."
-    words: str = module.explain(board, roster, now, signals, row)
-    return words
+    return rule.explain(board, roster, now, signals, row)
 
 
 def resume_delays_s(roster: Roster) -> Ints:
     """How long a waiting device goes on waiting after its signal expires, so that an outage makes no peak."""
     return (uniform(roster.hashes, _RESUME_SALT) * LONGEST_RESUME_DELAY_S).astype(np.int64)
-
-
-def _modules(roster: Roster) -> list[ModuleType]:
-    return [module for program, module in program_modules(__package__).items() if program in roster.programs]
 
 
 def _any_exempt(roster: Roster) -> bool:

@@ -7,16 +7,14 @@ from typing import Annotated, Literal, TypeVar
 import numpy as np
 from msgspec import Meta, Struct
 
-from gridloop.contracts.enrolment import Program
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, Commands, reason, resume_delays_s, signals_at
+from gridloop.signals.board import Board, Commands, SignalRules, reason, resume_delays_s, signals_at
 
 M = TypeVar("M", bound=Message)
-
-_DECIDED_IN_THE_INTERVAL = ("market", "priority")
 
 Status = Literal["active", "none", "opted_out", "protected", "shadow", "released", "left"]
 
@@ -32,7 +30,7 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
 
     feeder_id: str
     home_id: str
-    program: Program
+    program: ProgramName
     status: Annotated[Status, Meta(description="Unless it is `active`, nothing is asked of the home.")]
     reason: str
     issued_at: Annotated[int, Meta(description="The system's time, in seconds since 1970 UTC.")]
@@ -56,8 +54,10 @@ class FeederSignals:
     between, such a signal holds into the next interval, for as long as its successor could still be billed.
     """
 
-    def __init__(self, decisions: Iterable[Message], roster: Roster, now: int) -> None:
-        self.roster, self._now = roster, now
+    def __init__(self, rules: SignalRules, decisions: Iterable[Message], roster: Roster, now: int) -> None:
+        self.roster = roster
+        self._rules = rules
+        self._now = now
         known, start = [_of_known_homes(decision, roster) for decision in decisions], floor(now)
         self._handover_s = roster.feeder.market.act_within_s
         self.stale_at = start + INTERVAL_S
@@ -69,7 +69,7 @@ class FeederSignals:
         for moment in moments:
             board = Board()
             board.take(known, moment)
-            self._views.append((board, moment, signals_at(board, roster, moment)))
+            self._views.append((board, moment, signals_at(rules, board, roster, moment)))
         self.board, _, signals = self._views[0]
         self.stale_at = int(signals.expires_at[signals.expires_at > now].min(initial=self.stale_at))
 
@@ -80,7 +80,8 @@ class FeederSignals:
     def of(self, home_id: str) -> HomeSignal:
         roster, row = self.roster, self.roster.row_of[home_id]
         home = roster.homes[row]
-        late = home.program in _DECIDED_IN_THE_INTERVAL
+        rule = self._rules[home.program]
+        late = rule is not None and rule.decided_in_interval
         views = self._views if late else self._views[:1]
         board, moment, signals = next((view for view in views if view[2].expires_at[row]), views[0])
         status = _status(roster, row, bool(signals.expires_at[row]))
@@ -92,7 +93,7 @@ class FeederSignals:
             home_id=home_id,
             program=home.program,
             status=status,
-            reason=reason(board, roster, moment, signals, row),
+            reason=reason(self._rules, board, roster, moment, signals, row),
             issued_at=self._now,
             expires_at=int(signals.expires_at[row]) + self._handover_s * late if active else None,
             price_usd_mwh=_number(signals.price_usd_mwh[row]),

@@ -1,4 +1,4 @@
-"""What a kind of device gives the simulator. Its module in ``devices`` defines a subclass named ``Model``."""
+"""What a kind of device gives the simulator. ``devices.MODELS`` lists the kinds."""
 
 from typing import ClassVar
 

@@ -1,5 +1,6 @@
 """One feeder's simulated homes, a whole interval at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,7 +81,7 @@ class Equipment:
 
 @dataclass(slots=True)
 class Response:
-    """What a program's module in ``responses`` sees. It answers by changing ``signals`` for its own homes:
+    """What a program's simulated homes see. It answers by changing ``signals`` for its own homes:
     a setback, or a command to a device. Temperature limits and compressor protection still come first."""
 
     step: Step
@@ -93,9 +94,12 @@ class Response:
     own_mode: Ints
     """What each thermostat would do in this interval if it were told nothing."""
     memory: dict[str, Any]
-    """The module's own arrays and numbers, which are saved with the state."""
+    """The program's own arrays and numbers, which are saved with the state."""
     least_device_kw: Floats | float = 0.0
     """The least that each home's other devices can draw now; negative where solar or a battery can give.
     Those that get no command fit themselves under ``signals.limit_kw``, after heating and cooling."""
     last_device_kw: Floats | float = 0.0
     """What those devices drew in the interval before."""
+
+
+Respond = Callable[[Response], None]

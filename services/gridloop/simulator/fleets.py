@@ -12,11 +12,12 @@ from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import READINGS, ApplianceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.homes.fleet import EVERY, Columns, FleetState, device_modules, fleets
+from gridloop.runtime.homes.fleet import EVERY, Columns, FleetState, fleets
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
 from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Signals, resume_delays_s
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
+from gridloop.simulator.devices import MODELS
 
 _NEARLY_ALL = constant(0.99)
 
@@ -27,16 +28,11 @@ class DeviceState(FleetState):
     told_until: int = 0
 
 
-def device_models() -> dict[str, type[DeviceModel]]:
-    return {kind: module.Model for kind, module in device_modules("gridloop.simulator.devices").items()}
-
-
 class Fleets:
     """Follows from the roster. A kind of device that has no model is not simulated."""
 
     def __init__(self, roster: Roster) -> None:
-        known = device_models()
-        models = [known[kind](fleet) for kind, fleet in roster.derived(fleets).items() if kind in known]
+        models = [MODELS[kind](fleet) for kind, fleet in roster.derived(fleets).items() if kind in MODELS]
         self.models = sorted(models, key=lambda model: model.turn)
         self._blocks = [model.fleet.blocks() for model in self.models]
         self._roster = roster

@@ -1,6 +1,6 @@
 """The simulator: obeys each home's signal, and sends only what real devices and meters would."""
 
-from types import ModuleType
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,23 @@ from msgspec import Struct, field
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant, total
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster, grown
-from gridloop.runtime.plugins import program_modules
 from gridloop.runtime.processor import Processor, Step
-from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Board, Signals, resume_delays_s, signals_at
+from gridloop.signals.board import (
+    LONGEST_RESUME_DELAY_S,
+    Board,
+    SignalRules,
+    Signals,
+    resume_delays_s,
+    signals_at,
+)
 from gridloop.simulator import thermostat
 from gridloop.simulator.device import Span, Surroundings
-from gridloop.simulator.feeder import Equipment, Homes, Response
+from gridloop.simulator.feeder import Equipment, Homes, Respond, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
 from gridloop.sunshine import clear_sky_w_m2
 
@@ -43,6 +50,17 @@ class Simulator(Processor[SimulatorState]):
     reads = (topics.WEATHER, *topics.DECISIONS)
     writes = (topics.METER_READINGS, topics.DEVICE_READINGS)
 
+    def __init__(self, rules: SignalRules, responses: Mapping[ProgramName, Respond]) -> None:
+        super().__init__()
+        self._rules = rules
+        self._responses = responses
+
+    def _responding(self, roster: Roster) -> list[ProgramName]:
+        """The programs whose homes answer a signal with a choice of their own."""
+        if roster.mode != "active":
+            return []
+        return [program for program in self._responses if program in roster.programs]
+
     def observe(self, step: Step) -> None:
         self.state.board.take(step.messages, step.interval_start)
         if step.tick.phase == "open":
@@ -67,7 +85,7 @@ class Simulator(Processor[SimulatorState]):
         around.home_kw = hvac_kw + other_kw
         if spans:
             fleets.report(step, header, fleets.run(homes.devices, spans, signals, around))
-            if signals is not None and step.roster.derived(_responses):
+            if signals is not None and self._responding(roster):
                 self.state.device_kw = around.home_kw - (hvac_kw + other_kw)
         self._report(step, header, equipment, hvac_kw, around.home_kw)
 
@@ -77,8 +95,8 @@ class Simulator(Processor[SimulatorState]):
         state, roster, setpoints = self.state, step.roster, equipment.setpoints
         units, indoor_c, signals = state.homes.thermostats, state.homes.temperatures_c[0], None
         if state.board.decisions or state.waiting_until > step.interval_start or roster.programs != {"flat"}:
-            signals = signals_at(state.board, roster, step.interval_start)
-            if roster.derived(_responses):
+            signals = signals_at(self._rules, state.board, roster, step.interval_start)
+            if self._responding(roster):
                 self._respond(step, signals, equipment, around, spans)
             self._keep_waiting(step, signals)
             if any_of(signals.setback_c != ZERO):
@@ -94,14 +112,14 @@ class Simulator(Processor[SimulatorState]):
     ) -> None:
         state, homes = self.state, self.state.homes
         own_mode = thermostat.own_mode(homes.thermostats, homes.temperatures_c[0], equipment.setpoints)
-        for program, module in step.roster.derived(_responses).items():
+        for program in self._responding(step.roster):
             memory = state.memory.setdefault(program, {})
             seen = (homes, equipment, around.outdoor_c, around.home_kw, own_mode, memory)
             response = Response(step, state.board, signals, *seen)
             if spans:
                 response.least_device_kw = equipment.fleets.least_kw(spans)
                 response.last_device_kw = grown(state.device_kw, step.roster.size)
-            module.respond(response)
+            self._responses[program](response)
 
     def _keep_waiting(self, step: Step, signals: Signals) -> None:
         """Units whose order to wait has expired resume one by one."""
@@ -144,11 +162,6 @@ class Simulator(Processor[SimulatorState]):
                     unchanged_s=units.unchanged_s[rows],
                 )
             )
-
-
-def _responses(roster: Roster) -> dict[str, ModuleType]:
-    modules = program_modules("gridloop.simulator.responses") if roster.mode == "active" else {}
-    return {program: module for program, module in modules.items() if program in roster.programs}
 
 
 def _sun(step: Step) -> float:

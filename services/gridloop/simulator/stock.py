@@ -13,7 +13,7 @@ from gridloop.contracts.devices import Appliance, Battery, Car, Device, Solar, W
 from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Share
-from gridloop.simulator.fleets import device_models
+from gridloop.simulator.devices import MODELS
 from gridloop.simulator.houses import cooling_cop, draw_buildings, heat_pump_cop
 
 M2_PER_FT2 = 0.09290304
@@ -59,7 +59,7 @@ class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     appliances: dict[str, Appliance] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        known = list(device_models())
+        known = list(MODELS)
         for table, kinds in (("shares", self.shares), ("appliances", self.appliances)):
             for kind in sorted(kinds.keys() - known):
                 (nearest,) = difflib.get_close_matches(kind, known, n=1, cutoff=0)
@@ -71,7 +71,7 @@ class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def device(self, kind: str) -> Device:
         own: Device | None = getattr(self, kind) if kind in DEVICE_KINDS else self.appliances.get(kind)
-        return own or device_models()[kind].typical
+        return own or MODELS[kind].typical
 
 
 def draw_homes(header: Header, numbers: range, seed: int, stock: Stock) -> list[Home]:

@@ -1,1 +1,1 @@
-"""Offline questions that join the methods of several services."""
+"""Studies, under the names by which programs import them."""

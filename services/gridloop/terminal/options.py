@@ -48,12 +48,14 @@ def per_mwh(option: typer.CallbackParam, usd_mwh: float | None) -> float | None:
 
 def program_names(lists: Sequence[str]) -> list[str]:
     """From one or more lists with commas, in which ``all`` stands for every program."""
-    from gridloop.contracts.enrolment import PROGRAMS
+    from gridloop.contracts.enrolment import PROGRAM_NAMES
 
     names = " ".join(lists).replace(",", " ").lower().split()
     if not names:
-        raise InputError(f"--programs is empty; give any of {', '.join(PROGRAMS)}, or all")
-    return list(dict.fromkeys(each for name in names for each in (PROGRAMS if name == "all" else [name])))
+        raise InputError(f"--programs is empty; give any of {', '.join(PROGRAM_NAMES)}, or all")
+    return list(
+        dict.fromkeys(each for name in names for each in (PROGRAM_NAMES if name == "all" else [name]))
+    )
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

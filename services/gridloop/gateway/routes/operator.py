@@ -10,15 +10,15 @@ from gridloop.contracts import topics
 from gridloop.contracts.audit import Change
 from gridloop.contracts.controls import FeederMode, Mode, OperatorLimit
 from gridloop.contracts.credentials import ALL_FEEDERS
-from gridloop.contracts.enrolment import PROGRAMS
+from gridloop.contracts.enrolment import PROGRAM_NAMES
 from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.gateway.bodies import EmergencyBody, LimitBody, ModeBody, StrikeBody
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.hub import RECENT_CHANGES
 from gridloop.gateway.routes.history import Series
+from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.strikes import strikes_usd_mwh
 from gridloop.runtime.views import layout as views
 
 _TAGS = ["operator"]
@@ -61,7 +61,7 @@ def _status(roster: Roster, now: int) -> FeederStatus:
         feeder.feeder_id,
         feeder.timezone,
         roster.mode,
-        {program: count for program in PROGRAMS if (count := int(roster.enrolled(program).sum()))},
+        {program: count for program in PROGRAM_NAMES if (count := int(roster.enrolled(program).sum()))},
         int((roster.opted_out & roster.active).sum()),
         roster.limit_kw,
         feeder.limit_kw,

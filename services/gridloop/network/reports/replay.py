@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloop.network.reports.charts import feeder_charts
 from gridloop.replay.network.log import NetworkLog
-from gridloop.replay.network.setup import OPEN_LOOP
+from gridloop.replay.network.setup import without_network
 from gridloop.replay.result import Result
 from gridloop.reports.charts import BASELINE_COLOR, LIMIT_COLOR, Chart
 from gridloop.reports.page import Section, Table
@@ -15,6 +15,7 @@ from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import change, usd
 
 _MOST_BINDING = 5
+OPEN_LOOP = without_network("market")
 _OPEN_LOOP_COLOR = "#C9A0DC"
 
 
@@ -94,7 +95,7 @@ def _comparison(figures: dict[str, Any]) -> Table:
 
 
 def _dapp_words(result: Result, figures: dict[str, Any]) -> list[str]:
-    others = [name for name, run in result.runs.items() if run.program.name == "dapp" and name != "dapp"]
+    others = [name for name, run in result.runs.items() if run.program == "dapp" and name != "dapp"]
     if not others:
         return []
     dapp, common = figures["dapp"]["network"], figures[others[0]]["network"]

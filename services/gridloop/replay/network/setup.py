@@ -2,9 +2,10 @@
 
 from msgspec.structs import replace
 
-from gridloop.contracts.enrolment import Feeder, Home, Program
+from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.network import NetworkSettings
+from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.feeds.networks import read_network
 from gridloop.grid.circuit import Circuit
 from gridloop.grid.engine import engine
@@ -12,12 +13,11 @@ from gridloop.grid.examples import HOME_KW
 from gridloop.grid.homes import share_out
 from gridloop.grid.sensors import usual_sensors
 from gridloop.replay.network.options import NetworkOptions
-from gridloop.runtime.plugins import SERVICE_ORDER
 
-OPEN_LOOP = "market-no-network"
-"""The run of a market on the same network that knows nothing of it."""
 
-_FOLLOW_LIMITS: tuple[Program, ...] = ("market", "dapp", "priority")
+def without_network(program: str) -> str:
+    """The name of a program's run on the same network that knows nothing of it."""
+    return f"{program}-no-network"
 
 
 class ReplayNetwork:
@@ -42,15 +42,10 @@ class ReplayNetwork:
         except InputError as error:
             raise InputError(error.cause, file=name) from None
 
-    def companions(self, program: Program) -> tuple[str, ...]:
-        return (OPEN_LOOP,) if program == "market" else ()
-
-    def enrol(
-        self, program: Program, run: str, feeder: Feeder, homes: list[Home]
-    ) -> tuple[Feeder, list[Home]]:
-        """Every run's homes are on the network, but only programs that follow a limit get its service."""
+    def connect(self, feeder: Feeder, homes: list[Home], served: bool) -> tuple[Feeder, list[Home]]:
+        """Every run's homes are on the network, but only a feeder that is ``served`` gets its limits."""
         homes = [replace(home, connection=at) for home, at in zip(homes, self.connections, strict=True)]
-        if program not in _FOLLOW_LIMITS or run == OPEN_LOOP or program not in feeder.writers:
+        if not served:
             return feeder, homes
         writers = tuple(name for name in SERVICE_ORDER if name in (*feeder.writers, "forecast", "network"))
         return replace(feeder, network=self.settings, writers=writers), homes

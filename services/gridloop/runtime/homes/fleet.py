@@ -1,10 +1,6 @@
-"""A feeder's devices of one kind, in columns, and the modules that know each kind."""
+"""A feeder's devices of one kind, in columns."""
 
-import pkgutil
 from collections.abc import Mapping
-from functools import cache
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -79,10 +75,3 @@ def fleets(roster: Roster) -> dict[str, Fleet]:
         for kind, device in home.devices.items() if home.active else ():
             found.setdefault(kind, {})[row] = device
     return {kind: Fleet(roster, kind, found[kind]) for kind in sorted(found)}
-
-
-@cache
-def device_modules(package: str) -> dict[str, ModuleType]:
-    """A package's modules, each of which is named after a kind of device."""
-    names = sorted(module.name for module in pkgutil.iter_modules(import_module(package).__path__))
-    return {name: import_module(f"{package}.{name}") for name in names}

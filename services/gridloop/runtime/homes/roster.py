@@ -9,7 +9,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.controls import ComfortSetting, Control, FeederMode, Mode, OperatorLimit, OptOut
-from gridloop.contracts.enrolment import Feeder, Home, Hvac, Program
+from gridloop.contracts.enrolment import Feeder, Home, Hvac, ProgramName
 from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.readings import HEAT
 
@@ -98,10 +98,10 @@ class Roster:
         return HvacColumns([home.hvac for home in self.homes])
 
     @cached_property
-    def programs(self) -> frozenset[Program]:
+    def programs(self) -> frozenset[ProgramName]:
         return frozenset(home.program for home in self.homes if home.active)
 
-    def enrolled(self, program: Program) -> Bools:
+    def enrolled(self, program: ProgramName) -> Bools:
         if program not in self._derived:
             self._derived[program] = np.array([h.active and h.program == program for h in self.homes], bool)
         enrolled: Bools = self._derived[program]
@@ -112,7 +112,7 @@ class Roster:
         """The homes on which no program may act."""
         return self.protected | self.opted_out | ~self.active | (self.mode == "released")
 
-    def responsive(self, program: Program) -> Bools:
+    def responsive(self, program: ProgramName) -> Bools:
         """The homes on which a program may act."""
         return self.enrolled(program) & ~self.exempt
 

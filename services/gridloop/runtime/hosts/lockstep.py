@@ -16,7 +16,7 @@ from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.feeders import Feeders, News
 from gridloop.runtime.hosts.gate import release_order
-from gridloop.runtime.processor import Crew, Service, Step, rejection
+from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 
 
 class Lockstep:
@@ -34,7 +34,7 @@ class Lockstep:
 
         A service that nobody waits for takes all of its intervals in a row, which is much faster.
         """
-        ticks, outputs, postponed = [], list[Message](), list[tuple[Crew, Step]]()
+        ticks, outputs, postponed = [], list[Message](), list[tuple[FeederProcessors, Step]]()
         for message in inputs:
             if isinstance(message, Tick):
                 ticks.append(message)
@@ -45,8 +45,8 @@ class Lockstep:
             news = self._release(tick.interval_start, outputs)
             for enrolments in self._feeders.enrolments.values():
                 self._decide(tick, enrolments.roster(tick.interval_start), news, outputs, postponed)
-        for crew, step in postponed:
-            crew.act(step)
+        for processors, step in postponed:
+            processors.act(step)
             outputs += step.outputs
         return outputs
 
@@ -71,7 +71,7 @@ class Lockstep:
         roster: Roster,
         news: News,
         outputs: list[Message],
-        postponed: list[tuple[Crew, Step]],
+        postponed: list[tuple[FeederProcessors, Step]],
     ) -> None:
         feeder, start, latest = roster.feeder, tick.interval_start, self._feeders.latest
         feeder_id, known = feeder.feeder_id, news.of(feeder)
@@ -97,11 +97,11 @@ class Lockstep:
                 [],
             )
             if turn.waited_for:
-                turn.crew.act(step)
+                turn.processors.act(step)
                 self._pass_on(step.outputs, known, start)
                 outputs += step.outputs
             else:
-                postponed.append((turn.crew, step))
+                postponed.append((turn.processors, step))
 
     def _pass_on(self, outputs: list[Message], known: list[Message], start: int) -> None:
         """``known`` has the feeder's messages of this interval, for the services whose turn is to come."""
@@ -121,8 +121,12 @@ class Lockstep:
 class _Turn:
     """One service on one feeder."""
 
-    __slots__ = ("crew", "name", "reads", "waited_for")
+    __slots__ = ("name", "processors", "reads", "waited_for")
 
     def __init__(self, service: Service, read_by_any: set[topics.Topic]) -> None:
-        self.name, self.reads, self.crew = service.name, frozenset(service.reads), Crew(service)
+        self.name, self.reads, self.processors = (
+            service.name,
+            frozenset(service.reads),
+            FeederProcessors(service),
+        )
         self.waited_for = not read_by_any.isdisjoint(service.writes)

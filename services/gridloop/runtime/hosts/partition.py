@@ -22,7 +22,7 @@ from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState, HomeBl
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.feeders import Feeders, Latest, News
 from gridloop.runtime.hosts.gate import Gate, GateState, Wait
-from gridloop.runtime.processor import Crew, Service, Step, rejection
+from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
 from gridloop.runtime.saving.state import Path, Snapshots, rebuild
 
@@ -40,7 +40,9 @@ class Partition:
             for feeder_id, state in tree.get("feeders", {}).items()
         }
         self._feeders = Feeders(enrolments, rebuild(tree.get("latest", {}), Latest))
-        self._crews = {feeder_id: Crew(service, tree["processors"][feeder_id]) for feeder_id in enrolments}
+        self._processors = {
+            feeder_id: FeederProcessors(service, tree["processors"][feeder_id]) for feeder_id in enrolments
+        }
         self._waits: list[Wait] | None = None
         self._feeder_records_held = True
 
@@ -131,10 +133,10 @@ class Partition:
             outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
         for feeder_id, enrolments in self._feeders.enrolments.items():
             roster = enrolments.roster(start)
-            if feeder_id not in self._crews:
-                self._crews[feeder_id] = Crew(self.service)
+            if feeder_id not in self._processors:
+                self._processors[feeder_id] = FeederProcessors(self.service)
             if name in roster.feeder.writers:
-                self._crews[feeder_id].act(self._step(tick, roster, news, missing, outputs))
+                self._processors[feeder_id].act(self._step(tick, roster, news, missing, outputs))
         for topic in self.service.writes:
             outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
         return outputs
@@ -146,10 +148,7 @@ class Partition:
                 "gate": self._gate.snapshot(),
                 "latest": self._feeders.latest,
                 "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
-                "processors": {
-                    feeder_id: {type(processor).__name__: processor.state for processor in crew.processors}
-                    for feeder_id, crew in self._crews.items()
-                },
+                "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
             }
         )
 

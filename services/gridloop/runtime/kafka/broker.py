@@ -16,11 +16,10 @@ from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.topics import TICKS, TOPICS, Topic
+from gridloop.contracts.topics import SERVICE_ORDER, TICKS, TOPICS, Topic
 from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, Consumer, cause_of
 from gridloop.runtime.live.health import Probe
 from gridloop.runtime.live.settings import Settings
-from gridloop.runtime.plugins import SERVICE_ORDER
 
 MOST_RECORD_BYTES = 1_000_000
 REQUEST_TIMEOUT_S = 40

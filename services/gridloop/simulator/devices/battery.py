@@ -12,7 +12,7 @@ _REFILL_SHARE = 0.1
 """Of its power. It refills slowly, so that the end of an event makes no peak."""
 
 
-class Model(DeviceModel):
+class BatteryModel(DeviceModel):
     typical = Battery()
     turn = 100
 

@@ -44,7 +44,7 @@ class Visits:
     needed_kwh: Floats
 
 
-class Model(DeviceModel):
+class CarModel(DeviceModel):
     typical = Car()
     turn = 40
 

@@ -14,7 +14,7 @@ _CELL_C_PER_W_M2 = 0.03
 _LOSS_PER_C = 0.004
 
 
-class Model(DeviceModel):
+class SolarModel(DeviceModel):
     typical = Solar()
     turn = 0
 

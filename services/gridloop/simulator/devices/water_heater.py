@@ -28,7 +28,7 @@ _BAND_C = 4.0
 _TABLE_S = 6 * HOUR_S
 
 
-class Model(DeviceModel):
+class WaterHeaterModel(DeviceModel):
     typical = WaterHeater()
     turn = 20
     divisible = False

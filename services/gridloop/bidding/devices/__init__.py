@@ -1,1 +1,0 @@
-"""A module for each kind of device, which defines ``Rule``, a ``bidding.device.DeviceRule``."""

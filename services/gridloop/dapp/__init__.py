@@ -1,1 +1,0 @@
-"""Individual power profiles: each home's own low-tariff limit, slot by slot."""

@@ -1,1 +1,0 @@
-"""Thermostat events that hedge a retailer against price spikes."""

@@ -1,0 +1,97 @@
+"""Puts the programs' parts together with the shared services."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.topics import SERVICE_ORDER
+from gridloop.programs.spec import Program
+
+if TYPE_CHECKING:
+    from gridloop.replay.program import ReplayProgram
+    from gridloop.runtime.processor import MakeProcessor, Service
+    from gridloop.signals.board import SignalRules
+
+
+class Catalog:
+    """The order of the programs is that of their processors within a shared service, and must not change."""
+
+    def __init__(self, *programs: Program) -> None:
+        self._programs: dict[str, Program] = {program.name: program for program in programs}
+        for program in programs:
+            for service in program.services:
+                if service not in SERVICE_ORDER:
+                    raise InputError(
+                        f"the program {program.name} needs the service {service!r}, which writes no topic"
+                    )
+
+    def __iter__(self) -> Iterator[Program]:
+        return iter(self._programs.values())
+
+    def __getitem__(self, name: str) -> Program:
+        if name not in self._programs:
+            raise InputError(f"there is no program {name!r}; there are {', '.join(self._programs)}")
+        return self._programs[name]
+
+    def service(self, name: str) -> Service:
+        """The stream processors that run under one name."""
+        from gridloop.runtime.processor import Service
+
+        if name not in SERVICE_ORDER:
+            raise InputError(f"there is no stream processor {name!r}; there are {', '.join(SERVICE_ORDER)}")
+        self._check_names()
+        processors = self._processors(name)
+        if not processors:
+            raise InputError(f"no program has a processor for the service {name!r}")
+        service = Service(name, processors)
+        for topic in service.writes:
+            if name not in topic.writers:
+                raise InputError(
+                    f"the service {name} writes {topic.name}, which does not list it as a writer"
+                )
+        return service
+
+    def signal_rules(self) -> SignalRules:
+        return {program.name: program.signal() for program in self}
+
+    def replay(self, name: str) -> ReplayProgram:
+        self._check_names()
+        program = self[name]
+        return program.replay()(program.name, program.services)
+
+    def _processors(self, service: str) -> list[MakeProcessor]:
+        added = [make for program in self for make in program.processors(service)]
+        match service:
+            case "forecast":
+                from gridloop.forecast.processor import DayAheadForecaster
+
+                planners = frozenset(program.name for program in self if program.plans_day_ahead)
+                return [partial(DayAheadForecaster, planners), *added]
+            case "network":
+                from gridloop.network.processor import Network
+
+                return [Network, *added]
+            case "simulator":
+                from gridloop.simulator.processor import Simulator
+                from gridloop.simulator.sensor_processor import Sensors
+
+                responses = {program.name: respond for program in self if (respond := program.response())}
+                return [partial(Simulator, self.signal_rules(), responses), Sensors, *added]
+            case "settlement":
+                from gridloop.settlement.processor import Settlement
+
+                return [*added, partial(Settlement, {program.name: program.tariff() for program in self})]
+        return added
+
+    def _check_names(self) -> None:
+        """A home could otherwise be enrolled on a program that nobody bills, or not on one that is listed."""
+        from gridloop.contracts.enrolment import PROGRAM_NAMES
+
+        if unmatched := sorted(self._programs.keys() ^ set(PROGRAM_NAMES)):
+            raise InputError(
+                f"the program {unmatched[0]!r} must be both in the list of programs, and among the names "
+                "that a home's enrolment allows"
+            )

@@ -1,0 +1,43 @@
+"""DAPP's signal: a home's low-tariff limit in this slot, or else the one time-of-use price."""
+
+import numpy as np
+
+from gridloop.contracts.dapp import PowerProfiles
+from gridloop.contracts.timegrid import HOUR_S, local_time
+from gridloop.programs.dapp.time_of_use import time_of_use_ratio
+from gridloop.runtime.homes.roster import Roster
+from gridloop.signals.board import Board, SignalRule, Signals
+
+
+def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
+    feeder, enrolled = roster.feeder, roster.enrolled("dapp")
+    flat_usd_mwh = feeder.tariff.flat_rate_usd_mwh
+    if feeder.dapp.pricing == "time_of_use":
+        local = local_time(now, feeder.timezone)
+        signals.price_usd_mwh[enrolled] = time_of_use_ratio(local.hour) * flat_usd_mwh
+        signals.expires_at[enrolled] = now - local.minute * 60 - local.second + HOUR_S
+        return
+    for profiles in board.of(PowerProfiles):
+        if profiles.interval_start <= now < profiles.expires_at:
+            slot = (now - profiles.interval_start) // profiles.step_s
+            rows = np.arange(roster.size)[roster.rows(profiles.home_ids)]
+            limit_kw, rows = profiles.limit_kw[enrolled[rows], slot], rows[enrolled[rows]]
+            signals.limit_kw[rows] = limit_kw
+            signals.price_usd_mwh[rows] = feeder.dapp.low_ratio * flat_usd_mwh
+            signals.expires_at[rows] = profiles.interval_start + (slot + 1) * profiles.step_s
+
+
+def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+    feeder = roster.feeder
+    until = f"{local_time(int(signals.expires_at[row]), feeder.timezone):%H:%M}"
+    cents = signals.price_usd_mwh[row] / 10
+    if feeder.dapp.pricing == "time_of_use":
+        return f"Until {until}, energy costs {cents:.1f} cents a kWh."
+    high_cents = feeder.dapp.high_ratio * feeder.tariff.flat_rate_usd_mwh / 10
+    return (
+        f"Until {until}, you pay {cents:.1f} cents a kWh for an average of up to "
+        f"{signals.limit_kw[row]:.1f} kW, and {high_cents:.1f} cents only for what you use above that."
+    )
+
+
+RULE = SignalRule(apply, explain)

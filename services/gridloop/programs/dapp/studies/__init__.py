@@ -1,0 +1,1 @@
+"""DAPP on files of meter readings."""

@@ -1,0 +1,1 @@
+"""What each event delivered, and the customers' credit for it."""

@@ -1,0 +1,1 @@
+"""The forecast of prices and spikes on which events are called."""

@@ -1,0 +1,270 @@
+"""The hedge service: starts, extends and ends each retailer's events, and releases their homes in stages."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct, field
+
+from gridloop.contracts import topics
+from gridloop.contracts.arrays import Bools, Ints
+from gridloop.contracts.hedge import EventLimits, RetailerSettings, degrees_f_above_balance
+from gridloop.contracts.hedge_messages import (
+    LEASE_S,
+    ControlGroup,
+    EmergencyOrder,
+    HedgeEvent,
+    HedgeWait,
+    PriceOutlook,
+    Setbacks,
+)
+from gridloop.contracts.readings import FeederReading
+from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, QUARTER_S, ceil, local_date
+from gridloop.programs.hedge import policy, sharing
+from gridloop.programs.hedge.conditions import can_respond, conditions, emergency, retailers
+from gridloop.programs.hedge.event import Event
+from gridloop.programs.hedge.headroom import Headroom
+from gridloop.programs.hedge.limits import opening
+from gridloop.programs.hedge.policy import Conditions, PolicyState
+from gridloop.runtime.homes.roster import grown
+from gridloop.runtime.processor import Processor, Step
+from gridloop.settlement.like_days import LIKE_DAYS, LOOKBACK_DAYS, days_like
+
+_SPARE_LIKE_DAYS = 2  # Settlement may find a quiet day unusable, after an event late on the day before.
+
+
+class Retailer(Struct):
+    policy: PolicyState = field(default_factory=PolicyState)
+    waiting_reason: str = ""
+    today: int = 0
+    quiet_days: list[int] = field(default_factory=list)
+    """The ordinals of recent days on which no home was set back."""
+
+
+class HedgeState(Struct):
+    retailers: dict[str, Retailer] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    outlook: PriceOutlook | None = None
+    last_interval: int = 0
+    price_seen: tuple[int, int] = (0, 0)
+    season: int = 0
+    burden_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """How long each home has been set back in this season."""
+    released_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    headroom: Headroom = field(default_factory=Headroom)
+
+
+class Hedge(Processor[HedgeState]):
+    state_type = HedgeState
+    stage = "clearing"
+    reads = (topics.WHOLESALE_PRICES, topics.WEATHER, topics.FORECASTS, topics.METER_READINGS)
+    writes = (topics.HEDGE_EVENTS,)
+    programs = ("hedge",)
+
+    def observe(self, step: Step) -> None:
+        state = self.state
+        for message in step.messages:
+            if isinstance(message, PriceOutlook):
+                state.outlook = message
+            elif isinstance(message, FeederReading):
+                state.headroom.take(message.interval_start, message.power_kw)
+
+    def decide(self, step: Step) -> None:
+        state, roster, now = self.state, step.roster, step.interval_start
+        state.burden_s = grown(state.burden_s, roster.size)
+        state.released_at = grown(state.released_at, roster.size)
+        for event in state.events:
+            event.grow(roster.size)
+        running = {event.retailer: event for event in state.events if event.ended_at is None}
+        current = roster.derived(retailers)
+        silent = now - state.last_interval > LEASE_S
+        for name in [name for name in running if silent or name not in current]:
+            reason = "the service fell silent" if silent else "the retailer has no homes left"
+            self._end(running.pop(name), state.last_interval + INTERVAL_S, reason)
+
+        # Between prices there is nothing new to weigh, but for the quarter-hours at which limits change.
+        seen = step.price.recency if step.price else (0, 0)
+        due = seen != state.price_seen or now % QUARTER_S == 0
+        state.price_seen, state.last_interval = seen, now
+        known = conditions(step, state.outlook)
+        today = local_date(now, step.feeder.timezone).toordinal()
+        for name in current:
+            retailer = state.retailers.setdefault(name, Retailer())
+            if retailer.today != today:
+                recent = [day for day in retailer.quiet_days if day >= today - LOOKBACK_DAYS]
+                retailer.today, retailer.quiet_days = today, [*recent, today]
+            self._steer(step, name, running.get(name), known, due)
+        if state.events:
+            self._move_homes(step, known)
+
+    def _steer(self, step: Step, name: str, event: Event | None, known: Conditions, due: bool) -> None:
+        now, retailer = known.now, self.state.retailers[name]
+        if step.roster.mode == "released":
+            if event:
+                self._end(event, now, "the operator has released all homes")
+        elif order := emergency(step.roster, name, now):
+            self._obey(step, name, event, known, order)
+        elif event and event.cause == "emergency":
+            self._end(event, now, "the emergency order has ended")
+        elif due or (event and (now >= event.latest_end or known.price_usd_mwh is None)):
+            terms = _settings(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
+            action, reason = decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
+            if action == "start":
+                self._start(step, name, known, reason)
+            elif event and action == "end":
+                self._end(event, min(now, event.latest_end), reason)
+            elif event:
+                event.reason = reason
+            elif decision != policy.CALM and reason != retailer.waiting_reason:
+                step.emit(HedgeWait(**step.header, interval_start=now, retailer=name, reason=reason))
+            retailer.waiting_reason = reason
+
+    def _end(self, event: Event, moment: int, reason: str) -> None:
+        event.end(moment, reason)
+        policy.end_event(self.state.retailers[event.retailer].policy, moment)
+
+    def _start(self, step: Step, name: str, known: Conditions, reason: str) -> None:
+        retailer, roster, now = self.state.retailers[name], step.roster, known.now
+        settings, able = _settings(step, name), _able(step, name, known)
+        quiet = set(retailer.quiet_days)
+        like_days = sum(day.toordinal() in quiet for day in days_like(date.fromordinal(retailer.today)))
+        fallback = settings.fallback_control_share * (like_days < LIKE_DAYS + _SPARE_LIKE_DAYS)
+        count = sharing.control_count(int(able.sum()), settings.control_share, fallback)
+        controls = sharing.draw_controls(able, roster.hashes, retailer.today, count)
+        for home_ids, _ in roster.blocks(controls):
+            step.emit(
+                ControlGroup(
+                    **step.header, interval_start=now, retailer=name, started_at=now, home_ids=home_ids
+                )
+            )
+        event = self._open(step, name, able & ~controls, settings.call_share)
+        event.reason, event.latest_end = reason, retailer.policy.latest_end
+        event.promised_end = opening(now, settings.limits, step.feeder.timezone).closes
+        if longest := settings.limits.longest_minutes:
+            event.promised_end = min(event.promised_end, now + longest * 60)
+
+    def _obey(
+        self, step: Step, name: str, event: Event | None, known: Conditions, order: EmergencyOrder
+    ) -> None:
+        if event is None or event.cause != "emergency":
+            if event:
+                self._end(event, known.now, "an emergency order takes its place")
+            event = self._open(step, name, _able(step, name, known), 1.0)
+            for earlier in self.state.events[:-1]:
+                earlier.held = earlier.held & ~event.resting
+        event.cause, event.latest_end = "emergency", ceil(order.until)
+        event.promised_end = event.latest_end + event.release_s
+        event.setback_c = order.setback_c or _settings(step, name).setback_c
+        event.reason = "the operator has declared a grid emergency" + (
+            f": {order.note}" if order.note else ""
+        )
+
+    def _open(self, step: Step, name: str, able: Bools, share: float) -> Event:
+        """An event whose caller has yet to say why it runs, and until when."""
+        state, now, settings = self.state, step.interval_start, _settings(step, name)
+        if (season := opening(now, EventLimits(), step.feeder.timezone).season) != state.season:
+            state.season, state.burden_s = season, np.zeros_like(state.burden_s)
+        called, turn = sharing.choose_homes(able, step.roster.hashes, now, state.burden_s, share)
+        event = Event(
+            retailer=name,
+            cause="price",
+            started_at=now,
+            latest_end=now,
+            promised_end=now,
+            release_s=settings.release_minutes * 60,
+            setback_c=settings.setback_c,
+            reason="",
+            resting=called,
+            held=np.zeros_like(called),
+            turn=turn,
+        )
+        state.events.append(event)
+        return event
+
+    def _move_homes(self, step: Step, known: Conditions) -> None:
+        state, roster, now = self.state, step.roster, step.interval_start
+        free_to_act, room_kw = roster.responsive("hedge"), state.headroom.room_kw(now, step.limit_kw)
+        hvac = roster.hvac
+        power_kw = hvac.heating_kw if _is_cold(known) else hvac.cooling_kw
+        busy, freed = np.zeros((2, roster.size), dtype=bool)
+        for event in state.events:
+            before, allowed = event.held, free_to_act & (event.release_by() > now)
+            event.held, event.resting = before & allowed, event.resting & allowed
+            if event.ended_at is None:
+                rest_s = _settings(step, event.retailer).limits.rest_minutes * 60
+                rested = (~busy & (state.released_at + rest_s <= now)) | (event.cause == "emergency")
+                event.held, event.resting = event.held | (event.resting & rested), event.resting & ~rested
+            else:
+                spare_kw = (
+                    None if room_kw is None else room_kw - float(power_kw[freed | (before & ~allowed)].sum())
+                )
+                event.held = event.held & ~event.leaving(now, power_kw, spare_kw)
+            freed |= before & ~event.held
+            state.released_at[freed] = now
+            busy |= event.held
+            self._announce(step, event, known, before)
+        state.events = [event for event in state.events if event.ended_at is None or event.held.any()]
+        if roster.mode == "active" and busy.any():
+            state.burden_s = state.burden_s + busy * INTERVAL_S
+            state.headroom.last_held = now
+            for retailer in (state.retailers[event.retailer] for event in state.events):
+                retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
+
+    def _announce(self, step: Step, event: Event, known: Conditions, held_before: Bools) -> None:
+        now, missing = known.now, step.missing
+        action: Literal["start", "extend", "end", "release"]
+        if event.ended_at is None:
+            action = "start" if event.started_at == now else "extend"
+            if known.temperature_c is not None:
+                event.cooling_degree_hours += (
+                    max(degrees_f_above_balance(known.temperature_c), 0) * INTERVAL_H
+                )
+            if known.expected_usd_mwh is None and _settings(step, event.retailer).policy == "forecast":
+                missing += ("forecasts: the strike policy stands in",)
+        else:
+            action, event.end_told = "release" if event.end_told else "end", True
+        step.emit(
+            HedgeEvent(
+                **step.header,
+                interval_start=now,
+                retailer=event.retailer,
+                started_at=event.started_at,
+                ended_at=event.ended_at,
+                latest_end=event.latest_end,
+                action=action,
+                reason=event.reason,
+                cause=event.cause,
+                price_usd_mwh=known.price_usd_mwh,
+                setback_c=event.setback_c,
+                homes_set_back=int(event.held.sum()),
+                cooling_degree_hours=event.cooling_degree_hours,
+                shadow=step.roster.mode == "shadow",
+                missing=missing,
+            )
+        )
+        until = event.leases(now)
+        for home_ids, rows in step.roster.blocks(event.held | held_before):
+            step.emit(
+                Setbacks(
+                    **step.header,
+                    interval_start=now,
+                    retailer=event.retailer,
+                    started_at=event.started_at,
+                    home_ids=home_ids,
+                    setback_c=event.setback_c,
+                    until=until[rows],
+                )
+            )
+
+
+def _settings(step: Step, retailer: str) -> RetailerSettings:
+    return step.roster.derived(retailers)[retailer][0]
+
+
+def _is_cold(known: Conditions) -> bool:
+    return known.temperature_c is not None and degrees_f_above_balance(known.temperature_c) <= 0
+
+
+def _able(step: Step, retailer: str, known: Conditions) -> Bools:
+    roster = step.roster
+    return roster.derived(retailers)[retailer][1] & ~roster.exempt & can_respond(roster, _is_cold(known))

@@ -1,0 +1,1 @@
+"""The hedge's backtest, and what else a retailer asks offline."""

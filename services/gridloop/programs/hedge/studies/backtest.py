@@ -1,0 +1,165 @@
+"""What thermostat events at a strike price would have saved a retailer, per home."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+import numpy as np
+import polars as pl
+from msgspec import Struct
+from msgspec.structs import replace
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.hedge import HedgeTerms
+from gridloop.contracts.money import KWH_PER_MWH
+from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
+from gridloop.feeds.tables.export import utc_column
+from gridloop.programs.hedge.planning import Choices, best_plan, paper_choices, quarter_choices
+from gridloop.programs.hedge.policy import Conditions, PolicyState, decide
+from gridloop.programs.hedge.studies.history import PriceHistory
+
+Policy = Literal["paper", "hindsight", "strike", "forecast"]
+POLICIES: tuple[Policy, ...] = get_args(Policy)
+
+
+@dataclass(frozen=True)
+class Events:
+    """The events of a backtest, in order. Each counts wholly on the local day of its start."""
+
+    start: Ints
+    length_s: Ints
+    avoided_usd: Floats
+    removed_mwh: Floats
+    recovered_mwh: Floats
+
+    def quarters(self, history: PriceHistory) -> Ints:
+        """Where on the history's grid the events start."""
+        return np.searchsorted(history.start, self.start)
+
+    def days(self, history: PriceHistory) -> list[date]:
+        return [history.days[day] for day in history.day[self.quarters(history)]]
+
+    def table(self) -> pl.DataFrame:
+        return pl.DataFrame(
+            [
+                utc_column("start_utc", self.start),
+                utc_column("end_utc", self.start + self.length_s),
+                pl.Series("removed_kwh", self.removed_mwh * KWH_PER_MWH).round(4),
+                pl.Series("recovered_kwh", self.recovered_mwh * KWH_PER_MWH).round(4),
+                pl.Series("avoided_usd", self.avoided_usd).round(6),
+            ]
+        )
+
+
+class Year(Struct, frozen=True):
+    avoided_usd: float
+    days: int
+    hours: float
+    events: int
+    days_covered: int
+
+
+class Summary(Struct, frozen=True):
+    """``cool_weather_usd`` is the part of the mean from events that start at or below 65 °F."""
+
+    policy: Policy
+    strike_usd_mwh: float
+    retail_usd_mwh: float
+    years: dict[str, Year]
+    mean_avoided_usd: float
+    cool_weather_usd: float
+    days_left_out: list[date]
+    format: int = 1
+
+
+def fits_paper(terms: HedgeTerms) -> bool:
+    return terms.limits.longest_event_s >= HOUR_S and terms.response.most_hours >= 1
+
+
+def backtest(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Events:
+    price, cooling = history.billed_usd_mwh, history.cooling_degrees_f
+    if policy == "paper":
+        if not fits_paper(terms):
+            raise InputError("the paper's events last whole hours, but the longest allowed is under an hour")
+        at = np.flatnonzero(history.counted & ((history.day_end - history.start) % HOUR_S == 0))
+        choices = paper_choices(terms, history.start, at, price, cooling, history.day_end)
+    elif policy == "hindsight":
+        at = np.flatnonzero(history.counted & (cooling > 0) & (price >= terms.strike_usd_mwh))
+        choices = quarter_choices(terms, history.start, at, price, cooling)
+    else:
+        # The regressions describe air conditioning, so they can put no value on a setback of heat.
+        at, quarters = _call_live(history, replace(terms, policy=policy, heating=False))
+        choices = quarter_choices(terms, history.start, at, price, cooling)
+        return _events(choices, np.arange(len(at)), quarters - 1)
+    return _events(choices, *best_plan(choices, terms.limits, history.timezone))
+
+
+def _events(choices: Choices, rows: Ints, columns: Ints) -> Events:
+    tables = (choices.value_usd, choices.removed_mwh, choices.recovered_mwh)
+    return Events(choices.start[rows], choices.length_s[columns], *(table[rows, columns] for table in tables))
+
+
+def _call_live(history: PriceHistory, terms: HedgeTerms) -> tuple[Ints, Ints]:
+    """Each event's first quarter-hour and its length in quarter-hours."""
+    expected = history.forecasts.expected_usd_mwh if terms.policy == "forecast" else None
+    last = history.last_price_usd_mwh
+    highest = last if expected is None else np.fmax(last, expected[:, 0])
+    state, events, row = PolicyState(), [], -1
+
+    def step(row: int) -> str:
+        price, temperature = (
+            None if np.isnan(v[row]) else float(v[row]) for v in (last, history.temperature_c)
+        )
+        ahead = None if expected is None or price is None else expected[row]
+        known = Conditions(int(history.start[0]) + row * QUARTER_S, price, temperature, ahead)
+        return decide(state, terms, known, history.timezone).action
+
+    # Below the strike and with no event running, a policy does nothing: those steps can be skipped.
+    for first in np.flatnonzero(history.counted & (highest >= terms.strike_usd_mwh)).tolist():
+        if first > row and step(first) == "start":
+            row = first + 1
+            while step(row) == "extend":
+                row += 1
+            events.append((first, row - first))
+    at, quarters = np.array(events, dtype=np.int64).reshape(-1, 2).T
+    return at, quarters
+
+
+def summarize(history: PriceHistory, terms: HedgeTerms, policy: Policy, events: Events) -> Summary:
+    """The mean is the plain mean of calendar years, with part years unscaled."""
+    days, covered = events.days(history), [day.year for day in history.counted_days]
+    of_year = np.array([day.year for day in days])
+    years = {
+        str(year): Year(
+            float(events.avoided_usd[of_year == year].sum()),
+            len({day for day in days if day.year == year}),
+            float(events.length_s[of_year == year].sum() / HOUR_S),
+            int((of_year == year).sum()),
+            covered.count(year),
+        )
+        for year in sorted(set(covered))
+    }
+    cool = history.cooling_degrees_f[events.quarters(history)] == 0
+    return Summary(
+        policy,
+        terms.strike_usd_mwh,
+        terms.retail_usd_mwh,
+        years,
+        float(events.avoided_usd.sum() / len(years)),
+        float(events.avoided_usd[cool].sum() / len(years)),
+        [
+            date.fromordinal(day)
+            for gap in history.gaps
+            for day in range(gap.first.toordinal(), gap.last.toordinal() + 1)
+        ],
+    )
+
+
+def sweep(
+    history: PriceHistory, terms: HedgeTerms, policy: Policy, strikes: Iterable[float]
+) -> list[Summary]:
+    """The same backtest at each strike."""
+    varied = [replace(terms, strike_usd_mwh=strike) for strike in strikes]
+    return [summarize(history, each, policy, backtest(history, each, policy)) for each in varied]

@@ -1,0 +1,65 @@
+"""The feeder market: devices bid, and an auction sets a local price every five minutes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gridloop.programs.spec import Program
+
+if TYPE_CHECKING:
+    import typer
+
+    from gridloop.replay.program import ReplayProgram
+    from gridloop.replay.result import Result
+    from gridloop.reports.page import Section
+    from gridloop.runtime.processor import MakeProcessor
+    from gridloop.settlement.tariff import Charges
+    from gridloop.signals.board import SignalRule
+
+
+class MarketProgram(Program):
+    name = "market"
+    in_words = "the feeder market's local prices"
+    services = ("forecast", "bidding", "market")
+    command_summary = "Clear bids, fit their demand curve, or value a feeder's limit."
+
+    def processors(self, service: str) -> Sequence[MakeProcessor]:
+        if service == "forecast":
+            from gridloop.programs.market.forecast.processor import LoadForecaster
+
+            return [LoadForecaster]
+        if service == "bidding":
+            from gridloop.programs.market.bidding.processor import Bidder
+
+            return [Bidder]
+        if service == "market":
+            from gridloop.programs.market.processor import Market
+
+            return [Market]
+        return []
+
+    def signal(self) -> SignalRule:
+        from gridloop.programs.market.signal import RULE
+
+        return RULE
+
+    def tariff(self) -> Charges:
+        from gridloop.programs.market.tariff import charges
+
+        return charges
+
+    def replay(self) -> type[ReplayProgram]:
+        from gridloop.programs.market.replay import MarketReplay
+
+        return MarketReplay
+
+    def report(self, result: Result) -> Sequence[Section]:
+        from gridloop.programs.market.report import sections
+
+        return sections(result)
+
+    def add_commands(self, app: typer.Typer) -> None:
+        from gridloop.programs.market.cli import register
+
+        register(app)

@@ -1,0 +1,100 @@
+"""The bidding service: learns each home from its readings, and bids for those that do not bid themselves."""
+
+from msgspec import Struct, field
+
+from gridloop.contracts import topics
+from gridloop.contracts.arrays import Bools, any_of, total
+from gridloop.contracts.market import Bids
+from gridloop.contracts.readings import DeviceReadings, HvacReadings
+from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.programs.market.bidding.fleets import Reports, fleet_bidders
+from gridloop.programs.market.bidding.hvac import STALE_S, BidRule, Latest
+from gridloop.programs.market.bidding.learning import REFIT_S, Learned, Window
+from gridloop.programs.market.bidding.outlook import Outlook, PriceMemory
+from gridloop.runtime.homes.roster import Roster, Rows, grown
+from gridloop.runtime.processor import Processor, Step
+
+
+class BiddingState(Struct):
+    latest: Latest = field(default_factory=Latest)
+    window: Window = field(default_factory=Window)
+    learned: Learned = field(default_factory=Learned)
+    prices: PriceMemory = field(default_factory=PriceMemory)
+    devices: dict[str, Reports] = field(default_factory=dict)
+
+
+class Bidder(Processor[BiddingState]):
+    state_type = BiddingState
+    stage = "bids"
+    reads = (topics.WHOLESALE_PRICES, topics.WEATHER, topics.DEVICE_READINGS)
+    writes = (topics.BIDS,)
+    programs = ("market",)
+
+    _rule: BidRule | None = None
+
+    def observe(self, step: Step) -> None:
+        state, roster, start = self.state, step.roster, step.interval_start
+        if len(state.latest.until) < roster.size:
+            state.latest.grow(roster.size)
+            state.window.grow(roster.size)
+            state.learned = Learned(grown(state.learned.sums, roster.size))
+        bidders = roster.derived(fleet_bidders)
+        for kind, bidder in bidders.items():
+            bidder.follow(state.devices.get(kind) or state.devices.setdefault(kind, Reports()))
+        for readings in step.of(DeviceReadings):
+            if isinstance(readings, HvacReadings):
+                state.latest.take(readings, roster)
+                state.window.take(readings, roster)
+            elif readings.device in bidders:
+                bidders[readings.device].take(state.devices[readings.device], readings)
+        if step.feeder.market.bidding == "forward":
+            state.prices.take(step.messages)
+            state.latest.follow_mass()
+        if start >= state.window.start + REFIT_S:
+            state.learned = state.learned.after(state.window, roster)
+            state.window.restart(floor(start, REFIT_S))
+        if step.weather:
+            state.window.outdoor_c[(start - state.window.start) // INTERVAL_S] = step.weather.temperature_c
+
+    def decide(self, step: Step) -> None:
+        state, feeder, bidders = self.state, step.feeder, step.roster.derived(fleet_bidders)
+        if feeder.market.bidding == "myopic" and not bidders:
+            self._bid_for_hvac(step, None)
+            return
+        wholesale = step.price.price_usd_mwh[-1] if step.price else feeder.tariff.flat_rate_usd_mwh
+        price = wholesale * (1 + feeder.market.loss_markup)
+        outlook = Outlook(state.prices, feeder, step.interval_start, price, step.weather)
+        self._bid_for_hvac(step, outlook)
+        for kind, bidder in bidders.items():
+            bidder.bid(state.devices[kind], outlook, step)
+
+    def _bid_for_hvac(self, step: Step, outlook: Outlook | None) -> None:
+        state, roster, start = self.state, step.roster, step.interval_start
+        if self._rule is None or self._rule.learned is not state.learned or self._rule.roster is not roster:
+            self._rule = BidRule(state.learned, roster)
+        outdoor_c = step.weather.temperature_c if step.weather else None
+        offer = self._rule.offer(state.latest, outdoor_c, outlook)
+        usual_kw = self._rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
+        blocks = roster.derived(_bidders_in_blocks)
+        if state.latest.oldest < (recent := start - STALE_S) and any_of(stale := state.latest.until < recent):
+            blocks = roster.blocks(_bidders(roster) & ~stale)
+        for home_ids, rows in blocks:
+            step.emit(
+                Bids(
+                    **step.header,
+                    interval_start=start,
+                    home_ids=home_ids,
+                    price_usd_mwh=offer.price_usd_mwh[rows],
+                    power_kw=offer.power_kw[rows],
+                    mode=offer.mode[rows],
+                    usual_kw=None if usual_kw is None else total(usual_kw[rows]),
+                )
+            )
+
+
+def _bidders(roster: Roster) -> Bools:
+    return roster.responsive("market") & roster.hvac.present & ~roster.hvac.bids_itself
+
+
+def _bidders_in_blocks(roster: Roster) -> list[tuple[tuple[str, ...], Rows]]:
+    return roster.blocks(_bidders(roster))

@@ -1,0 +1,162 @@
+"""The bids that count in one interval: in time, from homes in the market, and one for each device."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from gridloop.contracts.arrays import ZERO, Bools, Floats, Ints, any_of
+from gridloop.contracts.chance import hash_names, mix
+from gridloop.contracts.market import Awards, Bids
+from gridloop.contracts.timegrid import iso
+from gridloop.programs.market.supply import Offers
+from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.processor import Step
+
+_OVER_RATING = 1.25
+"""A compressor draws more than its rating in extreme weather."""
+
+
+def valid_bids(step: Step) -> list[Bids]:
+    """Batches in which no device appears twice. What is left out is rejected with its reason."""
+    by_device: dict[str, list[Bids]] = {}
+    for bids in step.of(Bids):
+        if bids.interval_start < step.interval_start:
+            reason = f"late: the market for {iso(bids.interval_start)} had already cleared"
+            step.reject(bids, reason, bids.home_ids)
+            continue
+        if (barred := step.roster.derived(_barred)) is not None:
+            reason = "the home is not in the market, is protected or has opted out"
+            bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
+        if bids.device != "hvac" or bids.offer_kw is not None:
+            bids = _enrolled_only(step, bids)
+        if bids.writer != "bidding" and bids.home_ids:
+            # One device's word could otherwise shut out all others, or lift the rebound guard for a year.
+            bids = replace(_within_rating(step, bids), usual_kw=None)
+        if bids.home_ids:
+            by_device.setdefault(bids.device, []).append(bids)
+    book: list[Bids] = []
+    for _, batches in sorted(by_device.items()):
+        book += batches if len(batches) == 1 else _latest_of(batches, step)
+    return book
+
+
+def to_buy(book: list[Bids]) -> tuple[Floats, Floats]:
+    """The prices and the power of all bids."""
+    if len(book) == 1:
+        return book[0].price_usd_mwh, book[0].power_kw
+    return _joined([bids.price_usd_mwh for bids in book]), _joined([bids.power_kw for bids in book])
+
+
+def offers(book: list[Bids]) -> Offers | None:
+    prices = [bids.offer_usd_mwh for bids in book if bids.offer_usd_mwh is not None]
+    if not prices:
+        return None
+    return Offers(_joined(prices), _joined([bids.offer_kw for bids in book if bids.offer_kw is not None]))
+
+
+def divisible(book: list[Bids]) -> Bools:
+    return np.array([bids.divisible for bids in book], dtype=bool).repeat([len(b.home_ids) for b in book])
+
+
+def lots(book: list[Bids], roster: Roster, interval_start: int) -> Ints:
+    """A fresh order among the devices in every interval, so that no home always loses a tie."""
+    devices = [mix(roster.hashes[roster.rows(bids.home_ids)], hash_names([bids.device])) for bids in book]
+    return mix(np.concatenate([np.zeros(0, dtype=np.int64), *devices]), interval_start)
+
+
+def awards(step: Step, book: list[Bids], bought_kw: Floats, sold_kw: Floats | None) -> Iterator[Awards]:
+    """One for each batch of bids, from the columns of the whole book."""
+    bought = sold = 0
+    for bids in book:
+        size, in_full = len(bids.home_ids), None
+        power_kw = bought_kw[bought : (bought := bought + size)]
+        if bids.offer_kw is not None and sold_kw is not None:
+            given_kw = sold_kw[sold : (sold := sold + size)]
+            power_kw = power_kw - given_kw
+            if bids.intermittent:
+                in_full = (given_kw >= bids.offer_kw) & (given_kw > ZERO)
+        yield Awards(
+            **step.header,
+            interval_start=step.interval_start,
+            device=bids.device,
+            home_ids=bids.home_ids,
+            power_kw=power_kw,
+            mode=bids.mode,
+            in_full=in_full,
+            shortfall_kwh=bids.shortfall_kwh,
+        )
+
+
+def _joined(columns: list[Floats]) -> Floats:
+    return columns[0] if len(columns) == 1 else np.concatenate(columns or [np.zeros(0)])
+
+
+def _barred(roster: Roster) -> Bools | None:
+    barred = ~roster.responsive("market")
+    return barred if barred.any() else None
+
+
+def _without(step: Step, bids: Bids, refused: Bools, reason: str) -> Bids:
+    if not any_of(refused):
+        return bids
+    step.reject(bids, reason, bids.only(refused).home_ids)
+    return bids.only(~refused)
+
+
+def _enrolled_only(step: Step, bids: Bids) -> Bids:
+    fleet = step.roster.derived(fleets).get(bids.device)
+    if bids.device != "hvac" and (fleet is None or bids.home_ids != fleet.home_ids):
+        unknown = (
+            np.ones(len(bids.home_ids), dtype=bool) if fleet is None else fleet.places(bids.home_ids) < 0
+        )
+        bids = _without(step, bids, unknown, f"the home has no {bids.device} enrolled")
+    if bids.offer_kw is not None and (fleet is None or not fleet.devices[0].sells):
+        bids = _without(step, bids, bids.offer_kw > 0, "the device can only draw power, and cannot sell")
+    return bids
+
+
+def _within_rating(step: Step, bids: Bids) -> Bids:
+    roster = step.roster
+    if bids.device == "hvac":
+        rated_kw = roster.derived(_hvac_rated_kw)[roster.rows(bids.home_ids)]
+    else:
+        fleet = roster.derived(fleets)[bids.device]
+        rated_kw = fleet.power_kw[fleet.places(bids.home_ids)]
+    power_kw = bids.power_kw if bids.offer_kw is None else np.maximum(bids.power_kw, bids.offer_kw)
+    return _without(step, bids, power_kw > _OVER_RATING * rated_kw, "its power is above the enrolled rating")
+
+
+def _hvac_rated_kw(roster: Roster) -> Floats:
+    return np.maximum(roster.hvac.cooling_kw, roster.hvac.heating_kw) * roster.hvac.present
+
+
+def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
+    """Many small batches become a few large ones. A home's last bid holds."""
+    roster = step.roster
+    sorts = list(
+        dict.fromkeys((bids.divisible, bids.intermittent, bids.usual_kw is None) for bids in batches)
+    )
+    sort_of = np.full(roster.size, -1)
+    columns: dict[str, Any] = {}
+    for bids in batches:
+        rows, own = roster.rows(bids.home_ids), bids.columns()
+        sort_of[rows] = sorts.index((bids.divisible, bids.intermittent, bids.usual_kw is None))
+        for name in own.keys() - columns.keys():
+            columns[name] = np.zeros(roster.size, dtype=own[name].dtype)
+        for name, column in columns.items():
+            column[rows] = own.get(name, 0)
+    usual_kw = math.fsum({bids.home_ids: bids.usual_kw or 0.0 for bids in batches}.values())
+    merged = []
+    for number, (parts, intermittent, silent) in enumerate(sorts):
+        for home_ids, rows in roster.blocks(sort_of == number):
+            fields = {name: column[rows] for name, column in columns.items()}
+            fields |= {"divisible": parts, "intermittent": intermittent}
+            merged.append(
+                replace(batches[0], home_ids=home_ids, usual_kw=None if silent else usual_kw, **fields)
+            )
+            usual_kw *= silent
+    return merged

@@ -1,0 +1,135 @@
+"""The market service: clears each feeder's auction, and publishes the price and the awards."""
+
+import math
+from functools import partial
+
+from msgspec import Struct, field
+
+from gridloop.contracts import topics
+from gridloop.contracts.arrays import total
+from gridloop.contracts.market import LoadForecast, LocalPrice
+from gridloop.contracts.readings import FeederReading
+from gridloop.contracts.timegrid import HOUR_S
+from gridloop.programs.market.auction import Orders
+from gridloop.programs.market.book import awards, divisible, lots, offers, to_buy, valid_bids
+from gridloop.programs.market.curve import Demand, Range
+from gridloop.programs.market.guard import Guard
+from gridloop.programs.market.supply import Supply, clear_feeder, ration, supply_price
+from gridloop.runtime.processor import Processor, Step
+
+STALE_PRICE_S = HOUR_S // 2
+_STAND_INS = {
+    "feeder-limits": "feeder-limits: the last known limit",
+    "bids": "bids: those that had arrived",
+}
+
+
+class MarketState(Struct):
+    forecast: LoadForecast | None = None
+    head: FeederReading | None = None
+    bid_range: Range = field(default_factory=Range)
+    guard: Guard = field(default_factory=Guard)
+
+
+class Market(Processor[MarketState]):
+    state_type = MarketState
+    stage = "clearing"
+    reads = (
+        topics.WHOLESALE_PRICES,
+        topics.METER_READINGS,
+        topics.FORECASTS,
+        topics.FEEDER_LIMITS,
+        topics.BIDS,
+    )
+    writes = (topics.PRICES,)
+    programs = ("market",)
+
+    def observe(self, step: Step) -> None:
+        state = self.state
+        for message in step.messages:
+            if type(message) is LoadForecast:
+                state.forecast = message
+            elif type(message) is FeederReading and (
+                state.head is None or message.interval_start >= state.head.interval_start
+            ):
+                state.head = message
+
+    def decide(self, step: Step) -> None:
+        start, limit_kw, settings = step.interval_start, step.limit_kw, step.feeder.market
+        missing = [_STAND_INS[topic] for topic in _STAND_INS if topic in step.missing] if step.missing else []
+        unresponsive_kw, margin_kw = self._unresponsive(step, missing)
+        wholesale, age_s = _wholesale(step, missing)
+        cap = settings.price_cap_usd_mwh
+        export_limit_kw = limit_kw if settings.export_limit_kw is None else settings.export_limit_kw
+        supply = Supply(
+            price_usd_mwh=supply_price(wholesale, settings.loss_markup),
+            price_cap_usd_mwh=cap,
+            room_kw=math.inf if limit_kw is None else limit_kw - unresponsive_kw,
+            margin_kw=margin_kw,
+            export_room_kw=math.inf if export_limit_kw is None else export_limit_kw + unresponsive_kw,
+        )
+        book = valid_bids(step)
+        prices, power_kw = to_buy(book)
+        order, parts = partial(lots, book, step.roster, start), partial(divisible, book)
+        cleared = clear_feeder(prices, power_kw, supply, order, offers(book), parts)
+        bought_kw, awarded_kw, guard_kw, guarded = cleared.awards_kw, cleared.awarded_kw, None, False
+        sold_kw = 0.0 if cleared.sold_kw is None else total(cleared.sold_kw)
+        if settings.rebound_guard:
+            flat = step.feeder.tariff.flat_rate_usd_mwh
+            guard_kw = max(
+                self.state.guard.ceiling_kw(start, unresponsive_kw, book, flat), settings.known_peak_kw
+            )
+            if awarded_kw > (room_kw := guard_kw - unresponsive_kw):
+                # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
+                bought_kw, denied, _ = ration(
+                    Orders(prices, bought_kw, parts(), order()), cap, room_kw + sold_kw
+                )
+                awarded_kw, guarded = float(bought_kw.sum()) - sold_kw, denied > -math.inf
+        step.outputs += awards(step, book, bought_kw, cleared.sold_kw)
+        demand = Demand(prices, power_kw, cap)
+        step.emit(
+            LocalPrice(
+                **step.header,
+                interval_start=start,
+                decided_at=step.now,
+                price_usd_mwh=cleared.price_usd_mwh,
+                supply_price_usd_mwh=supply.price_usd_mwh,
+                wholesale_age_s=age_s,
+                limit_kw=limit_kw,
+                unresponsive_kw=unresponsive_kw,
+                margin_kw=margin_kw,
+                awarded_kw=awarded_kw,
+                excess_kw=cleared.excess_kw,
+                constrained=cleared.constrained,
+                missing=tuple(missing),
+                sold_kw=sold_kw,
+                export_constrained=cleared.export_constrained,
+                guard_kw=guard_kw,
+                guarded=guarded,
+                curve=demand.curve(unresponsive_kw, cleared.price_usd_mwh),
+                entropy=demand.entropy(self.state.bid_range, start),
+            )
+        )
+
+    def _unresponsive(self, step: Step, missing: list[str]) -> tuple[float, float]:
+        forecast, head = self.state.forecast, self.state.head
+        if forecast is not None:
+            age_s = step.interval_start - forecast.interval_start
+            if age_s <= HOUR_S or head is None:
+                missing += [f"forecasts: the one from {age_s} s earlier"] if age_s else forecast.missing
+                return forecast.unresponsive_kw, forecast.margin_kw
+        if head is not None:
+            missing.append("forecasts: all of the head's last reading")
+            return head.power_kw, 0.0
+        missing.append("forecasts: no unresponsive load, for the head has sent no reading")
+        return 0.0, 0.0
+
+
+def _wholesale(step: Step, missing: list[str]) -> tuple[float, int | None]:
+    if step.price is None:
+        missing.append("wholesale-prices: the flat rate")
+        return step.feeder.tariff.flat_rate_usd_mwh, None
+    age_s = max(step.interval_start - step.price.end, 0)
+    if age_s > max(STALE_PRICE_S, step.price.step_s):
+        missing.append(f"wholesale-prices: the one that ended {age_s} s earlier")
+    return step.price.price_usd_mwh[-1], age_s

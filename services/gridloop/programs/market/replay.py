@@ -1,0 +1,76 @@
+"""The feeder market."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.market import LocalPrice
+from gridloop.feeds.tables.export import utc_column
+from gridloop.programs.market.bidding.devices import RULES
+from gridloop.programs.market.figures import curve_figures, device_figures, gains_by_group, over_export_limit
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.program import ReplayProgram
+from gridloop.replay.runs import Runs
+
+_COLUMNS = (
+    "price_usd_mwh",
+    "supply_price_usd_mwh",
+    "limit_kw",
+    "unresponsive_kw",
+    "margin_kw",
+    "awarded_kw",
+    "excess_kw",
+    "constrained",
+    "sold_kw",
+    "export_constrained",
+    "guard_kw",
+    "guarded",
+    "entropy",
+)
+_CURVE_COLUMNS = ("responsive_kw", "middle_usd_mwh", "spread_usd_mwh", "elasticity")
+
+
+class MarketReplay(ReplayProgram):
+    follows_limit = True
+    also_without_network = True
+    keeps = (LocalPrice,)
+
+    def enrol(self, inputs: Inputs, run: str, feeder: Feeder, homes: list[Home]) -> tuple[Feeder, list[Home]]:
+        for home in homes:
+            for kind, device in home.devices.items():
+                if kind not in RULES and not device.bids_itself:
+                    raise InputError(f"the market has no rule by which a {kind} bids")
+        return replace(feeder, market=replace(feeder.market, bidding=inputs.scenario.bidding)), homes
+
+    def figures(self, result: Runs) -> dict[str, Any]:
+        run = result.runs["market"]
+        prices = run.kept(LocalPrice)
+        return {
+            "constrained_intervals": sum(price.constrained for price in prices),
+            "congestion_rent_usd": -run.account_usd("congestion_rent"),
+            "overload_cost_usd": run.account_usd("overload_cost"),
+            "intervals_with_excess": sum(price.excess_kw > 0 for price in prices),
+            "degraded_intervals": sum(bool(price.missing) for price in prices),
+            "guarded_intervals": sum(price.guarded for price in prices),
+            "export_constrained_intervals": sum(price.export_constrained for price in prices),
+            "intervals_over_export_limit": over_export_limit(run),
+            "demand_curve": curve_figures(prices),
+            "devices": device_figures(result, run),
+        }
+
+    def tables(self, result: Runs) -> dict[str, pl.DataFrame]:
+        prices = result.runs["market"].kept(LocalPrice)
+        columns = {name: [getattr(price, name) for price in prices] for name in ("feeder_id", *_COLUMNS)}
+        for name in _CURVE_COLUMNS:
+            columns[name] = [price.curve and getattr(price.curve, name) for price in prices]
+        optional = ("limit_kw", "guard_kw", "entropy", *_CURVE_COLUMNS)
+        table = pl.DataFrame(columns, schema_overrides=dict.fromkeys(optional, pl.Float64))
+        starts = np.array([price.interval_start for price in prices], dtype=np.int64)
+        return {
+            "market": table.insert_column(1, utc_column("interval_start_utc", starts)),
+            "market_gains": pl.DataFrame(gains_by_group(result, result.runs["market"])),
+        }

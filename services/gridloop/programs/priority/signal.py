@@ -1,0 +1,51 @@
+"""Priority service's signal: the colors that are served in each home, and the power that they add up to."""
+
+import numpy as np
+
+from gridloop.contracts.priority import COLORS, ServiceLevels
+from gridloop.programs.priority.strips import Strips, served_homes, turns
+from gridloop.runtime.homes.roster import Roster
+from gridloop.signals.board import Board, SignalRule, Signals
+
+
+class Subscribers:
+    """A roster's subscriptions. A home on the program without one has nothing that could be interrupted."""
+
+    def __init__(self, roster: Roster) -> None:
+        self.strips = Strips.of([home.subscription for home in roster.homes])
+        self.homes = roster.enrolled("priority") & self.strips.power_kw.any(axis=0)
+        self.places = turns(roster.hashes)
+
+
+def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
+    for levels in board.of(ServiceLevels)[-1:]:
+        subscribers = roster.derived(Subscribers)
+        served = served_homes(levels.served, subscribers.places, levels.interval_start) | ~subscribers.homes
+        signals.strips.update(zip(COLORS, served, strict=True))
+        served_kw = (subscribers.strips.power_kw * served).sum(axis=0)
+        np.copyto(signals.limit_kw, served_kw, where=subscribers.homes)
+        signals.expires_at[subscribers.homes] = levels.expires_at
+
+
+def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+    levels, strips = board.of(ServiceLevels)[-1], roster.derived(Subscribers).strips
+    own = [
+        (color, level)
+        for color, level, power_kw in zip(COLORS, levels.levels, strips.power_kw[:, row], strict=True)
+        if power_kw
+    ]
+    off = [(color, level) for color, level in own if not signals.strips[color][row]]
+    words = f"All your strips are on: you can use {signals.limit_kw[row]:.1f} kW"
+    if off:
+        threshold, price = off[-1][1].threshold_usd_mwh, levels.price_usd_mwh
+        dear = price is not None and threshold is not None and price > threshold
+        cause = "power is expensive" if dear else "the neighborhood's line is full"
+        *others, last = (color for color, _ in off)
+        names = f"{', '.join(others)} and {last} strips are" if others else f"{last} strip is"
+        words = f"Your {names} off, because {cause}: you can use {signals.limit_kw[row]:.1f} kW"
+    words += ", while today's credits last." if strips.counted[:, row].any() else "."
+    kept = (f"{color} {level.delivered:.0%} (promised {level.promised:.0%})" for color, level in own)
+    return f"{words} On so far in this contract period: {', '.join(kept)}."
+
+
+RULE = SignalRule(apply, explain, decided_in_interval=True)

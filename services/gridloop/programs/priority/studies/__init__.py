@@ -1,0 +1,1 @@
+"""Offline questions about menus and subscriptions."""

@@ -1,0 +1,113 @@
+"""What is settled before a replay runs: its period, its homes, its rates and its limits."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+from msgspec.structs import replace
+
+from gridloop.contracts.enrolment import Feeder, Simulation
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.message import Header, Message
+from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.topics import DRIVER, SERVICE_ORDER
+from gridloop.replay.calibration import Calibration, calibrate
+from gridloop.replay.driver import PLACE, Script
+from gridloop.replay.history import History, coverage
+from gridloop.replay.network.setup import ReplayNetwork
+from gridloop.replay.scenario import Scenario
+from gridloop.replay.sources import Progress
+from gridloop.runtime.processor import Service
+from gridloop.simulator.stock import draw_homes
+
+
+class Inputs:
+    """What all runs share."""
+
+    def __init__(
+        self, scenario: Scenario, history: History, progress: Progress, load_service: Callable[[str], Service]
+    ) -> None:
+        self.scenario = scenario
+        self.history = history
+        self.progress = progress
+        self.load_service = load_service
+        self.timezone = scenario.local_zone
+        self.coverage = coverage(history, scenario.first_day, scenario.last_day, self.timezone)
+        self.interval_start = self.coverage.interval_start
+        self.wholesale_usd_mwh = history.price_at(self.interval_start)
+        self.outdoor_c = history.outdoor_at(self.interval_start)
+        opens = self.coverage.stretches[0][0] - INTERVAL_S
+        self._header = Header(writer=DRIVER, known_at=opens, feeder_id="")
+        size = scenario.homes
+        self.homes = [
+            draw_homes(self._header, range(n * size, (n + 1) * size), scenario.seed, scenario.stock)
+            for n in range(scenario.feeders)
+        ]
+        """For each feeder."""
+        self.network = (
+            ReplayNetwork(scenario.network, scenario.network_settings, size) if scenario.network else None
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process cannot show progress here."""
+        return vars(self) | {"progress": None}
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """From a first run of the homes on their own thermostats."""
+        records: list[Message] = []
+        for number, homes in enumerate(self.homes):
+            feeder = self.bare_feeder(str(number), ("simulator",))
+            records += [feeder, *(replace(home, feeder_id=feeder.feeder_id) for home in homes)]
+        return calibrate(
+            self.script(records),
+            self.load_service("simulator"),
+            self.interval_start,
+            self.wholesale_usd_mwh,
+            self.progress,
+        )
+
+    @cached_property
+    def flat_rate_usd_mwh(self) -> float:
+        rate = self.scenario.flat_rate or self.calibration.flat_rate_usd_mwh
+        if rate <= 0:
+            raise InputError(f"the break-even flat rate is {rate:.2f} USD/MWh; give --flat-rate above zero")
+        return rate
+
+    @cached_property
+    def other_load_rate_usd_mwh(self) -> float:
+        """A flat rate that was given holds for other load too, or its margin would pass for a saving."""
+        if (rate := self.scenario.tariff.other_load_rate_usd_mwh) is not None:
+            return rate
+        return self.scenario.flat_rate or self.calibration.other_load_rate_usd_mwh
+
+    def limit_kw(self, number: int) -> float | None:
+        if share := self.scenario.limit_share:
+            return round(share * self.calibration.peak_kw[number], 3)
+        return self.scenario.limit_kw
+
+    def feeder_number(self, feeder: Feeder) -> int:
+        """From 0, as in ``homes`` and ``calibration.peak_kw``."""
+        return int(feeder.feeder_id.rpartition("-")[2]) - 1
+
+    def bare_feeder(self, feeder_id: str, writers: Iterable[str]) -> Feeder:
+        return Feeder(
+            **(self._header | {"feeder_id": feeder_id}),
+            writers=tuple(name for name in SERVICE_ORDER if name in writers),
+            timezone=self.timezone,
+            settlement_point=self.point,
+            weather_place=PLACE,
+            latitude=self.history.latitude,
+            longitude=self.history.longitude,
+            simulation=Simulation(seed=self.scenario.seed),
+        )
+
+    @property
+    def point(self) -> str:
+        return self.scenario.point or "replay"
+
+    def script(self, records: list[Message]) -> Script:
+        hindsight = self.scenario.price_timing == "hindsight"
+        return Script(
+            self.history, self.coverage.stretches, tuple(records), self.point, self.timezone, hindsight
+        )

@@ -1,0 +1,89 @@
+"""From a scenario to the feeders and homes of each of its runs."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from gridloop.contracts import codec
+from gridloop.contracts.chance import hash_names
+from gridloop.contracts.enrolment import PROGRAM_NAMES, Feeder, Home, ProgramName
+from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.timegrid import day_bounds
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.mix import MIXED, first_programs, movers
+from gridloop.replay.network.setup import without_network
+from gridloop.replay.plan import Plan, PlannedFeeder
+from gridloop.replay.program import Programs, ReplayProgram
+
+_OPEN_DAYS = 1
+"""Simulated readings are never late, so a replay need not hold weeks of them."""
+
+
+def make_plan(inputs: Inputs, programs: Programs) -> Plan:
+    scenario, feeders = inputs.scenario, range(inputs.scenario.feeders)
+    planned = []
+    for name in (name for name in PROGRAM_NAMES if name in ("flat", *scenario.programs)):
+        program = programs.replay(name)
+        open_loop = [without_network(name)] if inputs.network and program.also_without_network else []
+        for run in (name, *program.companions(inputs), *open_loop):
+            for number in feeders:
+                feeder, homes = _enrol(inputs, program, run, _feeder(inputs, run, number, program.services))
+                planned.append(PlannedFeeder(run, name, program.keeps, feeder, homes))
+    if scenario.mix:
+        planned += [_mixed_feeder(inputs, programs, number) for number in feeders]
+    return Plan(inputs, planned)
+
+
+def _feeder(inputs: Inputs, run: str, number: int, services: Iterable[str]) -> Feeder:
+    scenario = inputs.scenario
+    return replace(
+        inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *services)),
+        limit_kw=inputs.limit_kw(number),
+        tariff=replace(
+            scenario.tariff,
+            flat_rate_usd_mwh=inputs.flat_rate_usd_mwh,
+            other_load_rate_usd_mwh=inputs.other_load_rate_usd_mwh,
+            open_days=_OPEN_DAYS,
+        ),
+        market=scenario.market,
+        hedge=scenario.hedge,
+        dapp=scenario.dapp,
+        priority=scenario.priority,
+    )
+
+
+def _enrol(inputs: Inputs, program: ReplayProgram, run: str, feeder: Feeder) -> tuple[Feeder, list[Home]]:
+    """All of a feeder's homes on one program."""
+    name = program.name
+    homes = [
+        replace(home, feeder_id=feeder.feeder_id, program=name, billing=inputs.scenario.billing)
+        for home in inputs.homes[inputs.feeder_number(feeder)]
+    ]
+    feeder, homes = program.enrol(inputs, run, feeder, homes)
+    if inputs.network:
+        served = program.follows_limit and name in feeder.writers and run != without_network(name)
+        feeder, homes = inputs.network.connect(feeder, homes, served)
+    return codec.checked(feeder), homes
+
+
+def _mixed_feeder(inputs: Inputs, programs: Programs, number: int) -> PlannedFeeder:
+    scenario = inputs.scenario
+    named = {"flat", *scenario.mix, *(change.new for change in scenario.changes)}
+    involved = [name for name in PROGRAM_NAMES if name in named]
+    feeder = _feeder(inputs, MIXED, number, [s for name in involved for s in programs.replay(name).services])
+    records: dict[ProgramName, list[Home]] = {}
+    for name in involved:
+        feeder, records[name] = _enrol(inputs, programs.replay(name), name, feeder)
+    hashes = hash_names(home.home_id for home in records["flat"])
+    chosen = first_programs(hashes, scenario.seed, scenario.mix)
+    homes, later = [records[name][row] for row, name in enumerate(chosen)], []
+    for change in sorted(scenario.changes, key=lambda change: change.day):
+        midnight, rows = day_bounds(change.day, inputs.timezone)[0], movers(hashes, chosen, change)
+        if not inputs.interval_start[0] < midnight <= inputs.interval_start[-1]:
+            raise InputError(f"changes: the start of {change.day} is not within the replay")
+        if not rows:
+            warn(f"changes: no home moves from {change.old} on {change.day} on {feeder.feeder_id}")
+        for row in rows:
+            chosen[row] = change.new
+            later.append(replace(records[change.new][row], effective_from=midnight))
+    return PlannedFeeder(MIXED, MIXED, (), feeder, homes, tuple(later))

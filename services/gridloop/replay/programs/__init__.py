@@ -1,1 +1,0 @@
-"""How each program joins a replay. A module here defines ``PROGRAM``."""

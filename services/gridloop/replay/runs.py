@@ -1,0 +1,128 @@
+"""The runs of a replay, once they have been played."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.enrolment import Home
+from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
+from gridloop.contracts.message import Message
+from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
+from gridloop.contracts.timegrid import INTERVAL_H
+from gridloop.replay.inputs import Inputs
+from gridloop.replay.network.log import NetworkLog
+from gridloop.replay.plan import Plan
+from gridloop.replay.recorder import FeederLog, Recorder
+
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One program, or a companion, on all feeders. Per-home arrays go through the feeders in order."""
+
+    name: str
+    program: str
+    feeders: list[FeederLog]
+    flat_feeders: list[FeederLog]
+
+    def kept(self, kind: type[M]) -> list[M]:
+        return [message for log in self.feeders for message in log.kept(kind)]
+
+    @cached_property
+    def homes(self) -> list[Home]:
+        return [home for log in self.feeders for home in log.roster.homes]
+
+    @cached_property
+    def load_kw(self) -> Floats:
+        """A row for each feeder and a column for each interval."""
+        return np.stack([log.load_kw for log in self.feeders])
+
+    @cached_property
+    def limit_kw(self) -> Floats:
+        """A row for each feeder, to compare with ``load_kw``. Infinite without a limit."""
+        own = np.array([[np.inf if f.feeder.limit_kw is None else f.feeder.limit_kw] for f in self.feeders])
+        return np.fmin(own, [network.limit_kw for network in self.networks]) if self.networks else own
+
+    @cached_property
+    def networks(self) -> list[NetworkLog]:
+        """One for each feeder, if the replay has a network."""
+        return [log.network for log in self.feeders if log.network]
+
+    @cached_property
+    def busiest(self) -> int:
+        """The feeder with the highest peak."""
+        return int(self.load_kw.max(axis=1).argmax())
+
+    @cached_property
+    def discomfort_usd(self) -> Floats:
+        pairs = zip(self.feeders, self.flat_feeders, strict=True)
+        return np.concatenate([log.comfort.discomfort_usd(flat.comfort.yardstick()) for log, flat in pairs])
+
+    @cached_property
+    def hvac_kwh(self) -> Floats:
+        return np.concatenate([log.comfort.hvac_kwh for log in self.feeders])
+
+    @cached_property
+    def bill_usd(self) -> Floats:
+        return (
+            self._by_home(self.kept(Postings), lambda postings: postings.amounts(CUSTOMER))
+            / MICRO_USD_PER_USD
+        )
+
+    @cached_property
+    def energy_kwh(self) -> Floats:
+        """Each home's, as billed."""
+        billed = [postings for postings in self.kept(Postings) if postings.kind == "energy"]
+        return self._by_home(billed, lambda postings: postings.energy_kwh)
+
+    def account_usd(self, account: str) -> float:
+        """An account's balance in the ledger: a debit is positive, a credit negative."""
+        return (
+            sum(int(postings.amounts(account).sum()) for postings in self.kept(Postings)) / MICRO_USD_PER_USD
+        )
+
+    def _by_home(self, all_postings: list[Postings], value: Callable[[Postings], Floats | Ints]) -> Floats:
+        row_of = {home.account: row for row, home in enumerate(self.homes)}
+        total = np.zeros(len(self.homes))
+        for postings in all_postings:
+            if postings.parties != (FEEDER_PARTY,):
+                total[[row_of[party] for party in postings.parties]] += value(postings)
+        return total
+
+
+class Runs:
+    """All runs of one replay, and how each compares with the flat rate."""
+
+    def __init__(self, plan: Plan, recorder: Recorder) -> None:
+        self.inputs: Inputs = plan.inputs
+        self.digest = recorder.digest()
+        logs: dict[str, list[FeederLog]] = {}
+        for log in recorder.logs.values():
+            log.comfort.flush()
+            for devices in log.devices.values():
+                devices.flush()
+            if log.network:
+                log.network.flush()
+            logs.setdefault(log.run, []).append(log)
+        programs = {planned.run: planned.program for planned in plan.feeders}
+        self.runs = {name: Run(name, programs[name], logs[name], logs["flat"]) for name in logs}
+        refused = [f"{reason} ({count} times)" for reason, count in recorder.rejections.most_common(10)]
+        self.warnings = [*self.inputs.coverage.remarks(), *refused]
+
+    @property
+    def programs(self) -> list[Run]:
+        """The runs without their companions."""
+        return [run for run in self.runs.values() if run.name == run.program]
+
+    def procurement_usd(self, run: Run) -> float:
+        return float((run.load_kw * self.inputs.wholesale_usd_mwh).sum() * INTERVAL_H / KWH_PER_MWH)
+
+    def gain_usd(self, run: Run) -> Floats:
+        """Each home's saving on its bill plus its change in comfort, against ``flat``."""
+        flat = self.runs["flat"]
+        return (flat.bill_usd - run.bill_usd) + (flat.discomfort_usd - run.discomfort_usd)

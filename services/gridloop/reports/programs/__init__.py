@@ -1,1 +1,0 @@
-"""Each program's part of the replay report. A module here defines ``sections(result)``."""

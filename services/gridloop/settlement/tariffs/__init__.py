@@ -1,1 +1,0 @@
-"""What each program charges. A module here defines ``charges(day, homes, memory)``."""

@@ -1,1 +1,0 @@
-"""How simulated homes answer each program. A module here defines ``respond(home: Response)``."""
