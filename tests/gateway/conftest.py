@@ -13,4 +13,4 @@ def gateway_server():
 def site(gateway_server):
     site = Site(gateway_server)
     yield site
-    gateway_server.call(site.gateway.hub.close)
+    gateway_server.call(site.gateway.state.close)

@@ -93,7 +93,7 @@ class Site:
 
     @property
     def now(self):
-        return self.gateway.hub.time.now()
+        return self.gateway.state.time.now()
 
     def publish(self, *messages):
         self.server.call(self.system.publish, messages)
@@ -124,7 +124,7 @@ class Site:
         return self
 
     def client(self, role, home_id="1", feeder_id="oak", **options):
-        name = f"{role}-{len(self.gateway.hub.credentials)}"
+        name = f"{role}-{len(self.gateway.state.credentials)}"
         body = {"role": role, "feeder_id": feeder_id, "home_id": home_id, **options}
         return signed_in(
             self.url, name, ok(self.operator.put(f"/v1/clients/{name}", json=body))["client_secret"]

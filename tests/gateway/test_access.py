@@ -42,7 +42,7 @@ def statuses(client, routes, feeder_id="oak", **options):
 
 def test_every_route_refuses_no_token_an_expired_one_and_one_signed_with_another_key(site):
     routes, access = guarded_routes(site.enrol()), site.gateway.access
-    operator = site.gateway.hub.credentials["ops"]
+    operator = site.gateway.state.credentials["ops"]
     claims = jwt.decode(access.token(operator, 60), options={"verify_signature": False})
     assert set(statuses(site.stranger, routes).values()) == {401}
     for token in (access.token(operator, -2), jwt.encode(claims, "k" * 32), jwt.encode(claims, None, "none")):
@@ -132,7 +132,7 @@ def test_a_client_has_only_so_many_streams_and_each_ends_with_its_token(site):
         ]
         assert {next(each) for each in lines} == {"event: signal"}
         assert device.get(f"{HOME}/signal/stream").status_code == 429
-    token = site.gateway.access.token(site.gateway.hub.credentials["ops"], 2)
+    token = site.gateway.access.token(site.gateway.state.credentials["ops"], 2)
     reply = site.stranger.get(f"{OAK}/homes/2/signal/stream", headers={"Authorization": f"Bearer {token}"})
     assert reply.status_code == 401 or reply.text.count("event: signal") == 1
 

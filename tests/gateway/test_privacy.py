@@ -102,7 +102,7 @@ def test_a_gateway_that_starts_from_compacted_topics_knows_of_a_pending_erasure(
     for message in site.gateway.bus._compacted.values():
         if message.topic in ENROLMENT:
             directory.take(message)
-    site.gateway.hub.directory = directory
+    site.gateway.state.directory = directory
     site.run_until(START + 900)
     status, detail = refusal(site.operator.put(HOME, json={}))
     assert (status, detail.partition(";")[0]) == (409, "this home is being erased")

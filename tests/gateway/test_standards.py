@@ -117,7 +117,7 @@ def test_schemathesis_finds_no_server_error(busy, tmp_path):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{busy.url}/openapi.json"]
     command += [
         "--header",
-        f"Authorization: Bearer {busy.gateway.access.token(busy.gateway.hub.credentials['ops'], 3600)}",
+        f"Authorization: Bearer {busy.gateway.access.token(busy.gateway.state.credentials['ops'], 3600)}",
     ]
     command += ["--checks", "not_a_server_error,response_schema_conformance,content_type_conformance"]
     command += ["--phases", os.environ.get("GRIDLOOP_TEST_FUZZ_PHASES", "fuzzing"), "--seed", "1"]

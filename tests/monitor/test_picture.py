@@ -12,7 +12,7 @@ from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.monitor.book import MOST_STEPS, OpenBook
 from gridloop.monitor.figures import Figures
-from gridloop.monitor.picture import Picture
+from gridloop.monitor.state import MonitorState
 from gridloop.runtime.views import layout as views
 from gridloop.runtime.views.layout import MemoryViews
 
@@ -24,7 +24,7 @@ def oak(known_at=NOW):
 
 
 def picture_at(now, *records):
-    picture = Picture()
+    picture = MonitorState()
     picture.time.hear(Tick(writer="clock", known_at=now, interval_start=now), 0)
     for record in (
         *records,

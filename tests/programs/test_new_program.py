@@ -33,7 +33,7 @@ from gridloop.programs.spec import Program
 from gridloop.runtime.processor import Processor
 from gridloop.settlement.books import Charge
 from gridloop.settlement.flat_rate import flat_bill
-from gridloop.signals.board import SignalRule
+from gridloop.signals.feeder import SignalRule
 
 
 class Nothing(Struct):
@@ -51,8 +51,8 @@ class SiestaCaller(Processor):
             step.emit(Siesta(**step.header, interval_start=start, expires_at=start + 300))
 
 
-def apply(board, roster, now, signals):
-    for siesta in board.of(Siesta):
+def apply(decisions, roster, now, signals):
+    for siesta in decisions.of(Siesta):
         signals.setback_c[roster.enrolled("siesta")] = 3.0
         signals.expires_at[roster.enrolled("siesta")] = siesta.expires_at
 

@@ -32,7 +32,7 @@ def routes():
     with serving() as server:
         site = Site(server)
         paths = httpx.get(f"{site.url}/openapi.json", trust_env=False, timeout=60).json()["paths"]
-        server.call(site.gateway.hub.close)
+        server.call(site.gateway.state.close)
     return [f"route {method.upper()} {path}" for path, methods in paths.items() for method in methods]
 
 

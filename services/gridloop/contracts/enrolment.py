@@ -99,6 +99,11 @@ class Feeder(Effective, frozen=True, kw_only=True):
     network: NetworkSettings | None = None
     simulation: Simulation = field(default_factory=Simulation)
 
+    @property
+    def act_within_s(self) -> int:
+        """How far into its interval any program's decision still counts."""
+        return self.market.act_within_s
+
     def fault(self) -> str | None:
         try:
             timegrid.zone(self.timezone)

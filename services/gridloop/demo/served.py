@@ -25,11 +25,11 @@ from gridloop.demo.live import DEMO
 from gridloop.enrolment.rules import USUAL_WRITERS
 from gridloop.gateway.app import listen, make_app, serve
 from gridloop.gateway.core import Gateway
-from gridloop.gateway.hub import Hub
 from gridloop.gateway.memory_bus import MemoryBus
 from gridloop.gateway.settings import GatewaySettings
+from gridloop.gateway.state import GatewayState
 from gridloop.monitor.figures import Figures
-from gridloop.monitor.picture import READS, Picture
+from gridloop.monitor.state import READS, MonitorState
 from gridloop.programs import PROGRAMS
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.planning import make_plan
@@ -55,15 +55,15 @@ class EmbeddedSystem:
     """Whatever is written, by anyone, reaches the processors, the views and the gateway."""
 
     def __init__(self, services: Sequence[str], start: int, settings: GatewaySettings) -> None:
-        self.views, self.picture, self.figures = MemoryViews(), Picture(), Figures()
-        hub, registry = Hub(PROGRAMS.signal_rules()), CollectorRegistry()
+        self.views, self.picture, self.figures = MemoryViews(), MonitorState(), Figures()
+        state, registry = GatewayState(PROGRAMS.signal_rules()), CollectorRegistry()
         registry.register(self.figures)
-        self._bus = MemoryBus(hub, self._written)
-        self.gateway = Gateway(settings, hub, self._bus, self.views, Health(stall_s=300), registry)
+        self._bus = MemoryBus(state, self._written)
+        self.gateway = Gateway(settings, state, self._bus, self.views, Health(stall_s=300), registry)
         self._inbox: list[Message] = []
         self._outputs: list[Message] = []
         self._host = EmbeddedHost([PROGRAMS.service(name) for name in services], self._outputs.append)
-        for told in (hub.time, self.picture.time):
+        for told in (state.time, self.picture.time):
             told.hear(Tick(writer=CLOCK, known_at=start, interval_start=start), time.time())
         self.schedule = Schedule(ClockSettings().deadlines_s, start)
 
@@ -160,7 +160,7 @@ class Demo:
                 # After a stall it goes on from there, and does not race to make up the time.
                 due_at = (
                     max(due_at, time.monotonic() - 1)
-                    + (self.system.schedule.next_at - gateway.hub.time.now()) / speed
+                    + (self.system.schedule.next_at - gateway.state.time.now()) / speed
                 )
                 await asyncio.sleep(due_at - time.monotonic())
                 await self.step()

@@ -21,7 +21,7 @@ _NOT_GIVEN = {"version", "writer", "known_at", "effective_from"}
 
 
 @dataclass(frozen=True)
-class Entry:
+class FileRecord:
     """The fields that a file gives for one feeder or home, nested as in its record."""
 
     kind: type[Feeder | Home]
@@ -34,7 +34,7 @@ class Entry:
         return InputError(f"{self.label}: {cause}" if self.label else cause, file=self.file, line=self.line)
 
 
-def read_entries(file: Path) -> list[Entry]:
+def read_entries(file: Path) -> list[FileRecord]:
     entries = (
         _from_toml(file) if file.suffix.lower() == ".toml" else _from_table(read_table(file, ("feeder_id",)))
     )
@@ -46,7 +46,7 @@ def read_entries(file: Path) -> list[Entry]:
     return entries
 
 
-def _network(entry: Entry, name: str, folder: Path) -> Any:
+def _network(entry: FileRecord, name: str, folder: Path) -> Any:
     """``network`` may name a file that ``gridloop network export`` wrote."""
     if (settings := read_network(folder / name).settings) is None:
         raise entry.error(f"{name} lists no sensors; convert it with gridloop network export")
@@ -56,7 +56,7 @@ def _network(entry: Entry, name: str, folder: Path) -> Any:
     }
 
 
-def _from_toml(file: Path) -> list[Entry]:
+def _from_toml(file: Path) -> list[FileRecord]:
     try:
         document = tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -70,14 +70,14 @@ def _from_toml(file: Path) -> list[Entry]:
             raise InputError(f"has {name!r} where [[feeders]] or [[homes]] is expected", file=file)
         for number, fields in enumerate(tables, 1):
             entries.append(
-                entry := Entry(kinds[name], fields, str(file), label=f"[[{name}]] number {number}")
+                entry := FileRecord(kinds[name], fields, str(file), label=f"[[{name}]] number {number}")
             )
             if unknown := [f for f in fields if f not in entry.kind.__struct_fields__ or f in _NOT_GIVEN]:
                 raise entry.error(f"unknown field {listing(unknown)}")
     return entries
 
 
-def _from_table(table: Table) -> list[Entry]:
+def _from_table(table: Table) -> list[FileRecord]:
     """An empty cell gives nothing. A nested field's column is named like ``hvac.cooling_kw``."""
     kind = Home if table.has("home_id") else Feeder
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
@@ -93,7 +93,7 @@ def _from_table(table: Table) -> list[Entry]:
     if ignored := [column for column in table.columns if key(column) not in used]:
         warn(f"{table.file}: ignored {listing(ignored)}, which a {kind.__name__.lower()} does not have")
     lines = table.sheet.lines.tolist()
-    return [Entry(kind, fields, table.file, line) for fields, line in zip(rows, lines, strict=True)]
+    return [FileRecord(kind, fields, table.file, line) for fields, line in zip(rows, lines, strict=True)]
 
 
 def _leaves(path: tuple[str, ...], hint: inspect.Type) -> Iterator[tuple[tuple[str, ...], inspect.Type]]:

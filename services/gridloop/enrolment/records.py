@@ -10,7 +10,7 @@ import msgspec
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError, warn
-from gridloop.enrolment.files import Entry
+from gridloop.enrolment.files import FileRecord
 from gridloop.enrolment.rules import (
     USUAL_WRITERS,
     erasure_conflict,
@@ -35,8 +35,12 @@ class Changes:
 
 
 def without_erased(
-    entries: Sequence[Entry], enrolled: Enrolled, erasures: Erasures, now: int, new_occupants: Collection[str]
-) -> list[Entry]:
+    entries: Sequence[FileRecord],
+    enrolled: Enrolled,
+    erasures: Erasures,
+    now: int,
+    new_occupants: Collection[str],
+) -> list[FileRecord]:
     """A file may be older than an erasure, so an erased id is enrolled only if its key is named as new."""
     if unlisted := sorted(set(new_occupants) - {_key(entry) for entry in entries if entry.kind is Home}):
         raise InputError(f"--new-occupant {unlisted[0]} is not the FEEDER/HOME of a home in these files")
@@ -56,7 +60,9 @@ def without_erased(
     return kept
 
 
-def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effective_from: int = 0) -> Changes:
+def changes_for(
+    entries: Sequence[FileRecord], enrolled: Enrolled, now: int, effective_from: int = 0
+) -> Changes:
     """A field that an entry leaves out stays as it is enrolled. Any fault refuses all the entries."""
     stamp = {"writer": OPERATOR, "known_at": now, "effective_from": effective_from}
     new: dict[str, Feeder | Home] = {}
@@ -91,11 +97,11 @@ def changes_for(entries: Sequence[Entry], enrolled: Enrolled, now: int, effectiv
     return Changes(feeders, [r for r in changed if isinstance(r, Home)], len(new) - len(changed))
 
 
-def _key(entry: Entry) -> str:
+def _key(entry: FileRecord) -> str:
     return "/".join(str(entry.fields[name]) for name in ("feeder_id", "home_id") if name in entry.fields)
 
 
-def _record(entry: Entry, old: Feeder | Home | None, stamp: dict[str, Any]) -> Feeder | Home:
+def _record(entry: FileRecord, old: Feeder | Home | None, stamp: dict[str, Any]) -> Feeder | Home:
     if old is not None:
         fields = msgspec.to_builtins(old)
     elif entry.kind is Home:

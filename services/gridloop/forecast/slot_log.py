@@ -17,7 +17,7 @@ KEPT_S = 7 * DAY_S
 """Readings that come later than this are billed, but teach nothing."""
 
 
-class Entry(Struct, frozen=True):
+class SlotEnergy(Struct, frozen=True):
     """One slot, with a value for each meter."""
 
     energy_kwh: Floats
@@ -52,7 +52,7 @@ class Grid:
 
 
 class SlotLog(Struct):
-    entries: dict[int, Entry] = field(default_factory=dict)
+    entries: dict[int, SlotEnergy] = field(default_factory=dict)
 
     def add_meters(self, step: Step, grid: Grid) -> None:
         for readings in step.of(MeterReadings):
@@ -68,7 +68,7 @@ class SlotLog(Struct):
             start, end = max(span[0], slot), min(span[1], slot + grid.step_s)
             bits = (1 << (end - slot) // INTERVAL_S) - (1 << (start - slot) // INTERVAL_S)
             part_kwh = energy_kwh * ((end - start) / (span[1] - span[0]))
-            old = self.entries.get(slot) or Entry(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool))
+            old = self.entries.get(slot) or SlotEnergy(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool))
             total_kwh, read = grown(old.energy_kwh.copy(), meters), grown(old.read.copy(), meters)
             if end - start == grid.step_s:
                 total_kwh[rows], read[rows] = part_kwh, bits
@@ -76,7 +76,7 @@ class SlotLog(Struct):
                 new = read[rows] & bits == 0
                 total_kwh[rows] += part_kwh * new
                 read[rows] |= bits * new
-            self.entries[slot] = Entry(total_kwh, read, grown(old.taught, meters))
+            self.entries[slot] = SlotEnergy(total_kwh, read, grown(old.taught, meters))
 
     def power_kw(self, slots: Slots, meters: int) -> Floats:
         """A row for each slot, with NaN where any part of it has not been read."""
@@ -100,5 +100,5 @@ class SlotLog(Struct):
             for row, start in enumerate(slots.start.tolist()):
                 if entry := self.entries.get(start):
                     table[row, np.flatnonzero(entry.taught)] = np.nan
-                    self.entries[start] = Entry(entry.energy_kwh, entry.read, entry.read == whole)
+                    self.entries[start] = SlotEnergy(entry.energy_kwh, entry.read, entry.read == whole)
             yield slots, table

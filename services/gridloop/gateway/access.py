@@ -10,8 +10,8 @@ import jwt
 
 from gridloop.contracts.credentials import Credential
 from gridloop.gateway.bus import Refusal
-from gridloop.gateway.hub import Hub
 from gridloop.gateway.settings import GatewaySettings
+from gridloop.gateway.state import GatewayState
 
 BURST_S = 12
 """A client that has been quiet may send this many seconds' worth of requests at once."""
@@ -44,13 +44,13 @@ class Allowances:
 
 
 class Access:
-    def __init__(self, hub: Hub, settings: GatewaySettings) -> None:
-        self._hub, self._settings = hub, settings
+    def __init__(self, state: GatewayState, settings: GatewaySettings) -> None:
+        self._state, self._settings = state, settings
         self._key = settings.token_key.reveal() if settings.token_key else secrets.token_hex(32)
         self._clients, self._strangers = Allowances(), Allowances(_MOST_ADDRESSES)
 
     def sign_in(self, client_id: str, secret: str, address: str) -> Credential:
-        client = self._hub.credentials.get(client_id)
+        client = self._state.credentials.get(client_id)
         if client is None or not client.accepts(secret):
             raise self._stranger(address, "unknown client, or wrong secret")
         self.spend(client)
@@ -74,7 +74,7 @@ class Access:
             raise self._stranger(address, "the token has expired") from None
         except (jwt.InvalidTokenError, UnicodeError):
             raise self._stranger(address, "the token is not valid") from None
-        client = self._hub.credentials.get(claims["sub"])
+        client = self._state.credentials.get(claims["sub"])
         if client is None or client.revoked or claims["jti"] != _generation(client):
             raise self._stranger(address, "the client has been revoked, or has a new secret")
         self.spend(client)
@@ -82,7 +82,8 @@ class Access:
 
     def still_holds(self, caller: Caller) -> bool:
         return (
-            time.time() < caller.until and self._hub.credentials.get(caller.client.client_id) == caller.client
+            time.time() < caller.until
+            and self._state.credentials.get(caller.client.client_id) == caller.client
         )
 
     def spend(self, client: Credential) -> None:

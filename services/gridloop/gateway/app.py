@@ -106,5 +106,5 @@ async def serve(app: Litestar, listener: socket.socket) -> None:
         await asyncio.shield(serving)
     finally:
         server.should_exit = True
-        app.state.gateway.hub.close()
+        app.state.gateway.state.close()
         await asyncio.wait([serving])

@@ -16,7 +16,7 @@ class Refusal(Exception):
 
 
 class Bus(Protocol):
-    """A write returns once it is stored and, if the hub follows its topic, has come back to the hub.
+    """A write returns once it is stored and, if the state follows its topic, has come back to the state.
 
     One that may not have been stored raises ``Refusal`` with 503.
     """

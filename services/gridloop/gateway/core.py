@@ -16,9 +16,9 @@ from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.access import Access
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
-from gridloop.gateway.hub import Hub
 from gridloop.gateway.intake import Receipt, one_row, take_in
 from gridloop.gateway.settings import GatewaySettings
+from gridloop.gateway.state import GatewayState
 from gridloop.runtime.live.health import Health
 from gridloop.runtime.views.layout import Views, ViewsUnavailable
 
@@ -43,21 +43,21 @@ class Gateway:
     def __init__(
         self,
         settings: GatewaySettings,
-        hub: Hub,
+        state: GatewayState,
         bus: Bus,
         views: Views | None,
         health: Health,
         registry: prometheus.CollectorRegistry,
     ) -> None:
-        self.settings, self.hub, self.bus, self.health = settings, hub, bus, health
-        self.access = Access(hub, settings)
+        self.settings, self.state, self.bus, self.health = settings, state, bus, health
+        self.access = Access(state, settings)
         self.metrics = GatewayMetrics(registry)
         self.streams: Counter[str] = Counter()
         self.exporting = asyncio.Lock()
         self._views = views
 
     def header(self, feeder_id: str) -> Header:
-        return Header(writer=GATEWAY, known_at=self.hub.time.now(), feeder_id=feeder_id)
+        return Header(writer=GATEWAY, known_at=self.state.time.now(), feeder_id=feeder_id)
 
     async def change(self, client: Credential, messages: Sequence[Message]) -> None:
         """Write enrolments, controls or credentials, with the record of who did."""
@@ -65,7 +65,7 @@ class Gateway:
         await self._publish([*(change_of(message, client.client_id) for message in checked), *checked])
 
     async def take(self, intake: Intake, feeder_id: str, fields: dict[str, Any]) -> Receipt:
-        messages, receipt = take_in(self.hub, intake, feeder_id, fields)
+        messages, receipt = take_in(self.state, intake, feeder_id, fields)
         await self._publish(messages)
         self.metrics.accepted.inc(receipt.accepted)
         self.metrics.refused.inc(len(receipt.refused))
@@ -74,7 +74,7 @@ class Gateway:
     async def take_one(
         self, client: Credential, intake: Intake, feeder_id: str, home_id: str, body: Any
     ) -> Receipt:
-        self.hub.home(feeder_id, home_id)
+        self.state.home(feeder_id, home_id)
         if intake.kind is MeterReadings and client.home_id is not None and not client.meter:
             raise Refusal(403, "bills follow from meter readings, so they need a client enrolled as a meter")
         receipt = await self.take(intake, feeder_id, one_row(intake, home_id, body))

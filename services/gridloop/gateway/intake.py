@@ -17,7 +17,7 @@ from gridloop.contracts.timegrid import INTERVAL_S, floor, iso
 from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
-from gridloop.gateway.hub import Hub
+from gridloop.gateway.state import GatewayState
 from gridloop.runtime.homes.roster import Roster
 
 _ROUNDING_KW = 1e-9
@@ -40,12 +40,12 @@ class Receipt(Struct, frozen=True):
 
 
 def take_in(
-    hub: Hub, intake: Intake, feeder_id: str, fields: dict[str, Any]
+    state: GatewayState, intake: Intake, feeder_id: str, fields: dict[str, Any]
 ) -> tuple[list[Message], Receipt]:
-    signals, now = hub.signals(feeder_id), hub.time.now()
+    signals, now = state.signals(feeder_id), state.time.now()
     start = fields.get("interval_start")
     if intake.kind is Bids:
-        cleared = (price.interval_start + INTERVAL_S for price in signals.board.of(LocalPrice))
+        cleared = (price.interval_start + INTERVAL_S for price in signals.decisions.of(LocalPrice))
         first_open = max([floor(now), *cleared])
         if start is not None and start < first_open:
             raise Refusal(409, f"late: the market for {iso(start)} has cleared")
@@ -68,7 +68,7 @@ def take_in(
         raise Refusal(400, fault)
     keep, refused = np.ones(len(texts), dtype=bool), []
     unreadable = [(f"{name} is missing, or not of its type", rows) for name, (_, rows) in columns.items()]
-    for reason, rows in (*_not_enrolled(hub, batch, signals.roster), *unreadable, *batch.bad_rows()):
+    for reason, rows in (*_not_enrolled(state, batch, signals.roster), *unreadable, *batch.bad_rows()):
         refused += [
             RefusedRow(row, texts[row][:64] or None, reason) for row in np.flatnonzero(rows & keep).tolist()
         ]
@@ -109,11 +109,11 @@ def _column(name: str, array_type: Any, cells: list[Any], size: int) -> tuple[An
     return column, unreadable | ~np.isfinite(column)
 
 
-def _not_enrolled(hub: Hub, batch: Batch, roster: Roster) -> Iterator[tuple[str, Bools]]:
+def _not_enrolled(state: GatewayState, batch: Batch, roster: Roster) -> Iterator[tuple[str, Bools]]:
     rows = np.array([roster.row_of.get(home_id, -1) for home_id in batch.home_ids], dtype=np.int64)
     known = rows >= 0
     for at in np.flatnonzero(known)[~roster.active[rows[known]]].tolist():
-        known[at] = hub.directory.home(batch.feeder_id, batch.home_ids[at]) is not None
+        known[at] = state.directory.home(batch.feeder_id, batch.home_ids[at]) is not None
     yield "no such home is enrolled on this feeder", ~known
     if not isinstance(batch, DeviceReadings | Bids) or not known.any():
         return  # A meter's last readings may come after its home has left.

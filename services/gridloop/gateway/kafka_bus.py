@@ -12,7 +12,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
-from gridloop.gateway.hub import FOLLOWS, Hub
+from gridloop.gateway.state import FOLLOWS, GatewayState
 from gridloop.runtime.kafka.broker import MOST_RECORD_BYTES, Broker, partition_of
 from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.kafka.publisher import Outgoing, Publisher
@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 
 class KafkaBus:
-    def __init__(self, broker: Broker, hub: Hub, probe: Probe, timeout_s: float) -> None:
-        self._broker, self._hub, self._probe, self._timeout_s = broker, hub, probe, timeout_s
+    def __init__(self, broker: Broker, state: GatewayState, probe: Probe, timeout_s: float) -> None:
+        self._broker, self._state, self._probe, self._timeout_s = broker, state, probe, timeout_s
         self._queue: asyncio.Queue[tuple[Sequence[Outgoing], asyncio.Future[bool]]] = asyncio.Queue()
         self._echoes: dict[Outgoing, asyncio.Event] = {}
         self._unread = 2
@@ -106,14 +106,14 @@ class KafkaBus:
                 self._take(record)
             self._unread -= 1
             if not self._unread:
-                self._hub.refresh()
+                self._state.refresh()
                 self.caught_up.set()
             await self.caught_up.wait()
             while True:
                 records = await follower.read()
                 for record in records:
                     self._take(record)
-                self._hub.refresh()
+                self._state.refresh()
                 for record in records if self._echoes else ():
                     if echo := self._echoes.get((record.topic, record.partition, record.key, record.value)):
                         echo.set()
@@ -125,12 +125,12 @@ class KafkaBus:
             if record.written_at < time.time() - lasts_s:
                 return
         if record.value is None:
-            self._hub.forget(topic, (record.key or b"").decode(errors="replace"))
+            self._state.forget(topic, (record.key or b"").decode(errors="replace"))
         elif message := record.message():
             # Services refuse a record on the wrong partition, so it must not count here either.
             own = 0 if topic.zone_wide else self._partition(message.feeder_id)
             if record.partition == own:
-                self._hub.take(message, record.written_at)
+                self._state.take(message, record.written_at)
 
 
 def _encode(message: Message) -> bytes:

@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 class MqttBridge:
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._hub, settings = gateway, gateway.hub, gateway.settings
+        self._gateway, self._state, settings = gateway, gateway.state, gateway.settings
         self._tls = None
         if settings.mqtt_tls or settings.mqtt_ca_file:
             try:
@@ -99,7 +99,7 @@ class MqttBridge:
                     self._born.set()
                 continue
             _, client_id, path = message.topic.value.split("/", 2)
-            device = self._hub.credentials.get(client_id)
+            device = self._state.credentials.get(client_id)
             if device and device.mqtt and not device.revoked:
                 await room.acquire()
                 answer = tasks.create_task(self._answer(client, device, path, bytes(message.payload)))
@@ -129,12 +129,12 @@ class MqttBridge:
     async def _send_signals(self, client: aiomqtt.Client) -> None:
         self._retained = dict.fromkeys(self._retained, ...)  # The broker may have lost it all.
         seen: dict[str, tuple[Credential, FeederSignals | None]] = {}
-        while not self._hub.closed:
-            news, sends = self._hub.news(), []
-            devices = {name: device for name, device in self._hub.credentials.items() if device.mqtt}
+        while not self._state.closed:
+            news, sends = self._state.news(), []
+            devices = {name: device for name, device in self._state.credentials.items() if device.mqtt}
             for name, device in devices.items():
                 signals, (old_device, old_signals) = (
-                    self._hub.in_effect().get(device.on_feeder or ""),
+                    self._state.in_effect().get(device.on_feeder or ""),
                     seen.get(name, (None, None)),
                 )
                 if device is not old_device or signals is not old_signals:
@@ -151,8 +151,8 @@ class MqttBridge:
         signal = config = None
         if device and not device.revoked:
             try:
-                home = self._hub.home(device.on_feeder or "", device.home_id or "")
-                signal, config = self._hub.signal(home.feeder_id, home.home_id), discovery(name, home)
+                home = self._state.home(device.on_feeder or "", device.home_id or "")
+                signal, config = self._state.signal(home.feeder_id, home.home_id), discovery(name, home)
             except Refusal:
                 pass  # Its home is erased, or not yet in effect.
         sends: list[tuple[str, Any]] = []

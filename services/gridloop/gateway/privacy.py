@@ -48,14 +48,14 @@ async def export(gateway: Gateway, home: Home) -> Export:
     if gateway.exporting.locked():
         raise Refusal(429, "another export is running", retry_after_s=10)
     records: dict[str, list[dict[str, Any]]] = {}
-    erased_at = gateway.hub.directory.erased_at(home.feeder_id, home.home_id)
+    erased_at = gateway.state.directory.erased_at(home.feeder_id, home.home_id)
     async with gateway.exporting:
         async for message in gateway.bus.scan(home.feeder_id, _ABOUT_HOMES):
             dated = min(message.known_at, getattr(message, "interval_start", message.known_at))
             if dated > erased_at and (part := _part(message, home)) is not None:
                 records.setdefault(str(message.__struct_config__.tag), []).append(part)
     records["credential"] = [_plain(client, "secret_hash") for client in _clients(gateway, home)]
-    return Export(EXPORT_FORMAT, home.feeder_id, home.home_id, gateway.hub.time.now(), records)
+    return Export(EXPORT_FORMAT, home.feeder_id, home.home_id, gateway.state.time.now(), records)
 
 
 def _part(message: Message, home: Home) -> dict[str, Any] | None:
@@ -92,7 +92,7 @@ def leaving(home: Home, left: Home) -> list[Message]:
 async def erase(gateway: Gateway, client: Credential, home: Home) -> Erased:
     """What lets the caller try again, the home's record and its clients, goes last."""
     feeder_id, home_id, bus = home.feeder_id, home.home_id, gateway.bus
-    header, open_days = gateway.header(feeder_id), gateway.hub.feeder(feeder_id).tariff.open_days
+    header, open_days = gateway.header(feeder_id), gateway.state.feeder(feeder_id).tariff.open_days
     changes = [
         (topics.AUDIT, change.key)
         async for change in bus.scan(feeder_id, [topics.AUDIT])
@@ -119,5 +119,5 @@ async def erase(gateway: Gateway, client: Credential, home: Home) -> Erased:
 def _clients(gateway: Gateway, home: Home) -> list[Credential]:
     own = (home.feeder_id, home.home_id)
     return [
-        client for client in gateway.hub.credentials.values() if (client.on_feeder, client.home_id) == own
+        client for client in gateway.state.credentials.values() if (client.on_feeder, client.home_id) == own
     ]

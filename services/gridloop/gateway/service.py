@@ -7,13 +7,13 @@ from contextlib import suppress
 from gridloop.gateway.app import listen, make_app, serve
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
-from gridloop.gateway.hub import Hub
 from gridloop.gateway.kafka_bus import KafkaBus
 from gridloop.gateway.mqtt import MqttBridge
 from gridloop.gateway.settings import GatewaySettings
+from gridloop.gateway.state import GatewayState
 from gridloop.runtime.live.services import Context
 from gridloop.runtime.views.redis import RedisViews
-from gridloop.signals.board import SignalRules
+from gridloop.signals.feeder import SignalRules
 
 _LOOK_AT_VIEWS_S = 10
 
@@ -21,14 +21,14 @@ log = logging.getLogger(__name__)
 
 
 async def run(rules: SignalRules, context: Context) -> None:
-    settings, hub = context.own_settings(GatewaySettings), Hub(rules)
+    settings, state = context.own_settings(GatewaySettings), GatewayState(rules)
     if settings.token_key is None:
         log.warning(
             "gateway.token_key is not set, so tokens work on this gateway only, and until it restarts"
         )
     views = RedisViews(settings.redis_url, context.settings.topic_prefix) if settings.redis_url else None
-    bus = KafkaBus(context.broker, hub, context.probe, settings.write_timeout_s)
-    gateway = Gateway(settings, hub, bus, views, context.health, context.registry)
+    bus = KafkaBus(context.broker, state, context.probe, settings.write_timeout_s)
+    gateway = Gateway(settings, state, bus, views, context.health, context.registry)
     bridge = MqttBridge(gateway) if settings.mqtt_host else None
     with listen(settings.host, settings.port) as listener:
         try:
@@ -36,7 +36,7 @@ async def run(rules: SignalRules, context: Context) -> None:
                 tasks.create_task(bus.run())
                 await bus.caught_up.wait()
                 tasks.create_task(serve(make_app(gateway), listener))
-                tasks.create_task(_keep_time(hub))
+                tasks.create_task(_keep_time(state))
                 if bridge:
                     tasks.create_task(bridge.run())
                 if views:
@@ -50,11 +50,11 @@ async def run(rules: SignalRules, context: Context) -> None:
                 await views.close()
 
 
-async def _keep_time(hub: Hub) -> None:
+async def _keep_time(state: GatewayState) -> None:
     """Signals must expire also while the broker is silent."""
     while True:
         await asyncio.sleep(1)
-        hub.refresh()
+        state.refresh()
 
 
 async def _watch_views(gateway: Gateway) -> None:

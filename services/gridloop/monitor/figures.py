@@ -16,7 +16,7 @@ from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.monitor.picture import FeederPicture, Picture, is_recent
+from gridloop.monitor.state import FeederState, MonitorState, is_recent
 from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views.layout import content
@@ -90,7 +90,7 @@ class Figures(Collector):
     def collect(self) -> list[GaugeMetricFamily]:
         return self._families
 
-    def refresh(self, picture: Picture) -> None:
+    def refresh(self, picture: MonitorState) -> None:
         families: dict[str, GaugeMetricFamily] = {}
         for name, value, labels in _figures(picture):
             if value is not None:
@@ -100,7 +100,7 @@ class Figures(Collector):
         self._families = list(families.values())
 
 
-def _figures(picture: Picture) -> Iterator[Figure]:
+def _figures(picture: MonitorState) -> Iterator[Figure]:
     now = picture.time.now()
     yield from ((f"fleet_{name}", value, {}) for name, value in content(picture.totals()[-1][3]).items())
     if picture.time.heard_at is not None:
@@ -133,7 +133,7 @@ def _recent(messages: list[Any], now: int) -> list[Any]:
     return [message for message in messages if is_recent(message, now)]
 
 
-def _feeder(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     yield from (("feeder_homes", roster.enrolled(p).sum(), {"program": str(p)}) for p in PROGRAM_NAMES)
     yield from (("feeder_mode", roster.mode == mode, {"mode": mode}) for mode in get_args(Mode))
     yield "feeder_opted_out_homes", (roster.opted_out & roster.active).sum(), {}
@@ -145,7 +145,7 @@ def _feeder(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]
     )
 
 
-def _market(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _market(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     for price in _recent(feeder.of(LocalPrice), now):
         for name in ("price_usd_mwh", "supply_price_usd_mwh", "awarded_kw", "unresponsive_kw", "margin_kw"):
             yield f"local_{name}", getattr(price, name), {}
@@ -164,7 +164,7 @@ def _market(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]
                 yield "demand_curve_load_kw", book.load_at(at), {"price": str(at)}
 
 
-def _hedge(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _hedge(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     events = {event.retailer: event for event in feeder.of(HedgeEvent) if now < event.expires_at}
     for retailer, strike_usd_mwh in roster.derived(strikes_usd_mwh).items():
         labels, event = {"retailer": retailer}, events.get(retailer)
@@ -179,7 +179,7 @@ def _hedge(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
             yield "hedge_last_value_usd", measured.value_usd.value, {"retailer": delivery.retailer}
 
 
-def _dapp(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _dapp(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     plans = [
         (plan, plan.interval_start + plan.step_s * len(plan.planned_kw)) for plan in feeder.of(FeederPlan)
     ]
@@ -192,14 +192,14 @@ def _dapp(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
         yield "dapp_excess_kwh", plan.excess_kwh, {}
 
 
-def _priority(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _priority(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     for levels in _recent(feeder.of(ServiceLevels), now):
         for color, level in zip(COLORS, levels.levels, strict=True):
             for name in ("served", "delivered", "promised"):
                 yield f"priority_{name}", getattr(level, name), {"color": color}
 
 
-def _network(feeder: FeederPicture, roster: Roster, now: int) -> Iterator[Figure]:
+def _network(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     yield "network_limit_kw", feeder.network_limit_kw(now), {}
     for state in _recent(feeder.of(NetworkState), now):
         yield "network_estimated", state.status == "estimated", {}

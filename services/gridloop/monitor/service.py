@@ -15,7 +15,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Effective, Message
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor.figures import Figures
-from gridloop.monitor.picture import READS, Picture
+from gridloop.monitor.state import READS, MonitorState
 from gridloop.monitor.stream import Place, Stream
 from gridloop.runtime.homes.directory import Directory
 from gridloop.runtime.kafka.clients import LOST, cause_of, started
@@ -53,7 +53,7 @@ async def run(context: Context) -> None:
             "the monitor needs Redis: set GRIDLOOP_MONITOR_REDIS_URL, such as redis://127.0.0.1:6379"
         )
     store = RedisViews(settings.redis_url, context.settings.topic_prefix)
-    monitor = Monitor(context, store, Picture(settings.home_history_hours * HOUR_S))
+    monitor = Monitor(context, store, MonitorState(settings.home_history_hours * HOUR_S))
     try:
         while True:
             try:
@@ -71,7 +71,7 @@ async def run(context: Context) -> None:
 
 
 class Monitor:
-    def __init__(self, context: Context, store: RedisViews, picture: Picture) -> None:
+    def __init__(self, context: Context, store: RedisViews, picture: MonitorState) -> None:
         self._context, self._store, self._picture = context, store, picture
         self._figures, registry = Figures(), context.registry
         registry.register(self._figures)

@@ -13,7 +13,7 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     from gridloop.replay.program import ReplayProgram
     from gridloop.runtime.processor import MakeProcessor, Service
-    from gridloop.signals.board import SignalRules
+    from gridloop.signals.feeder import SignalRules
 
 
 class Catalog:

@@ -38,7 +38,7 @@ class Posted(Struct, frozen=True):
 
 
 class Books(Struct):
-    """One day's."""
+    """What has been posted for one day, by kind."""
 
     posted: dict[str, Posted] = field(default_factory=dict)
 

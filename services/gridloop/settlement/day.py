@@ -38,6 +38,13 @@ class Day:
         """The day's decisions, prices and head readings of one kind, oldest first."""
         return [message for message in self._messages if isinstance(message, kind)]
 
+    def row(self, interval_start: int) -> int:
+        return (interval_start - self.start) // INTERVAL_S
+
+    def in_time(self, interval_start: int, decided_at: int) -> bool:
+        """Whether homes could still act on a decision. One that came later is not billed."""
+        return decided_at - interval_start <= self.feeder.act_within_s
+
     def span(self, start: int, end: int) -> slice:
         """The rows that lie between two moments."""
         first, last = (min(max((m - self.start) // INTERVAL_S, 0), self.intervals) for m in (start, end))
@@ -57,7 +64,7 @@ class Day:
     def flexible_kwh(self) -> Floats:
         """All devices together, where the meter has been read."""
         total: Floats = sum(self.device_kwh.values(), np.zeros((self.intervals, self.roster.size)))
-        return total * self.metered
+        return np.where(self.metered, total, 0.0)
 
     @cached_property
     def exempt(self) -> Bools:
@@ -78,7 +85,7 @@ class Day:
         """At the feeder's head. Where that was not read, the homes' meters stand in."""
         head_kwh: Floats = self.energy_kwh.sum(axis=1)
         for reading in self.of(FeederReading):
-            head_kwh[(reading.interval_start - self.start) // INTERVAL_S] = reading.power_kw * INTERVAL_H
+            head_kwh[self.row(reading.interval_start)] = reading.power_kw * INTERVAL_H
         return head_kwh
 
     @cached_property
@@ -99,7 +106,7 @@ class Day:
         table = np.full((self.intervals, self.roster.size), np.nan)
         for column in self._series.get(METER_KWH, ()):
             if column.duration_s == INTERVAL_S:
-                table[(column.start - self.start) // INTERVAL_S, column.rows] = column.values
+                table[self.row(column.start), column.rows] = column.values
             else:
                 self._spread(column, table)
         return table
@@ -123,5 +130,5 @@ class Day:
     def _table(self, series: str, fill: float) -> Floats:
         table = np.full((self.intervals, self.roster.size), fill)
         for column in self._series.get(series, ()):
-            table[(column.start - self.start) // INTERVAL_S, column.rows] = column.values
+            table[self.row(column.start), column.rows] = column.values
         return table

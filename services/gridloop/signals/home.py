@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Meta, Struct
 
-from gridloop.contracts.enrolment import ProgramName
+from gridloop.contracts.enrolment import Home, ProgramName
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, Commands, SignalRules, reason, resume_delays_s, signals_at
+from gridloop.signals.feeder import (
+    ActiveDecisions,
+    SignalRules,
+    Signals,
+    reason,
+    resume_delays_s,
+    signals_at,
+)
 
 M = TypeVar("M", bound=Message)
+
+_MODES: dict[int, Literal["heat", "cool"]] = {HEAT: "heat", COOL: "cool"}
 
 Status = Literal["active", "none", "opted_out", "protected", "shadow", "released", "left"]
 
@@ -47,6 +56,14 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     max_temperature_c: float | None = None
 
 
+class _Moment(NamedTuple):
+    """The decisions that hold at one time, and the signals that they give."""
+
+    time: int
+    decisions: ActiveDecisions
+    signals: Signals
+
+
 class FeederSignals:
     """The signals of a feeder's homes, from one moment until ``stale_at``.
 
@@ -57,54 +74,60 @@ class FeederSignals:
     def __init__(self, rules: SignalRules, decisions: Iterable[Message], roster: Roster, now: int) -> None:
         self.roster = roster
         self._rules = rules
-        self._now = now
-        known, start = [_of_known_homes(decision, roster) for decision in decisions], floor(now)
-        self._handover_s = roster.feeder.market.act_within_s
-        self.stale_at = start + INTERVAL_S
-        moments = [now]
-        if now < start + self._handover_s:
-            moments.append(start - 1)
-            self.stale_at = start + self._handover_s
-        self._views = []
-        for moment in moments:
-            board = Board()
-            board.take(known, moment)
-            self._views.append((board, moment, signals_at(rules, board, roster, moment)))
-        self.board, _, signals = self._views[0]
-        self.stale_at = int(signals.expires_at[signals.expires_at > now].min(initial=self.stale_at))
+        self._handover_s = roster.feeder.act_within_s
+        known = [_of_known_homes(decision, roster) for decision in decisions]
+        start = floor(now)
+        handing_over = now < start + self._handover_s
+        self._present = self._at(now, known)
+        self._interval_before = self._at(start - 1, known) if handing_over else None
+        self.decisions = self._present.decisions
+        expires_at = self._present.signals.expires_at
+        latest_change = start + (self._handover_s if handing_over else INTERVAL_S)
+        self.stale_at = int(expires_at[expires_at > now].min(initial=latest_change))
 
     def latest(self, kind: type[M]) -> list[M]:
         """This interval's decisions of a kind or, until they come, those that still stand in for them."""
-        return next(filter(None, (board.of(kind) for board, _, _ in self._views)), [])
+        found = self.decisions.of(kind)
+        if not found and self._interval_before:
+            return self._interval_before.decisions.of(kind)
+        return found
 
     def of(self, home_id: str) -> HomeSignal:
-        roster, row = self.roster, self.roster.row_of[home_id]
+        roster = self.roster
+        row = roster.row_of[home_id]
         home = roster.homes[row]
         rule = self._rules[home.program]
-        late = rule is not None and rule.decided_in_interval
-        views = self._views if late else self._views[:1]
-        board, moment, signals = next((view for view in views if view[2].expires_at[row]), views[0])
-        status = _status(roster, row, bool(signals.expires_at[row]))
-        active, strips = status == "active", home.subscription.strips if home.subscription else ()
-        commands = {device: _command(of_kind, row) for device, of_kind in signals.devices.items() if active}
-        at_once = status in ("opted_out", "protected", "left")
+        bridges = rule is not None and rule.decided_in_interval
+        moment, before = self._present, self._interval_before
+        if bridges and before and before.signals.expires_at[row] and not moment.signals.expires_at[row]:
+            moment = before
+        signals = moment.signals
+        status = _status(roster, row, has_signal=bool(signals.expires_at[row]))
+        active = status == "active"
+        expires_at = int(signals.expires_at[row]) + (self._handover_s if bridges else 0)
+        resumes_at_once = status in ("opted_out", "protected", "left")
         return HomeSignal(
             feeder_id=home.feeder_id,
             home_id=home_id,
             program=home.program,
             status=status,
-            reason=reason(self._rules, board, roster, moment, signals, row),
-            issued_at=self._now,
-            expires_at=int(signals.expires_at[row]) + self._handover_s * late if active else None,
+            reason=reason(self._rules, moment.decisions, roster, moment.time, signals, row),
+            issued_at=self._present.time,
+            expires_at=expires_at if active else None,
             price_usd_mwh=_number(signals.price_usd_mwh[row]),
             limit_kw=_number(signals.limit_kw[row]),
             setback_c=float(signals.setback_c[row]),
-            devices={device: command for device, command in commands.items() if command},
-            colors={s.color: bool(signals.strips[s.color][row]) for s in strips if active and signals.strips},
-            resume_delay_s=0 if at_once else int(roster.derived(resume_delays_s)[row]),
+            devices=_commands(signals, row) if active else {},
+            colors=_colors(signals, row, home) if active else {},
+            resume_delay_s=0 if resumes_at_once else int(roster.derived(resume_delays_s)[row]),
             min_temperature_c=home.hvac.min_temperature_c if home.hvac else None,
             max_temperature_c=home.hvac.max_temperature_c if home.hvac else None,
         )
+
+    def _at(self, time: int, known: list[Message]) -> _Moment:
+        decisions = ActiveDecisions()
+        decisions.take(known, time)
+        return _Moment(time, decisions, signals_at(self._rules, decisions, self.roster, time))
 
 
 def _of_known_homes(decision: Message, roster: Roster) -> Message:
@@ -129,13 +152,25 @@ def _status(roster: Roster, row: int, has_signal: bool) -> Status:
     return "active" if has_signal else "none"
 
 
-def _command(commands: Commands, row: int) -> Command | None:
-    if (power_kw := _number(commands.power_kw[row])) is None:
-        return None
-    if power_kw <= 0:
-        return Command("give" if power_kw else "wait", abs(power_kw))
-    mode = commands.mode[row]
-    return Command("run", power_kw, "heat" if mode == HEAT else "cool" if mode == COOL else None)
+def _commands(signals: Signals, row: int) -> dict[str, Command]:
+    found = {}
+    for device, commands in signals.devices.items():
+        power_kw = _number(commands.power_kw[row])
+        if power_kw is None:
+            continue
+        if power_kw > 0:
+            found[device] = Command("run", power_kw, _MODES.get(int(commands.mode[row])))
+        elif power_kw < 0:
+            found[device] = Command("give", -power_kw)
+        else:
+            found[device] = Command("wait", 0.0)
+    return found
+
+
+def _colors(signals: Signals, row: int, home: Home) -> dict[str, bool]:
+    if home.subscription is None or not signals.strips:
+        return {}
+    return {strip.color: bool(signals.strips[strip.color][row]) for strip in home.subscription.strips}
 
 
 def _number(value: float) -> float | None:

@@ -11,7 +11,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import uniform
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Step
-from gridloop.signals.board import Board, Signals
+from gridloop.signals.feeder import ActiveDecisions, Signals
 from gridloop.simulator import houses
 from gridloop.simulator.fleets import DeviceState, Fleets
 from gridloop.simulator.household import Households
@@ -85,7 +85,7 @@ class Response:
     a setback, or a command to a device. Temperature limits and compressor protection still come first."""
 
     step: Step
-    board: Board
+    decisions: ActiveDecisions
     signals: Signals
     homes: Homes
     equipment: Equipment

@@ -15,7 +15,7 @@ from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.fleet import EVERY, Columns, FleetState, fleets
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-from gridloop.signals.board import LONGEST_RESUME_DELAY_S, Signals, resume_delays_s
+from gridloop.signals.feeder import LONGEST_RESUME_DELAY_S, Signals, resume_delays_s
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 from gridloop.simulator.devices import MODELS
 

@@ -7,16 +7,16 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant, total
+from gridloop.contracts.arrays import Floats, Ints, total
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
-from gridloop.signals.board import (
+from gridloop.signals.feeder import (
     LONGEST_RESUME_DELAY_S,
-    Board,
+    ActiveDecisions,
     SignalRules,
     Signals,
     resume_delays_s,
@@ -29,15 +29,13 @@ from gridloop.simulator.houses import OCCUPANTS_KW
 from gridloop.sunshine import clear_sky_w_m2
 
 _SUN_STEP_S = 1800
-_OCCUPANTS_KW, _INTERVAL_H, _HUNDRED = constant(OCCUPANTS_KW), constant(INTERVAL_H), constant(100.0)
-_NO_SIGNAL = constant(0)
 _MILD_C = 22.0
 """Stands in until the first weather arrives."""
 
 
 class SimulatorState(Struct):
     homes: Homes = field(default_factory=Homes)
-    board: Board = field(default_factory=Board)
+    board: ActiveDecisions = field(default_factory=ActiveDecisions)
     memory: dict[str, dict[str, Any]] = field(default_factory=dict)
     waiting_until: int = 0
     device_kw: Floats = field(default_factory=lambda: np.zeros(0))
@@ -79,7 +77,7 @@ class Simulator(Processor[SimulatorState]):
         mode, signals = self._modes(step, equipment, around, spans)
         homes.thermostats.switch(mode)
         hvac_kw, heat_kw = equipment.running(mode, outdoor_c)
-        heat_kw += other_kw + _OCCUPANTS_KW
+        heat_kw += other_kw + OCCUPANTS_KW
         homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
         header: Header = {**step.header, "known_at": start + INTERVAL_S}
         around.home_kw = hvac_kw + other_kw
@@ -93,13 +91,15 @@ class Simulator(Processor[SimulatorState]):
         self, step: Step, equipment: Equipment, around: Surroundings, spans: list[Span]
     ) -> tuple[Ints, Signals | None]:
         state, roster, setpoints = self.state, step.roster, equipment.setpoints
-        units, indoor_c, signals = state.homes.thermostats, state.homes.temperatures_c[0], None
-        if state.board.decisions or state.waiting_until > step.interval_start or roster.programs != {"flat"}:
+        units = state.homes.thermostats
+        indoor_c = state.homes.temperatures_c[0]
+        signals = None
+        if state.waiting_until > step.interval_start or any(self._rules[name] for name in roster.programs):
             signals = signals_at(self._rules, state.board, roster, step.interval_start)
             if self._responding(roster):
                 self._respond(step, signals, equipment, around, spans)
             self._keep_waiting(step, signals)
-            if any_of(signals.setback_c != ZERO):
+            if signals.setback_c.any():
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
         if signals is not None and "hvac" in signals.devices:
             mode = thermostat.commanded_mode(units, indoor_c, setpoints, roster.hvac, signals.devices["hvac"])
@@ -114,8 +114,17 @@ class Simulator(Processor[SimulatorState]):
         own_mode = thermostat.own_mode(homes.thermostats, homes.temperatures_c[0], equipment.setpoints)
         for program in self._responding(step.roster):
             memory = state.memory.setdefault(program, {})
-            seen = (homes, equipment, around.outdoor_c, around.home_kw, own_mode, memory)
-            response = Response(step, state.board, signals, *seen)
+            response = Response(
+                step=step,
+                decisions=state.board,
+                signals=signals,
+                homes=homes,
+                equipment=equipment,
+                outdoor_c=around.outdoor_c,
+                other_load_kw=around.home_kw,
+                own_mode=own_mode,
+                memory=memory,
+            )
             if spans:
                 response.least_device_kw = equipment.fleets.least_kw(spans)
                 response.last_device_kw = grown(state.device_kw, step.roster.size)
@@ -125,7 +134,8 @@ class Simulator(Processor[SimulatorState]):
         """Units whose order to wait has expired resume one by one."""
         state, homes, roster, start = self.state, self.state.homes, step.roster, step.interval_start
         commands = signals.devices.get("hvac")
-        if state.waiting_until > start and any_of(silent := signals.expires_at == _NO_SIGNAL):
+        silent = signals.expires_at == 0
+        if state.waiting_until > start and silent.any():
             silent &= homes.told_at + roster.derived(resume_delays_s) > start - INTERVAL_S
             silent &= (homes.told_kw == 0) & ~roster.protected & ~roster.opted_out
             if commands is not None:
@@ -142,14 +152,14 @@ class Simulator(Processor[SimulatorState]):
         self, step: Step, header: Header, equipment: Equipment, hvac_kw: Floats, total_kw: Floats
     ) -> None:
         homes, start = self.state.homes, step.interval_start
-        energy_kwh, head_kw = total_kw * _INTERVAL_H, 0.0
+        energy_kwh, head_kw = total_kw * INTERVAL_H, 0.0
         for home_ids, rows in equipment.blocks:
             head_kw += total(total_kw[rows])
             step.emit(
                 MeterReadings(**header, interval_start=start, home_ids=home_ids, energy_kwh=energy_kwh[rows])
             )
         step.emit(FeederReading(**header, interval_start=start, power_kw=head_kw))
-        indoor_c, units = np.rint(homes.temperatures_c[0] * _HUNDRED) / _HUNDRED, homes.thermostats
+        indoor_c, units = homes.temperatures_c[0].round(2), homes.thermostats
         for home_ids, rows in equipment.hvac_blocks:
             step.emit(
                 HvacReadings(

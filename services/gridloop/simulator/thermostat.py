@@ -4,21 +4,16 @@ own setpoints."""
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import ZERO, Floats, Ints, any_of, constant
+from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import HvacColumns, grown
-from gridloop.signals.board import Commands
+from gridloop.signals.feeder import Commands
 
 HALF_BAND_C = 0.25
 CHANGEOVER_S = 1800
 """On its own, a thermostat rests this long between heating and cooling."""
-_BAND_C = np.array([-HALF_BAND_C, HALF_BAND_C, HALF_BAND_C])
-"""By mode: off, heating and, from the end, cooling."""
-_IF_SAME = np.array([1, 0, 0, 0, 0])
-"""By the difference of two modes. A table is quicker than a mask, for it takes no branches."""
 _LONG_AGO_S = 86_400
-_OFF, _INTERVAL_S, _HALF_BAND_C = constant(OFF), constant(INTERVAL_S), constant(HALF_BAND_C)
 
 
 def _none() -> Ints:
@@ -36,8 +31,8 @@ class Thermostats(Struct):
 
     def switch(self, mode: Ints) -> None:
         """Spend one interval in these modes."""
-        self.unchanged_s = self.unchanged_s * _IF_SAME[mode - self.mode] + _INTERVAL_S
-        self.last_running_mode = _IF_SAME[mode] * self.last_running_mode + mode
+        self.unchanged_s = np.where(mode == self.mode, self.unchanged_s, 0) + INTERVAL_S
+        self.last_running_mode = np.where(mode == OFF, self.last_running_mode, mode)
         self.mode = mode
 
 
@@ -48,19 +43,20 @@ class Setpoints(Struct, frozen=True):
 
 def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
     """Gas heat is never set back, for that would save no power."""
-    heating = np.maximum(hvac.heating_setpoint_c - setback_c * ~hvac.gas, hvac.min_temperature_c)
+    heating = np.maximum(hvac.heating_setpoint_c - np.where(hvac.gas, 0.0, setback_c), hvac.min_temperature_c)
     return Setpoints(heating, np.minimum(hvac.cooling_setpoint_c + setback_c, hvac.max_temperature_c))
 
 
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
-    band = _BAND_C[units.mode]
-    warm = indoor_c > setpoints.cooling_c - band
-    wanted: Ints = -warm.astype(np.int64)
-    if any_of(cold := indoor_c < setpoints.heating_c + band):
-        wanted += (cold & ~warm).astype(np.int64)
-    if any_of(reverses := wanted * units.last_running_mode < _OFF):
-        wanted[reverses & ((units.unchanged_s < CHANGEOVER_S) | (units.mode != OFF))] = OFF
+    # A unit starts half a band beyond its setpoint, and runs until it is half a band past it the other way.
+    running = units.mode != OFF
+    band_c = np.where(running, HALF_BAND_C, -HALF_BAND_C)
+    wanted = np.zeros_like(units.mode)
+    wanted[indoor_c < setpoints.heating_c + band_c] = HEAT
+    wanted[indoor_c > setpoints.cooling_c - band_c] = COOL
+    rested = ~running & (units.unchanged_s >= CHANGEOVER_S)
+    wanted[_reverses(wanted, units.last_running_mode) & ~rested] = OFF
     return wanted
 
 
@@ -68,26 +64,26 @@ def commanded_mode(
     units: Thermostats, indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, commands: Commands
 ) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
-    mode, free, own = commands.mode, np.isnan(commands.power_kw), None
-    unnamed = mode == _OFF
-    if any_of(free) or any_of(unnamed) or any_of(hvac.gas & (indoor_c < setpoints.heating_c + _HALF_BAND_C)):
-        own = own_mode(units, indoor_c, setpoints)
-        mode = np.where(unnamed, own, mode) if any_of(unnamed) else mode
-    told: Ints = mode * ((commands.power_kw > ZERO) & (mode != hvac.gas_mode)).astype(np.int64)
-    if own is not None:
-        np.putmask(told, free | (own == hvac.gas_mode), own)
-    return told
+    own = own_mode(units, indoor_c, setpoints)
+    asked = np.where(commands.mode == OFF, own, commands.mode)
+    runs = (commands.power_kw > 0) & ~(hvac.gas & (asked == HEAT))
+    left_alone = np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT))
+    return np.where(left_alone, own, np.where(runs, asked, OFF))
 
 
 def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
     """Nothing that a program asks for gets past this."""
-    if any_of(too_cold := indoor_c < hvac.min_temperature_c):
-        wanted[too_cold] = HEAT
-    if any_of(too_hot := indoor_c > hvac.max_temperature_c):
-        wanted[too_hot] = COOL
-    if any_of(reverses := wanted * units.mode < _OFF):
-        wanted[reverses] = OFF
-    if hvac.longest_lock_s > INTERVAL_S:
-        locked = units.unchanged_s < np.where(units.mode, hvac.min_on_s, hvac.min_off_s)
-        wanted = np.where(locked, units.mode, wanted)
-    return wanted if hvac.everywhere else wanted * hvac.present
+    mode = wanted.copy()
+    mode[indoor_c < hvac.min_temperature_c] = HEAT
+    mode[indoor_c > hvac.max_temperature_c] = COOL
+    mode[_reverses(mode, units.mode)] = OFF
+    if hvac.longest_lock_s > INTERVAL_S:  # A shorter one is over by the next interval.
+        locked = units.unchanged_s < np.where(units.mode == OFF, hvac.min_off_s, hvac.min_on_s)
+        mode[locked] = units.mode[locked]
+    mode[~hvac.present] = OFF
+    return mode
+
+
+def _reverses(mode: Ints, before: Ints) -> Bools:
+    """Where one heats and the other cools."""
+    return np.asarray(mode * before == HEAT * COOL)

@@ -18,7 +18,7 @@ from gridloop.contracts.slots import MOST_SLOTS, day_slots, home_blocks
 from gridloop.grid.examples import one_line
 from gridloop.programs import PROGRAMS
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, reason, signals_at
+from gridloop.signals.feeder import ActiveDecisions, reason, signals_at
 from tests.hosts import LiveFeeder
 
 ZONE, HOUR, DAY = "America/Chicago", 3600, date(2021, 7, 1)
@@ -194,16 +194,18 @@ def test_a_block_of_profiles_fits_in_a_kafka_message(slots):
 
 
 def test_a_homes_signal_is_its_limit_in_this_slot_until_the_plan_ends():
-    feeder, board = planning(), Board()
-    board.take(feeder.of(PowerProfiles), MIDNIGHT)
+    feeder, decisions = planning(), ActiveDecisions()
+    decisions.take(feeder.of(PowerProfiles), MIDNIGHT)
     homes = [Home(**feeder.header(), home_id=name, account=name, **DAPP) for name in "ab"]
     roster = Roster(Feeder(**feeder.header(), writers=()), homes)
-    signals = signals_at(PROGRAMS.signal_rules(), board, roster, MIDNIGHT + 600)
+    signals = signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 600)
     assert (signals.limit_kw.tolist(), signals.expires_at[0]) == ([5, 5], MIDNIGHT + HOUR)
-    assert reason(PROGRAMS.signal_rules(), board, roster, MIDNIGHT + 600, signals, 0).startswith(
+    assert reason(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 600, signals, 0).startswith(
         "Until 01:00, you pay 5.4 cents"
     )
-    assert np.isnan(signals_at(PROGRAMS.signal_rules(), board, roster, MIDNIGHT + 24 * HOUR).limit_kw).all()
+    assert np.isnan(
+        signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 24 * HOUR).limit_kw
+    ).all()
 
 
 def billing(day=DAY, **settings):

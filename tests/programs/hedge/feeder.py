@@ -13,7 +13,7 @@ from gridloop.programs import PROGRAMS
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.hosts.partition import Partition
-from gridloop.signals.board import Board, signals_at
+from gridloop.signals.feeder import ActiveDecisions, signals_at
 from tests.programs.hedge.histories import JULY
 
 HOUR = 3600
@@ -100,11 +100,11 @@ class Live:
 
     def setbacks(self, until=None, start=JULY):
         """Each home's setback in each interval, as a gateway would work it out from the decisions."""
-        board, rows, decisions = Board(), [], {}
+        decisions, rows, decisions = ActiveDecisions(), [], {}
         for message in self.heard:
             if not isinstance(message, Mark) and message.topic is topics.HEDGE_EVENTS:
                 decisions.setdefault(message.known_at, []).append(codec.checked(message))
         for now in range(start, until or self.now, 300):
-            board.take(decisions.get(now, ()), now)
-            rows.append(signals_at(PROGRAMS.signal_rules(), board, self.roster, now).setback_c)
+            decisions.take(decisions.get(now, ()), now)
+            rows.append(signals_at(PROGRAMS.signal_rules(), decisions, self.roster, now).setback_c)
         return np.array(rows)

@@ -9,8 +9,8 @@ from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.programs.hedge.delivery.measure import share_credit
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.interval_table import IntervalTable, Values
 from gridloop.settlement.like_days import is_workday
-from gridloop.settlement.tape import Entry, Tape
 from tests.programs.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather
 from tests.programs.hedge.histories import JULY
 
@@ -139,10 +139,10 @@ def test_credits_share_the_net_value_and_charge_nobody():
 
 
 def test_the_tape_keeps_the_value_known_last_and_forgets_old_days():
-    tape = Tape()
-    tape.write([Entry(0, 900, 2000, slice(0, 1), np.array([3.0]))], 1)
-    tape.write([Entry(0, 300, 1000, slice(0, 1), np.array([99.0]))], 1)
-    tape.write([Entry(300, 300, 3000, np.array([1, 0]), np.array([1.0, 6.0]))], 2)
+    tape = IntervalTable()
+    tape.write([Values(0, 900, 2000, slice(0, 1), np.array([3.0]))], 1)
+    tape.write([Values(0, 300, 1000, slice(0, 1), np.array([99.0]))], 1)
+    tape.write([Values(300, 300, 3000, np.array([1, 0]), np.array([1.0, 6.0]))], 2)
     for _ in range(2):
         np.testing.assert_equal(tape.quarters(0, 1800, 2), [[4, np.nan], [np.nan, np.nan]])
         tape.trim(close_before=DAY, forget_before=0)

@@ -21,7 +21,7 @@ from gridloop.feeds import read_prices
 from gridloop.programs import PROGRAMS
 from gridloop.programs.hedge.studies.backtest import backtest
 from gridloop.runtime.saving.packing import pack
-from gridloop.signals.board import Board, reason, signals_at
+from gridloop.signals.feeder import ActiveDecisions, reason, signals_at
 from tests.programs.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather
 from tests.programs.hedge.histories import JULY, history, spiky
 
@@ -178,14 +178,14 @@ def test_an_emergency_overrides_prices_limits_and_the_control_group():
     setbacks = live.setbacks()
     assert (setbacks[12:84] == 3).all()
     assert not setbacks[-1].any()
-    board, now = Board(), JULY + HOUR
-    board.take([m for m in (*live.of(HedgeEvent), *live.of(Setbacks)) if m.known_at == now], now)
+    decisions, now = ActiveDecisions(), JULY + HOUR
+    decisions.take([m for m in (*live.of(HedgeEvent), *live.of(Setbacks)) if m.known_at == now], now)
     words = reason(
         PROGRAMS.signal_rules(),
-        board,
+        decisions,
         live.roster,
         now,
-        signals_at(PROGRAMS.signal_rules(), board, live.roster, now),
+        signals_at(PROGRAMS.signal_rules(), decisions, live.roster, now),
         0,
     )
     assert "5 °F, because the operator has declared a grid emergency: EEA 2" in words

@@ -22,7 +22,7 @@ from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.timegrid import day_bounds
 from gridloop.programs import PROGRAMS
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, reason, signals_at
+from gridloop.signals.feeder import ActiveDecisions, reason, signals_at
 from tests.hosts import LiveFeeder
 
 DAY = 86_400
@@ -121,16 +121,16 @@ def test_the_signal_holds_the_colors_and_their_power_but_not_for_a_protected_hom
     header, own = {"writer": "x", "known_at": 0, "feeder_id": "f"}, bought(green=4, red=1)
     kinds = (own, own | {"protected": True}, {"program": "priority"}, {})
     homes = [Home(**header, home_id=str(n), account=str(n), **kind) for n, kind in enumerate(kinds)]
-    roster, board = Roster(Feeder(**header, writers=()), homes), Board()
-    board.take([levels_at(MIDNIGHT, (0.0, 1.0, 1.0), header)], MIDNIGHT)
-    signals = signals_at(PROGRAMS.signal_rules(), board, roster, MIDNIGHT)
+    roster, decisions = Roster(Feeder(**header, writers=()), homes), ActiveDecisions()
+    decisions.take([levels_at(MIDNIGHT, (0.0, 1.0, 1.0), header)], MIDNIGHT)
+    signals = signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT)
     assert signals.strips["green"].tolist() == [False, True, True, True]
     assert signals.limit_kw == pytest.approx([1, np.nan, np.nan, np.nan], nan_ok=True)
-    assert reason(PROGRAMS.signal_rules(), board, roster, MIDNIGHT, signals, 0).startswith(
+    assert reason(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT, signals, 0).startswith(
         "Your green strip is off, because power is expensive"
     )
-    board.take([], MIDNIGHT + 300)
-    assert not signals_at(PROGRAMS.signal_rules(), board, roster, MIDNIGHT + 300).expires_at.any()
+    decisions.take([], MIDNIGHT + 300)
+    assert not signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 300).expires_at.any()
 
 
 def books(home, menu=MENU):

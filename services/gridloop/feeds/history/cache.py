@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Entry:
+class CachedDownload:
     table: pl.DataFrame
     issued_at: int
     """When its source published it."""
@@ -25,11 +25,13 @@ class Cache:
     def __init__(self, root: Path) -> None:
         self.folder = root.expanduser() / f"v{FORMAT}"
 
-    def get(self, name: str, schema: pl.Schema) -> Entry | None:
+    def get(self, name: str, schema: pl.Schema) -> CachedDownload | None:
         path = self.folder / f"{name}.parquet"
         try:
             data = path.read_bytes()
-            entry = Entry(pl.read_parquet(data), int(pl.read_parquet_metadata(io.BytesIO(data))["issued_at"]))
+            entry = CachedDownload(
+                pl.read_parquet(data), int(pl.read_parquet_metadata(io.BytesIO(data))["issued_at"])
+            )
             if entry.table.schema == schema:
                 return entry
         except (FileNotFoundError, NotADirectoryError):
@@ -39,7 +41,7 @@ class Cache:
         warn(f"{path} is damaged, and is downloaded again")
         return None
 
-    def put(self, name: str, entry: Entry) -> Entry:
+    def put(self, name: str, entry: CachedDownload) -> CachedDownload:
         with replacing(self.folder / f"{name}.parquet") as draft, draft.open("wb") as file:
             entry.table.write_parquet(file, metadata={"issued_at": str(entry.issued_at)})
         return entry

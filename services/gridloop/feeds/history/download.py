@@ -20,7 +20,7 @@ from gridloop.contracts.timegrid import (
     local_date,
 )
 from gridloop.feeds.formats.ercot import TIMEZONE, WEIGHTED
-from gridloop.feeds.history.cache import Cache, Entry
+from gridloop.feeds.history.cache import Cache, CachedDownload
 from gridloop.feeds.places import Place, place_for
 from gridloop.feeds.remote.open_meteo import MOST_PAST_DAYS, OBSERVATIONS, OpenMeteo
 from gridloop.feeds.remote.public_reports import Document, PublicReports
@@ -157,7 +157,7 @@ class _Fetcher:
         document = self._yearly(report).get(year)
         if document and (entry is None or document.published_at > entry.issued_at):
             table = self._workbook(report, document, f"{_TITLES[report]} of {year}")
-            entry = self._cache.put(name, Entry(table, document.published_at))
+            entry = self._cache.put(name, CachedDownload(table, document.published_at))
         return entry.table if entry else stacked([])
 
     def _workbook(self, report: Report, document: Document, task: str) -> pl.DataFrame:
@@ -185,7 +185,7 @@ class _Fetcher:
             entry = self._cache.get(name, QUOTES)
             if entry is None:
                 table = self._ercot.quotes(report, document).filter(pl.col("point").str.contains("^(LZ|HB)_"))
-                entry = self._cache.put(name, Entry(table, document.published_at))
+                entry = self._cache.put(name, CachedDownload(table, document.published_at))
             tables.append(entry.table)
             self._progress(f"recent {_TITLES[report]}", number / len(documents))
         return stacked(tables).filter(pl.col("interval_start") >= since)
@@ -216,6 +216,6 @@ class _Fetcher:
         last = min(date(year + 1, 1, 1), local_date(self._now, "UTC") - timedelta(days=1))
         table = self._open_meteo.archive(place, date(year - 1, 12, 31), last)
         if not table.is_empty():
-            entry = self._cache.put(name, Entry(table, self._now))
+            entry = self._cache.put(name, CachedDownload(table, self._now))
         self._progress(task, 1)
         return entry.table if entry else table

@@ -101,7 +101,7 @@ async def get_me(request: Call) -> Client:
 @route("GET", "/v1/clients", OPERATORS, tags=["access"])
 async def list_clients(request: Call) -> list[Client]:
     """Every client, with those that are revoked."""
-    return [_shown(client) for _, client in sorted(gateway_of(request).hub.credentials.items())]
+    return [_shown(client) for _, client in sorted(gateway_of(request).state.credentials.items())]
 
 
 @route("PUT", "/v1/clients/{client_id:str}", OPERATORS, tags=["access"])
@@ -120,8 +120,8 @@ async def put_client(request: Call, client_id: ClientName, data: JSONBody[Client
     if fault := client.fault():
         raise Refusal(400, fault)
     if feeder_id is not None:
-        gateway.hub.home(feeder_id, data.home_id) if data.home_id else gateway.hub.feeder(feeder_id)
-    if conflict := client.conflict(gateway.hub.credentials.get(client_id)):
+        gateway.state.home(feeder_id, data.home_id) if data.home_id else gateway.state.feeder(feeder_id)
+    if conflict := client.conflict(gateway.state.credentials.get(client_id)):
         raise Refusal(409, conflict)
     await gateway.change(client_of(request), [client])
     return NewClient(**msgspec.structs.asdict(_shown(client)), client_secret=secret)
@@ -131,7 +131,7 @@ async def put_client(request: Call, client_id: ClientName, data: JSONBody[Client
 async def revoke_client(request: Call, client_id: ClientName) -> Client:
     """Its secret, its tokens and its streams stop working on every gateway."""
     gateway = gateway_of(request)
-    if (client := gateway.hub.credentials.get(client_id)) is None:
+    if (client := gateway.state.credentials.get(client_id)) is None:
         raise Refusal(404, f"there is no client {client_id!r}")
     revoked = msgspec.structs.replace(client, **gateway.header(ALL_FEEDERS), revoked=True)
     await gateway.change(client_of(request), [revoked])

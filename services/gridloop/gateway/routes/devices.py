@@ -39,15 +39,15 @@ _EVENTS = "text/event-stream"
 @route("GET", f"{HOME}/signal", ANYONE, tags=["signals"])
 async def get_signal(request: Call, feeder_id: Id, home_id: Id) -> HomeSignal:
     """What the home is asked to do now."""
-    hub = gateway_of(request).hub
-    return msgspec.structs.replace(hub.signal(feeder_id, home_id), issued_at=hub.time.now())
+    state = gateway_of(request).state
+    return msgspec.structs.replace(state.signal(feeder_id, home_id), issued_at=state.time.now())
 
 
 @route("GET", f"{HOME}/signal/stream", ANYONE, tags=["signals"], media_type=_EVENTS)
 async def follow_signal(request: Call, feeder_id: Id, home_id: Id) -> Stream:
     """Server-sent events named `signal`: the present one, then each change. It ends when the token does."""
     gateway, caller = gateway_of(request), caller_of(request)
-    gateway.hub.signal(feeder_id, home_id)
+    gateway.state.signal(feeder_id, home_id)
     if caller.client.home_id and gateway.streams[caller.client.client_id] >= MOST_STREAMS:
         raise Refusal(429, f"this client has {MOST_STREAMS} streams open", retry_after_s=_HEARTBEAT_S)
     events = _events(gateway, caller, feeder_id, home_id)
@@ -55,18 +55,20 @@ async def follow_signal(request: Call, feeder_id: Id, home_id: Id) -> Stream:
 
 
 async def _events(gateway: Gateway, caller: Caller, feeder_id: str, home_id: str) -> AsyncIterator[bytes]:
-    hub, name, sent, spoke_at = gateway.hub, caller.client.client_id, None, 0.0
+    state, name, sent, spoke_at = gateway.state, caller.client.client_id, None, 0.0
     gateway.streams[name] += 1
     gateway.metrics.streams.inc()
     try:
         while (
-            not hub.closed and gateway.access.still_holds(caller) and hub.directory.home(feeder_id, home_id)
+            not state.closed
+            and gateway.access.still_holds(caller)
+            and state.directory.home(feeder_id, home_id)
         ):
-            news = hub.news(feeder_id)
-            signal = msgspec.structs.replace(hub.signal(feeder_id, home_id), issued_at=0)
+            news = state.news(feeder_id)
+            signal = msgspec.structs.replace(state.signal(feeder_id, home_id), issued_at=0)
             if signal != sent:
                 sent, spoke_at = signal, time.monotonic()
-                data = msgspec.json.encode(msgspec.structs.replace(signal, issued_at=hub.time.now()))
+                data = msgspec.json.encode(msgspec.structs.replace(signal, issued_at=state.time.now()))
                 yield b"event: signal\ndata: " + data + b"\n\n"
             elif time.monotonic() >= spoke_at + _HEARTBEAT_S:
                 spoke_at = time.monotonic()
@@ -84,7 +86,7 @@ async def _events(gateway: Gateway, caller: Caller, feeder_id: str, home_id: str
 @route("GET", f"{FEEDER}/signals", COLLECTORS, tags=["signals"])
 async def get_signals(request: Call, feeder_id: Id) -> list[HomeSignal]:
     """The signal of every home of a feeder that has not left."""
-    signals = gateway_of(request).hub.signals(feeder_id)
+    signals = gateway_of(request).state.signals(feeder_id)
     return [signals.of(home.home_id) for home in signals.roster.homes if home.active]
 
 

@@ -29,7 +29,7 @@ _TAGS = ["enrolment"]
 @typed(**{"return": FeederBody})
 async def get_feeder(request: Call, feeder_id: Id) -> Any:
     """The feeder's record, in the form that PUT takes."""
-    return as_body(gateway_of(request).hub.feeder(feeder_id), FeederBody)
+    return as_body(gateway_of(request).state.feeder(feeder_id), FeederBody)
 
 
 @route("PUT", FEEDER, OPERATORS, tags=_TAGS)
@@ -40,7 +40,7 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
     feeder = Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))
     if fault := writers_fault(feeder):
         raise Refusal(400, fault)
-    if conflict := timezone_conflict(feeder, gateway.hub.directory.feeders.get(feeder_id)):
+    if conflict := timezone_conflict(feeder, gateway.state.directory.feeders.get(feeder_id)):
         raise Refusal(409, conflict)
     await gateway.change(client_of(request), [feeder])
     return data
@@ -55,10 +55,10 @@ async def list_homes(
     limit: Annotated[int, QueryParameter(ge=0, le=MOST_HOMES_AT_ONCE)] = MOST_HOMES_AT_ONCE,
 ) -> Any:
     """The homes' records by their ids, in the form that POST takes."""
-    hub = gateway_of(request).hub
-    hub.feeder(feeder_id)
-    names = sorted(home.home_id for home in hub.directory.homes.values() if home.feeder_id == feeder_id)
-    homes = [home for name in names if (home := hub.directory.home(feeder_id, name))]
+    state = gateway_of(request).state
+    state.feeder(feeder_id)
+    names = sorted(home.home_id for home in state.directory.homes.values() if home.feeder_id == feeder_id)
+    homes = [home for name in names if (home := state.directory.home(feeder_id, name))]
     return [as_body(home, HomeRow) for home in homes[skip : skip + limit]]
 
 
@@ -68,7 +68,7 @@ async def enrol_homes(
 ) -> Receipt:
     """Enrol or replace many homes. Each row is a home's record with its `home_id`."""
     gateway, homes, refused = gateway_of(request), dict[str, Home](), []
-    gateway.hub.feeder(feeder_id)
+    gateway.state.feeder(feeder_id)
     for number, row in enumerate(data):
         try:
             fields = msgspec.structs.asdict(msgspec.convert(row, HomeRow))
@@ -111,7 +111,7 @@ async def delete_device(request: Call, feeder_id: Id, home_id: Id, kind: Id) -> 
 
 async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, device: Any) -> Any:
     gateway = gateway_of(request)
-    fields = msgspec.to_builtins(as_body(gateway.hub.home(feeder_id, home_id), HomeBody))
+    fields = msgspec.to_builtins(as_body(gateway.state.home(feeder_id, home_id), HomeBody))
     if kind in ("hvac", *DEVICE_KINDS):
         fields[kind] = device
     else:
@@ -131,12 +131,12 @@ async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, de
 def _home(
     gateway: Gateway, feeder_id: str, home_id: str, fields: dict[str, Any], in_batch: bool = False
 ) -> Home:
-    hub, header, program = gateway.hub, gateway.header(feeder_id), fields["program"]
-    feeder = hub.feeder(feeder_id)
+    state, header, program = gateway.state, gateway.header(feeder_id), fields["program"]
+    feeder = state.feeder(feeder_id)
     if program != "flat" and program not in feeder.writers:
         raise Refusal(409, f"no {program} service runs for this feeder: add {program} to its writers")
-    old = hub.directory.home(feeder_id, home_id)
-    if not old and (erasure := hub.directory.erasures.last(feeder_id, home_id)):
+    old = state.directory.home(feeder_id, home_id)
+    if not old and (erasure := state.directory.erasures.last(feeder_id, home_id)):
         if conflict := erasure_conflict(erasure, header["known_at"]):
             raise Refusal(409, conflict)
         if in_batch:

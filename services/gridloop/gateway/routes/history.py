@@ -50,8 +50,8 @@ class Bills(Struct):
 async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
     """Recent prices and weather, and the home's own readings, bids and awards."""
     gateway = gateway_of(request)
-    gateway.hub.home(feeder_id, home_id)
-    feeder, now = gateway.hub.feeder(feeder_id), gateway.hub.time.now()
+    gateway.state.home(feeder_id, home_id)
+    feeder, now = gateway.state.feeder(feeder_id), gateway.state.time.now()
     local, prices, weather, cells = await gateway.read(
         views.feeder_history(feeder_id),
         views.point_prices(feeder.settlement_point),
@@ -59,7 +59,7 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
         views.home_history(feeder_id, home_id),
     )
     own: dict[str, list[dict[str, Any]]] = {}
-    since = max(now - 2 * timegrid.DAY_S, gateway.hub.directory.erased_at(feeder_id, home_id))
+    since = max(now - 2 * timegrid.DAY_S, gateway.state.directory.erased_at(feeder_id, home_id))
     for cell, name in sorted((cell, name) for name, cell in cells.items()):
         if (row := views.content(cell))["interval_start"] > since:
             own.setdefault(name.rpartition("/")[0].rstrip("/"), []).append(row)
@@ -78,8 +78,8 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
 async def get_bills(request: Call, feeder_id: Id, home_id: Id) -> Bills:
     """What the ledger holds for the home, by local day and month. Energy only, without delivery charges."""
     gateway = gateway_of(request)
-    account = gateway.hub.home(feeder_id, home_id).account
-    rate_usd_mwh = gateway.hub.feeder(feeder_id).tariff.flat_rate_usd_mwh
+    account = gateway.state.home(feeder_id, home_id).account
+    rate_usd_mwh = gateway.state.feeder(feeder_id).tariff.flat_rate_usd_mwh
     (cells,) = await gateway.read(views.account_days(feeder_id, account))
     lines = [(*name.split("/", 1), *views.content(cell)) for name, cell in sorted(cells.items())]
 

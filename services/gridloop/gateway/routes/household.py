@@ -27,7 +27,7 @@ class HomeStatus(Struct):
 @typed(**{"return": HomeBody})
 async def get_home(request: Call, feeder_id: Id, home_id: Id) -> Any:
     """The home's record, in the form that PUT takes."""
-    return as_body(gateway_of(request).hub.home(feeder_id, home_id), HomeBody)
+    return as_body(gateway_of(request).state.home(feeder_id, home_id), HomeBody)
 
 
 @route("GET", f"{HOME}/status", RESIDENTS, tags=_TAGS)
@@ -37,8 +37,8 @@ async def get_status(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
 
 
 def _status(request: Call, feeder_id: str, home_id: str) -> HomeStatus:
-    hub = gateway_of(request).hub
-    signal, roster, now = hub.signal(feeder_id, home_id), hub.signals(feeder_id).roster, hub.time.now()
+    state = gateway_of(request).state
+    signal, roster, now = state.signal(feeder_id, home_id), state.signals(feeder_id).roster, state.time.now()
     until = next((o.until for o in roster.controls(OptOut) if o.home_id == home_id and o.until > now), None)
     comfort, feeder = float(roster.comfort[roster.row_of[home_id]]), roster.feeder
     return HomeStatus(now, feeder.timezone, feeder.tariff.flat_rate_usd_mwh, comfort, until, signal)
@@ -46,7 +46,7 @@ def _status(request: Call, feeder_id: str, home_id: str) -> HomeStatus:
 
 async def _control(request: Call, kind: Any, feeder_id: str, home_id: str, **fields: Any) -> HomeStatus:
     gateway, client = gateway_of(request), client_of(request)
-    gateway.hub.signal(feeder_id, home_id)
+    gateway.state.signal(feeder_id, home_id)
     control = kind(**gateway.header(feeder_id), home_id=home_id, changed_by=client.client_id, **fields)
     await gateway.change(client, [control])
     return _status(request, feeder_id, home_id)
@@ -76,7 +76,7 @@ async def opt_in(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
 async def leave(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
     """Leave the program. Bills and data stay until erasure; only an operator can enrol the home again."""
     gateway = gateway_of(request)
-    home = gateway.hub.home(feeder_id, home_id)
+    home = gateway.state.home(feeder_id, home_id)
     left = msgspec.structs.replace(home, **gateway.header(feeder_id), effective_from=0, active=False)
     await gateway.change(client_of(request), privacy.leaving(home, left))
     return _status(request, feeder_id, home_id)
@@ -86,7 +86,7 @@ async def leave(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
 async def export_home(request: Call, feeder_id: Id, home_id: Id) -> privacy.Export:
     """All that the topics hold about the home."""
     gateway = gateway_of(request)
-    return await privacy.export(gateway, gateway.hub.home(feeder_id, home_id))
+    return await privacy.export(gateway, gateway.state.home(feeder_id, home_id))
 
 
 @route("DELETE", HOME, HOUSEHOLD, tags=_TAGS)
@@ -94,7 +94,9 @@ async def erase_home(request: Call, feeder_id: Id, home_id: Id) -> privacy.Erase
     """Leave, and be erased. The ledger keeps the home's postings under its pseudonym, which is returned."""
     gateway = gateway_of(request)
     # An erasure that was cut short has left a blank record, from which it can be finished.
-    home = gateway.hub.directory.homes.get(f"{feeder_id}/{home_id}") or gateway.hub.home(feeder_id, home_id)
+    home = gateway.state.directory.homes.get(f"{feeder_id}/{home_id}") or gateway.state.home(
+        feeder_id, home_id
+    )
     return await privacy.erase(gateway, client_of(request), home)
 
 

@@ -15,8 +15,8 @@ from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, iso
 from gridloop.gateway.access import reaches
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import ANYONE, Call, client_of, gateway_of, route
-from gridloop.gateway.hub import Hub
 from gridloop.gateway.routes.clients import OPENADR
+from gridloop.gateway.state import GatewayState
 from gridloop.signals.home import FeederSignals
 
 Object = dict[str, Any]
@@ -85,7 +85,7 @@ def _feeder_events(signals: FeederSignals) -> Iterator[Object]:
         made, lasts_s = (price.decided_at, price.decided_at), INTERVAL_S + feeder.market.act_within_s
         payloads = {PRICE: price.price_usd_mwh / KWH_PER_MWH}
         yield _event("market", (feeder.feeder_id, "price"), price.interval_start, lasts_s, made, payloads)
-    for event in {event.retailer: event for event in signals.board.of(HedgeEvent)}.values():
+    for event in {event.retailer: event for event in signals.decisions.of(HedgeEvent)}.values():
         if event.ended_at is None:
             start, about = event.started_at, (feeder.feeder_id, f"{event.cause} event of {event.retailer}")
             lasts_s = min(event.latest_end, event.expires_at) - start
@@ -98,11 +98,11 @@ def _setback(event: HedgeEvent | None, setback_c: float) -> Object:
     return {SIMPLE: 3 if event and event.cause == "emergency" else 1, SETBACK: setback_c}
 
 
-def _home_events(hub: Hub, feeder_id: str, home_id: str) -> Iterator[Object]:
-    signal, signals = hub.signal(feeder_id, home_id), hub.signals(feeder_id)
+def _home_events(state: GatewayState, feeder_id: str, home_id: str) -> Iterator[Object]:
+    signal, signals = state.signal(feeder_id, home_id), state.signals(feeder_id)
     roster, program, place = signals.roster, signal.program, (feeder_id, home_id)
     if program == "dapp" and signal.status in ("active", "none"):
-        latest = {p.expires_at: p for p in signals.board.of(PowerProfiles) if home_id in p.home_ids}
+        latest = {p.expires_at: p for p in signals.decisions.of(PowerProfiles) if home_id in p.home_ids}
         for day in latest.values():
             slots = [{LIMIT: limit_kw} for limit_kw in day.limit_kw[day.home_ids.index(home_id)].tolist()]
             made = (day.known_at, day.known_at)
@@ -116,7 +116,7 @@ def _home_events(hub: Hub, feeder_id: str, home_id: str) -> Iterator[Object]:
     made = (start, start)
     if program == "hedge":
         retailer = roster.homes[roster.row_of[home_id]].retailer
-        event = next((e for e in signals.board.of(HedgeEvent)[::-1] if e.retailer == retailer), None)
+        event = next((e for e in signals.decisions.of(HedgeEvent)[::-1] if e.retailer == retailer), None)
         start = event.started_at if event else signal.issued_at
         name, made, payloads = (
             "setback",
@@ -135,22 +135,22 @@ def _home_events(hub: Hub, feeder_id: str, home_id: str) -> Iterator[Object]:
 
 
 def _events(
-    hub: Hub, client: Credential, target_type: str | None, values: list[str] | None
+    state: GatewayState, client: Credential, target_type: str | None, values: list[str] | None
 ) -> Iterator[Object]:
     """A home's client gets its home's events. Others get feeders', or those of the homes that they name."""
     if client.on_feeder and client.home_id:
-        for event in _home_events(hub, client.on_feeder, client.home_id):
+        for event in _home_events(state, client.on_feeder, client.home_id):
             named = [t["values"][0] for t in event["targets"] if t["type"] == target_type]
             if target_type is None or set(named) & set(values or named):
                 yield event
     elif target_type == "RESOURCE_NAME":
         for feeder_id, _, home_id in (value.partition("/") for value in dict.fromkeys(values or ())):
-            signals = hub.in_effect().get(feeder_id)
-            known = signals and home_id in signals.roster.row_of and hub.directory.home(feeder_id, home_id)
+            signals = state.in_effect().get(feeder_id)
+            known = signals and home_id in signals.roster.row_of and state.directory.home(feeder_id, home_id)
             if known and reaches(client, feeder_id, home_id):
-                yield from _home_events(hub, feeder_id, home_id)
+                yield from _home_events(state, feeder_id, home_id)
     elif target_type in (None, "GROUP"):
-        for feeder_id, signals in sorted(hub.in_effect().items()):
+        for feeder_id, signals in sorted(state.in_effect().items()):
             if reaches(client, feeder_id, None) and feeder_id in (values or [feeder_id]):
                 yield from _feeder_events(signals)
 
@@ -177,7 +177,7 @@ async def list_events(
     limit: Limit = 50,
 ) -> list[Object]:
     """The events that hold now or lie ahead. A GROUP is a feeder, and a RESOURCE_NAME is FEEDER/HOME."""
-    events = _events(gateway_of(request).hub, client_of(request), target_type, target_values)
+    events = _events(gateway_of(request).state, client_of(request), target_type, target_values)
     return [event for event in events if program_id in (None, event["programID"])][skip : skip + limit]
 
 
@@ -186,7 +186,9 @@ async def get_event(
     request: Call, event_id: FromPath[str], target_type: TargetType = None, target_values: TargetValues = None
 ) -> Object:
     """One of the events that the same client would get in a list with the same targets."""
-    return _by_id(_events(gateway_of(request).hub, client_of(request), target_type, target_values), event_id)
+    return _by_id(
+        _events(gateway_of(request).state, client_of(request), target_type, target_values), event_id
+    )
 
 
 def _by_id(objects: Iterator[Object], wanted: str) -> Object:

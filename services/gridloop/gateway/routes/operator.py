@@ -15,8 +15,8 @@ from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.gateway.bodies import EmergencyBody, LimitBody, ModeBody, StrikeBody
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
-from gridloop.gateway.hub import RECENT_CHANGES
 from gridloop.gateway.routes.history import Series
+from gridloop.gateway.state import RECENT_CHANGES
 from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
@@ -78,8 +78,8 @@ async def get_fleet(request: Call) -> Fleet:
         cells = {name: views.content(cell) for name, cell in (await gateway.read(views.FLEET))[0].items()}
     except Refusal:
         cells = {}
-    now = gateway.hub.time.now()
-    feeders = [_status(signals.roster, now) for _, signals in sorted(gateway.hub.in_effect().items())]
+    now = gateway.state.time.now()
+    feeders = [_status(signals.roster, now) for _, signals in sorted(gateway.state.in_effect().items())]
     for feeder in feeders:
         feeder.live = cells.get(f"feeder/{feeder.feeder_id}")
     return Fleet(now, feeders, cells.get("totals"))
@@ -89,7 +89,7 @@ async def get_fleet(request: Call) -> Fleet:
 async def get_overview(request: Call, feeder_id: Id) -> Overview:
     """The latest of each kind of message about a feeder, its order book, and about a day of history."""
     gateway = gateway_of(request)
-    feeder, now = gateway.hub.feeder(feeder_id), gateway.hub.time.now()
+    feeder, now = gateway.state.feeder(feeder_id), gateway.state.time.now()
     latest, history, prices = await gateway.read(
         views.feeder_latest(feeder_id),
         views.feeder_history(feeder_id),
@@ -109,10 +109,10 @@ async def get_overview(request: Call, feeder_id: Id) -> Overview:
 
 async def _order(request: Call, feeder_id: str, kind: Any, *orders: dict[str, Any]) -> FeederStatus:
     gateway, client = gateway_of(request), client_of(request)
-    gateway.hub.signals(feeder_id)
+    gateway.state.signals(feeder_id)
     header = gateway.header(feeder_id)
     await gateway.change(client, [kind(**header, changed_by=client.client_id, **fields) for fields in orders])
-    return _status(gateway.hub.signals(feeder_id).roster, gateway.hub.time.now())
+    return _status(gateway.state.signals(feeder_id).roster, gateway.state.time.now())
 
 
 @route("PUT", f"{FEEDER}/limit", OPERATORS, tags=_TAGS)
@@ -128,7 +128,7 @@ async def put_strike(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """Set a retailer's strike, policy or limits. What is left out stays, and null goes back to enrolment."""
     _check_retailer(request, feeder_id, data.retailer)
     fields, given = msgspec.structs.asdict(data), await request.json()
-    for old in gateway_of(request).hub.signals(feeder_id).roster.controls(StrikeOrder):
+    for old in gateway_of(request).state.signals(feeder_id).roster.controls(StrikeOrder):
         if old.retailer == data.retailer:
             fields |= {name: getattr(old, name) for name in fields if name not in given}
     return await _order(request, feeder_id, StrikeOrder, fields)
@@ -139,7 +139,7 @@ async def put_strike(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
 async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """Set back the hedge's homes until a moment, whatever the price. For other programs, lower the limit."""
     _check_retailer(request, feeder_id, data.retailer)
-    if data.until <= gateway_of(request).hub.time.now():
+    if data.until <= gateway_of(request).state.time.now():
         raise Refusal(400, "until has passed; it is a time in seconds since 1970")
     return await _order(request, feeder_id, EmergencyOrder, msgspec.structs.asdict(data))
 
@@ -147,14 +147,14 @@ async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStat
 @route("DELETE", f"{FEEDER}/emergency", OPERATORS, tags=_TAGS)
 async def end_emergency(request: Call, feeder_id: Id) -> FeederStatus:
     """End every emergency order on a feeder."""
-    orders = gateway_of(request).hub.signals(feeder_id).roster.controls(EmergencyOrder)
+    orders = gateway_of(request).state.signals(feeder_id).roster.controls(EmergencyOrder)
     retailers = {None, *(order.retailer for order in orders)}
     return await _order(request, feeder_id, EmergencyOrder, *({"retailer": r, "until": 0} for r in retailers))
 
 
 def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None:
     """An order that would reach no home is refused, so that nobody counts on it."""
-    known = gateway_of(request).hub.signals(feeder_id).roster.derived(strikes_usd_mwh)
+    known = gateway_of(request).state.signals(feeder_id).roster.derived(strikes_usd_mwh)
     if not known:
         raise Refusal(409, "no home on this feeder is on the hedge")
     if retailer is not None and retailer not in known:
@@ -172,12 +172,14 @@ async def put_mode(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
 async def release_all(request: Call) -> list[FeederStatus]:
     """Release every home of every feeder. Each feeder stays released until its mode is set again."""
     gateway, client = gateway_of(request), client_of(request)
-    names = list(gateway.hub.directory.feeders)
+    names = list(gateway.state.directory.feeders)
     orders = [
         FeederMode(**gateway.header(name), changed_by=client.client_id, mode="released") for name in names
     ]
     await gateway.change(client, orders)
-    return [_status(signals.roster, gateway.hub.time.now()) for signals in gateway.hub.in_effect().values()]
+    return [
+        _status(signals.roster, gateway.state.time.now()) for signals in gateway.state.in_effect().values()
+    ]
 
 
 @route("GET", "/v1/changes", OPERATORS, tags=_TAGS)
@@ -185,7 +187,7 @@ async def get_recent_changes(
     request: Call, limit: Annotated[int, QueryParameter(ge=1, le=RECENT_CHANGES)] = 100
 ) -> list[Change]:
     """Who changed what most recently, newest first."""
-    return gateway_of(request).hub.recent_changes()[::-1][:limit]
+    return gateway_of(request).state.recent_changes()[::-1][:limit]
 
 
 @route("GET", f"{FEEDER}/changes", OPERATORS, tags=_TAGS)
@@ -193,7 +195,7 @@ async def get_changes(request: Call, feeder_id: Id) -> list[Change]:
     """Every change on a feeder, oldest first. The feeder `*` has those of clients with no feeder."""
     gateway = gateway_of(request)
     if feeder_id != ALL_FEEDERS:
-        gateway.hub.feeder(feeder_id)
+        gateway.state.feeder(feeder_id)
     changes = {m.key: m async for m in gateway.bus.scan(feeder_id, [topics.AUDIT]) if isinstance(m, Change)}
     return sorted(changes.values(), key=lambda change: change.change_id)
 

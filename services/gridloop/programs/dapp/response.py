@@ -73,7 +73,7 @@ def _within_limit(home: Response, rated_kw: Floats) -> Bools:
 def _asked_to_shift_soon(home: Response) -> Bools:
     roster, now = home.step.roster, home.step.interval_start
     until_s = np.full(roster.size, np.inf)
-    for profiles in home.board.of(PowerProfiles):
+    for profiles in home.decisions.of(PowerProfiles):
         if profiles.interval_start <= now:
             slot, into_s = divmod(now - profiles.interval_start, profiles.step_s)
             shifts = profiles.store_kw[:, slot:] < 0

@@ -6,10 +6,10 @@ from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
 
 
-def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
+def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
     feeder, enrolled = roster.feeder, roster.enrolled("dapp")
     flat_usd_mwh = feeder.tariff.flat_rate_usd_mwh
     if feeder.dapp.pricing == "time_of_use":
@@ -17,17 +17,18 @@ def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
         signals.price_usd_mwh[enrolled] = time_of_use_ratio(local.hour) * flat_usd_mwh
         signals.expires_at[enrolled] = now - local.minute * 60 - local.second + HOUR_S
         return
-    for profiles in board.of(PowerProfiles):
+    for profiles in decisions.of(PowerProfiles):
         if profiles.interval_start <= now < profiles.expires_at:
             slot = (now - profiles.interval_start) // profiles.step_s
             rows = np.arange(roster.size)[roster.rows(profiles.home_ids)]
-            limit_kw, rows = profiles.limit_kw[enrolled[rows], slot], rows[enrolled[rows]]
+            limit_kw = profiles.limit_kw[enrolled[rows], slot]
+            rows = rows[enrolled[rows]]
             signals.limit_kw[rows] = limit_kw
             signals.price_usd_mwh[rows] = feeder.dapp.low_ratio * flat_usd_mwh
             signals.expires_at[rows] = profiles.interval_start + (slot + 1) * profiles.step_s
 
 
-def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:
     feeder = roster.feeder
     until = f"{local_time(int(signals.expires_at[row]), feeder.timezone):%H:%M}"
     cents = signals.price_usd_mwh[row] / 10

@@ -58,7 +58,7 @@ def _limit_kw(day: Day) -> Floats:
             np.array([home in day.roster.row_of for home in profiles.home_ids], dtype=bool)
         )
         rows = day.roster.rows(profiles.home_ids)
-        known_at = max(profiles.known_at, profiles.decided_at - day.feeder.market.act_within_s)
+        known_at = max(profiles.known_at, profiles.decided_at - day.feeder.act_within_s)
         for slot, start in enumerate(range(profiles.interval_start, profiles.expires_at, profiles.step_s)):
             if start >= known_at:
                 table[day.span(start, start + profiles.step_s), rows] = profiles.limit_kw[:, slot]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridloop.reports.page import Section
     from gridloop.runtime.processor import MakeProcessor
     from gridloop.settlement.tariff import Charges
-    from gridloop.signals.board import SignalRule
+    from gridloop.signals.feeder import SignalRule
 
 
 class MarketProgram(Program):

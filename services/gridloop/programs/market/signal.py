@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
 
 _ANY_DEVICE = ("is selling", "is waiting", "is running")
 _DOING = {
@@ -20,12 +20,12 @@ _DOING = {
 }
 
 
-def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
-    for price in board.of(LocalPrice):
+def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
+    for price in decisions.of(LocalPrice):
         homes = roster.derived(_homes)
         signals.price_usd_mwh[homes] = price.price_usd_mwh
         signals.expires_at[homes] = price.expires_at
-    for awards in board.of(Awards):
+    for awards in decisions.of(Awards):
         commands, rows = signals.commands(awards.device), roster.rows(awards.home_ids)
         power_kw = awards.power_kw
         commands.power_kw[rows] = (
@@ -40,8 +40,8 @@ def _homes(roster: Roster) -> Bools | slice:
     return slice(None) if enrolled.all() else enrolled
 
 
-def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
-    price = board.of(LocalPrice)[-1]
+def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:
+    price = decisions.of(LocalPrice)[-1]
     words = f"Power costs {price.price_usd_mwh / 10:,.1f} cents per kWh"
     if price.constrained:
         words += ", because the neighborhood's line is full"
@@ -58,7 +58,7 @@ def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) 
             sentences.append(
                 f"At your comfort setting, {running if power_kw > 0 else 'heating and cooling can wait'}."
             )
-        elif short_kwh := _shortfall_kwh(board, device, roster.home_ids[row]):
+        elif short_kwh := _shortfall_kwh(decisions, device, roster.home_ids[row]):
             sentences.append(
                 f"Your {device.replace('_', ' ')} cannot be full in time: it is charging as fast as it can, "
                 f"and will be {short_kwh:.1f} kWh short."
@@ -70,8 +70,8 @@ def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) 
     return " ".join(sentences)
 
 
-def _shortfall_kwh(board: Board, device: str, home_id: str) -> float:
-    for awards in board.of(Awards):
+def _shortfall_kwh(decisions: ActiveDecisions, device: str, home_id: str) -> float:
+    for awards in decisions.of(Awards):
         if awards.device == device and awards.shortfall_kwh is not None and home_id in awards.home_ids:
             return float(awards.shortfall_kwh[awards.home_ids.index(home_id)])
     return 0.0

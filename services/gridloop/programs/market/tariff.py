@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD, cost_usd, to_micro_usd
-from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.runtime.homes.roster import grown
 from gridloop.settlement.books import Charge
 from gridloop.settlement.day import Day
@@ -33,36 +33,45 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
 def _at_local_prices(day: Day) -> tuple[Floats, Floats]:
     """A home that could not act on a price pays the flat rate for its devices in that interval."""
     tariff = day.feeder.tariff
-    supply, congestion = np.zeros(day.intervals), np.zeros(day.intervals)
+    supply_usd_mwh = np.zeros(day.intervals)
+    local_usd_mwh = np.zeros(day.intervals)
     in_time = np.zeros((day.intervals, 1), dtype=bool)
     for price in day.of(LocalPrice):
-        row = (price.interval_start - day.start) // INTERVAL_S
-        supply[row], congestion[row] = price.supply_price_usd_mwh, price.price_usd_mwh
-        in_time[row] = price.decided_at - price.interval_start <= day.feeder.market.act_within_s
-    congestion = (congestion - supply).clip(
-        -tariff.congestion_ceiling_usd_mwh, tariff.congestion_ceiling_usd_mwh
-    )
-    priced_kwh = day.flexible_kwh * (in_time & ~day.exempt)
+        row = day.row(price.interval_start)
+        supply_usd_mwh[row] = price.supply_price_usd_mwh
+        local_usd_mwh[row] = price.price_usd_mwh
+        in_time[row] = day.in_time(price.interval_start, price.decided_at)
+    ceiling = tariff.congestion_ceiling_usd_mwh
+    congestion_usd_mwh = (local_usd_mwh - supply_usd_mwh).clip(-ceiling, ceiling)
+    priced_kwh = np.where(in_time & ~day.exempt, day.flexible_kwh, 0.0)
     other_rate = tariff.other_load_rate_usd_mwh
+    if other_rate is None:
+        other_rate = tariff.flat_rate_usd_mwh
     energy_usd = (
-        cost_usd(priced_kwh, supply)
+        cost_usd(priced_kwh, supply_usd_mwh)
         + cost_usd(day.flexible_kwh - priced_kwh, tariff.flat_rate_usd_mwh)
-        + cost_usd(
-            day.energy_kwh - day.flexible_kwh, tariff.flat_rate_usd_mwh if other_rate is None else other_rate
-        )
+        + cost_usd(day.energy_kwh - day.flexible_kwh, other_rate)
     )
-    return energy_usd, cost_usd(priced_kwh, congestion)
+    return energy_usd, cost_usd(priced_kwh, congestion_usd_mwh)
 
 
 def _days_credit(day: Day, saving: Ints, memory: dict[str, Any]) -> Ints:
-    """This day's part of the month's credit: whatever makes the month add up to its saving, or to zero."""
-    today, size = day.date.isoformat(), len(saving)
+    """This day's part of the month's credit: whatever makes the month add up to its saving, or to zero.
+
+    ``memory`` has each day's saving and credit by its ISO date, in micro-dollars.
+    """
+    today = day.date.isoformat()
     forgotten = (day.date - timedelta(days=day.feeder.tariff.open_days + 31)).isoformat()
-    for old in [name for name in memory if name < forgotten]:
-        del memory[old]
-    others = (grown(kept, size) for name, kept in memory.items() if name[:7] == today[:7] and name != today)
-    saved, credited = sum(others, np.zeros((2, size), dtype=np.int64))
-    credit: Ints = np.maximum(saved + saving, 0) - credited
+    month_saving = saving.copy()
+    credited = np.zeros_like(saving)
+    for other_day in list(memory):
+        if other_day < forgotten:
+            del memory[other_day]
+        elif other_day != today and other_day.startswith(f"{day.date:%Y-%m}"):
+            other_saving, other_credit = grown(memory[other_day], len(saving))
+            month_saving += other_saving
+            credited += other_credit
+    credit: Ints = np.maximum(month_saving, 0) - credited
     memory[today] = np.stack([saving, credit])
     return credit
 
@@ -71,7 +80,7 @@ def _overload(day: Day) -> Charge:
     limit_kwh = np.full(day.intervals, np.inf)
     for price in day.of(LocalPrice):
         if price.limit_kw is not None:
-            limit_kwh[(price.interval_start - day.start) // INTERVAL_S] = price.limit_kw * INTERVAL_H
+            limit_kwh[day.row(price.interval_start)] = price.limit_kw * INTERVAL_H
     over_kwh = np.maximum(day.head_kwh - limit_kwh, 0).sum(keepdims=True)
     usd = over_kwh * day.feeder.tariff.overload_cost_usd_mwh / KWH_PER_MWH
     return Charge("overload", None, over_kwh, {"overload_reserve": usd}, payer="overload_cost")

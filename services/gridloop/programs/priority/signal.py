@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.programs.priority.strips import Strips, served_homes, turns
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
 
 
 class Subscribers:
@@ -17,8 +17,8 @@ class Subscribers:
         self.places = turns(roster.hashes)
 
 
-def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
-    for levels in board.of(ServiceLevels)[-1:]:
+def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
+    for levels in decisions.of(ServiceLevels)[-1:]:
         subscribers = roster.derived(Subscribers)
         served = served_homes(levels.served, subscribers.places, levels.interval_start) | ~subscribers.homes
         signals.strips.update(zip(COLORS, served, strict=True))
@@ -27,8 +27,8 @@ def apply(board: Board, roster: Roster, now: int, signals: Signals) -> None:
         signals.expires_at[subscribers.homes] = levels.expires_at
 
 
-def explain(board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
-    levels, strips = board.of(ServiceLevels)[-1], roster.derived(Subscribers).strips
+def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:
+    levels, strips = decisions.of(ServiceLevels)[-1], roster.derived(Subscribers).strips
     own = [
         (color, level)
         for color, level, power_kw in zip(COLORS, levels.levels, strips.power_kw[:, row], strict=True)

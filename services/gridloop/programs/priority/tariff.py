@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD, to_micro_usd
 from gridloop.contracts.priority import COLORS, ServiceLevels
-from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.programs.priority.signal import Subscribers
 from gridloop.programs.priority.strips import Strips, hourly_charges_usd, served_homes
 from gridloop.runtime.homes.roster import Roster, grown
@@ -20,31 +20,27 @@ EXCESS_OVER_FLAT = 2.0
 
 
 def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
-    menu, subscribers = day.feeder.priority, day.roster.derived(Subscribers)
-    subscribed, none = homes & subscribers.homes, np.zeros(len(homes))
-    served, decided = (
-        np.ones((day.intervals, len(COLORS), len(homes)), bool),
-        np.zeros((day.intervals, 1), bool),
-    )
-    for levels in day.of(ServiceLevels):
-        if levels.decided_at - levels.interval_start > day.feeder.market.act_within_s:
-            continue  # No home could act on it.
-        row = (levels.interval_start - day.start) // INTERVAL_S
-        served[row], decided[row] = (
-            served_homes(levels.served, subscribers.places, levels.interval_start),
-            True,
-        )
+    menu = day.feeder.priority
+    subscribers = day.roster.derived(Subscribers)
+    subscribed = homes & subscribers.homes
+    none = np.zeros(len(homes))
+    served, decided = _served(day, subscribers)
     drawn_kwh = _drawn_kwh(subscribers.strips, served, day.energy_kwh)
-    excess_kwh = (day.energy_kwh - drawn_kwh.sum(axis=1)).clip(0)
-    # A home that was not told to keep to its strips pays no penalty for what it uses beyond them.
-    flat_rate, excess_rate = day.feeder.tariff.flat_rate_usd_mwh, menu.excess_rate_usd_mwh
-    excess_rate = EXCESS_OVER_FLAT * flat_rate if excess_rate is None else excess_rate
-    excess_usd = (excess_kwh * np.where(decided & ~day.exempt, excess_rate, flat_rate)).sum(
-        axis=0
-    ) / KWH_PER_MWH
-    credits_kwh, running = drawn_kwh.sum(axis=0), decided | day.metered
+    credits_kwh = drawn_kwh.sum(axis=0)
     service_usd = sum(t.service_charge_usd_mwh * kwh for t, kwh in zip(menu.terms, credits_kwh, strict=True))
-    interval_usd = day.roster.derived(_hourly_charges_usd) * INTERVAL_H * subscribed
+
+    # A home that was not told to keep to its strips pays no penalty for what it uses beyond them.
+    excess_kwh = (day.energy_kwh - drawn_kwh.sum(axis=1)).clip(0)
+    flat_rate = day.feeder.tariff.flat_rate_usd_mwh
+    excess_rate = (
+        EXCESS_OVER_FLAT * flat_rate if menu.excess_rate_usd_mwh is None else menu.excess_rate_usd_mwh
+    )
+    rates_usd_mwh = np.where(decided & ~day.exempt, excess_rate, flat_rate)
+    excess_usd = (excess_kwh * rates_usd_mwh).sum(axis=0) / KWH_PER_MWH
+
+    # Strips are paid for in each interval that was decided or metered.
+    running = decided | day.metered
+    interval_usd = np.where(subscribed, day.roster.derived(_hourly_charges_usd) * INTERVAL_H, 0.0)
     paid_usd = interval_usd * running.sum(axis=0)
     delivered = ((served | day.exempt[:, None]) & running[:, None]).sum(axis=0)
     promised = np.array([[terms.reliability] for terms in menu.terms])
@@ -61,6 +57,18 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
         Charge("excess", subscribed, excess_kwh.sum(axis=0).round(9), {"excess_revenue": excess_usd}),
         Charge("refund", subscribed, none, {"priority_refunds": -refund_usd}),
     ]
+
+
+def _served(day: Day, subscribers: Subscribers) -> tuple[Bools, Bools]:
+    """What was served, by interval, color and home; and the intervals that were decided in time to act on."""
+    served = np.ones((day.intervals, len(COLORS), day.roster.size), dtype=bool)
+    decided = np.zeros((day.intervals, 1), dtype=bool)
+    for levels in day.of(ServiceLevels):
+        if day.in_time(levels.interval_start, levels.decided_at):
+            row = day.row(levels.interval_start)
+            served[row] = served_homes(levels.served, subscribers.places, levels.interval_start)
+            decided[row] = True
+    return served, decided
 
 
 def _hourly_charges_usd(roster: Roster) -> Floats:
@@ -89,20 +97,32 @@ def _days_refund_usd(day: Day, undelivered_usd: Floats, memory: dict[str, Any]) 
 
     A day with more than was promised makes up for one with less, within one color and one period.
     """
-    menu, timezone, size = day.feeder.priority, day.feeder.timezone, undelivered_usd.shape[1]
-    period, today = f"{menu.period(day.date, timezone)[0]}/", day.date.isoformat()
+    menu, timezone = day.feeder.priority, day.feeder.timezone
+    size = undelivered_usd.shape[1]
+    period = f"{menu.period(day.date, timezone)[0]}/"
+    today = period + day.date.isoformat()
+    _fold_closed_days(day, size, memory)
+    earlier = np.zeros((len(COLORS) + 1, size))
+    for name, kept in memory.items():
+        if name.startswith(period) and name != today:
+            earlier += grown(kept, size)[:, :size]
+    earlier_undelivered_usd, refunded = earlier[:-1], earlier[-1]
+    owed = to_micro_usd((earlier_undelivered_usd + undelivered_usd).clip(0).sum(axis=0))
+    refund: Floats = owed - refunded
+    memory[today] = np.vstack([undelivered_usd, refund])
+    return refund / MICRO_USD_PER_USD
+
+
+def _fold_closed_days(day: Day, size: int, memory: dict[str, Any]) -> None:
+    """Saved memory has a table for each open day under ``PERIOD/DATE``, and their sum for the closed ones
+    under ``PERIOD/``. Its rows are each color's undelivered charges, and then the refund in micro-dollars."""
     closed = day.date - timedelta(days=day.feeder.tariff.open_days + 1)
-    oldest = menu.period(closed, timezone)[0]
+    oldest_period, _ = day.feeder.priority.period(closed, day.feeder.timezone)
     for name in list(memory):
-        start, _, own_day = name.partition("/")
-        if int(start) < oldest:
+        period, _, own_day = name.partition("/")
+        if int(period) < oldest_period:
             del memory[name]
         elif own_day and own_day < closed.isoformat():
             kept = grown(memory.pop(name), size)
-            memory[f"{start}/"] = kept + grown(memory.get(f"{start}/", kept * 0), kept.shape[1])
-    others = (kept for name, kept in memory.items() if name.startswith(period) and name != period + today)
-    earlier = sum((grown(kept, size)[:, :size] for kept in others), np.zeros((len(COLORS) + 1, size)))
-    owed = to_micro_usd((earlier[:-1] + undelivered_usd).clip(0).sum(axis=0))
-    refund: Floats = owed - earlier[-1]
-    memory[period + today] = np.vstack([undelivered_usd, refund])
-    return refund / MICRO_USD_PER_USD
+            sums = memory.get(f"{period}/", np.zeros_like(kept))
+            memory[f"{period}/"] = kept + grown(sums, kept.shape[1])

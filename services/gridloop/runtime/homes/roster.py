@@ -11,7 +11,6 @@ from gridloop.contracts.chance import hash_names
 from gridloop.contracts.controls import ComfortSetting, Control, FeederMode, Mode, OperatorLimit, OptOut
 from gridloop.contracts.enrolment import Feeder, Home, Hvac, ProgramName
 from gridloop.contracts.message import BLOCK_HOMES
-from gridloop.contracts.readings import HEAT
 
 T = TypeVar("T")
 C = TypeVar("C", bound=Control)
@@ -21,7 +20,6 @@ Rows = Ints | slice
 """Where some homes stand in the roster. A slice is used where it can be, as it copies nothing."""
 
 _MOST_REMEMBERED_BATCHES = 256
-_NO_MODE = 9
 
 
 class Roster:
@@ -148,7 +146,6 @@ class HvacColumns:
 
     def __init__(self, units: Sequence[Hvac | None]) -> None:
         self.present: Bools = np.array([unit is not None for unit in units], dtype=bool)
-        self.everywhere = bool(self.present.all())
         default = Hvac()
         known = [unit or default for unit in units]
 
@@ -156,8 +153,6 @@ class HvacColumns:
             return np.array([getattr(unit, name) for unit in known], dtype=dtype)
 
         self.gas: Bools = column("heating", str) == "gas"
-        self.gas_mode: Ints = np.where(self.gas, HEAT, _NO_MODE)
-        """The mode in which a unit burns gas."""
         self.heat_pump: Bools = column("heating", str) == "heat_pump"
         self.cooling_kw: Floats = column("cooling_kw")
         self.heating_kw: Floats = np.where(self.gas, 0.0, column("heating_kw"))

@@ -15,7 +15,7 @@ from gridloop.contracts.message import Header, Message
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.feeders import Feeders, News
-from gridloop.runtime.hosts.gate import release_order
+from gridloop.runtime.hosts.input_buffer import release_order
 from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 
 

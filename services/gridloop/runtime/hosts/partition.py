@@ -21,7 +21,7 @@ from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
 from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState, HomeBlock
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.feeders import Feeders, Latest, News
-from gridloop.runtime.hosts.gate import Gate, GateState, Wait
+from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Wait
 from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
 from gridloop.runtime.saving.state import Path, Snapshots, rebuild
@@ -34,7 +34,7 @@ class Partition:
         self.service = service
         self._snapshots = Snapshots()
         tree = self._snapshots.load(saved or {}, _revive_homes)
-        self._gate = Gate(service, rebuild(tree.get("gate", {}), GateState))
+        self._buffer = InputBuffer(service, rebuild(tree.get("gate", {}), BufferState))
         enrolments = {
             feeder_id: Enrolments(rebuild(state, EnrolmentState))
             for feeder_id, state in tree.get("feeders", {}).items()
@@ -49,32 +49,32 @@ class Partition:
     @property
     def done(self) -> int:
         """The last interval that was decided, or -1."""
-        return self._gate.done
+        return self._buffer.done
 
     @property
     def next_tick(self) -> Tick | None:
-        return self._gate.next_tick
+        return self._buffer.next_tick
 
     @property
     def now(self) -> int:
         """The latest time that it has been told, or -1."""
-        return self._gate.now
+        return self._buffer.now
 
     def tell_time(self, now: int) -> None:
         """For a live host, which may know that it is later than the ticks that it has handed over say."""
-        self._gate.tell_time(now)
+        self._buffer.tell_time(now)
 
     def can_advance(self) -> bool:
-        tick = self._gate.next_tick
-        return tick is not None and (self._gate.is_forced(tick) or not self._unmet(tick))
+        tick = self._buffer.next_tick
+        return tick is not None and (self._buffer.is_forced(tick) or not self._unmet(tick))
 
     def backlog(self) -> int:
         """How many messages are held back, for a host that bounds its buffers."""
-        return self._gate.backlog()
+        return self._buffer.backlog()
 
     def receive(self, message: Message) -> list[Message]:
         """Take a message that is known to be well formed. Returns any rejection."""
-        if reason := self._gate.admit(message):
+        if reason := self._buffer.admit(message):
             return [rejection(self._header(message.feeder_id), topic_of(message), reason)]
         if isinstance(message, Feeder):
             self._feeder_records_held = True
@@ -103,32 +103,32 @@ class Partition:
 
     def waiting_for(self) -> list[str]:
         """The marks, as ``topic/writer``, that the next tick lacks."""
-        tick = self._gate.next_tick
+        tick = self._buffer.next_tick
         return [] if tick is None else self._unmet(tick)
 
     def _unmet(self, tick: Tick) -> list[str]:
-        gate = self._gate
-        if tick.writer == DRIVER and (unmet := gate.unmet_by_driver(tick)):
+        buffer = self._buffer
+        if tick.writer == DRIVER and (unmet := buffer.unmet_by_driver(tick)):
             return unmet
         if self._waits is None or self._feeder_records_held:
-            self._waits = gate.waits_for(self._writers(tick))
-        return gate.unmet(tick, self._waits)
+            self._waits = buffer.waits_for(self._writers(tick))
+        return buffer.unmet(tick, self._waits)
 
     def advance(self) -> list[Message]:
         """Decide the next interval if it is ready. Returns its outputs, which end with marks, or nothing."""
-        gate, tick = self._gate, self._gate.next_tick
+        buffer, tick = self._buffer, self._buffer.next_tick
         if tick is None:
             return []
         unmet = self._unmet(tick)
-        if unmet and not gate.is_forced(tick):
+        if unmet and not buffer.is_forced(tick):
             return []
         missing = tuple(key.partition("/")[0] for key in unmet if not key.endswith(GATEWAY)) if unmet else ()
         name, start = self.service.name, tick.interval_start
         outputs: list[Message] = []
-        for message in gate.far_future():
+        for message in buffer.far_future():
             reason = "known_at lies far in the future"
             outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
-        news = self._feeders.take(gate.release(tick), start)
+        news = self._feeders.take(buffer.release(tick), start)
         for message, reason in news.refused:
             outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
         for feeder_id, enrolments in self._feeders.enrolments.items():
@@ -145,7 +145,7 @@ class Partition:
         """The blocks of state that changed since the last call. None stands for one that is gone."""
         return self._snapshots.save(
             {
-                "gate": self._gate.snapshot(),
+                "gate": self._buffer.snapshot(),
                 "latest": self._feeders.latest,
                 "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
                 "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
@@ -153,12 +153,12 @@ class Partition:
         )
 
     def _header(self, feeder_id: str) -> Header:
-        return Header(writer=self.service.name, known_at=max(self._gate.now, 0), feeder_id=feeder_id)
+        return Header(writer=self.service.name, known_at=max(self._buffer.now, 0), feeder_id=feeder_id)
 
     def _writers(self, tick: Tick) -> set[str]:
         """Those that the feeders' records list, as the records will stand at the tick."""
         records = {feeder_id: own.state.feeder for feeder_id, own in self._feeders.enrolments.items()}
-        held = [record for record in self._gate.held(topics.FEEDERS) if isinstance(record, Feeder)]
+        held = [record for record in self._buffer.held(topics.FEEDERS) if isinstance(record, Feeder)]
         records.update((record.feeder_id, record) for record in held if record.due <= tick.interval_start)
         self._feeder_records_held = bool(held)
         return {writer for record in records.values() for writer in record.writers} - {DRIVER}
@@ -170,7 +170,7 @@ class Partition:
         step = Step(
             tick=tick,
             interval_start=start,
-            now=start if tick.writer == DRIVER else self._gate.now,
+            now=start if tick.writer == DRIVER else self._buffer.now,
             roster=roster,
             feeder=feeder,
             messages=(),

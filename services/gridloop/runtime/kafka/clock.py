@@ -11,7 +11,7 @@ from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.runtime.hosts.gate import FAR_FUTURE_S
+from gridloop.runtime.hosts.input_buffer import FAR_FUTURE_S
 from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher

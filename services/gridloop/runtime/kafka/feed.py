@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import DRIVER, GATEWAY, TICKS, Topic
-from gridloop.runtime.hosts.gate import FAR_FUTURE_S
+from gridloop.runtime.hosts.input_buffer import FAR_FUTURE_S
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import partition_of
 from gridloop.runtime.kafka.follower import Record

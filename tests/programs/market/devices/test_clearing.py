@@ -13,7 +13,7 @@ from gridloop.contracts.rejection import Rejection
 from gridloop.programs import PROGRAMS
 from gridloop.programs.market.supply import Offers, Supply, clear_feeder
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Board, reason, signals_at
+from gridloop.signals.feeder import ActiveDecisions, reason, signals_at
 from tests.hosts import LiveFeeder
 
 START = 1_565_900_100
@@ -123,16 +123,16 @@ def test_a_device_cannot_lift_the_rebound_guard_by_its_own_word():
 
 def test_the_household_is_told_that_its_car_cannot_be_full(feeder):
     bid(feeder, "car", "a", price_usd_mwh=10_000, power_kw=7.2, shortfall_kwh=3.6)
-    board = Board()
-    board.take([m for m in feeder.tick() if isinstance(m, Awards | LocalPrice)], START)
+    decisions = ActiveDecisions()
+    decisions.take([m for m in feeder.tick() if isinstance(m, Awards | LocalPrice)], START)
     home = Home(**feeder.header(), home_id="a", account="a", program="market", car=Car())
     roster = Roster(Feeder(**feeder.header(), writers=()), [home])
     words = reason(
         PROGRAMS.signal_rules(),
-        board,
+        decisions,
         roster,
         START,
-        signals_at(PROGRAMS.signal_rules(), board, roster, START),
+        signals_at(PROGRAMS.signal_rules(), decisions, roster, START),
         0,
     )
     assert "cannot be full in time: it is charging as fast as it can, and will be 3.6 kWh short" in words

@@ -15,7 +15,7 @@ from gridloop.programs.market.bidding.device import DeviceRule, Wishes
 from gridloop.programs.market.bidding.devices import RULES
 from gridloop.runtime.homes.fleet import fleets
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import Signals
+from gridloop.signals.feeder import Signals
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 from gridloop.simulator.devices import MODELS, car, water_heater
 from gridloop.simulator.fleets import Fleets

@@ -22,11 +22,11 @@ from gridloop.contracts.timegrid import (
     local_time,
 )
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.interval_table import IntervalTable
 from gridloop.settlement.like_days import days_like
-from gridloop.settlement.tape import Tape
 
 SETTLED, DISPATCHED = 0, 1
-"""The columns of the tape of prices."""
+"""The columns of the table of prices."""
 
 _ADJUSTMENT_S = 2 * HOUR_S
 _FURTHEST_ADJUSTMENT_S = 16 * HOUR_S
@@ -83,8 +83,8 @@ class Outcome(NamedTuple):
 class Evidence:
     """``disturbed`` has the spans of the retailer's events with their recovery."""
 
-    meters_kw: Tape
-    prices_usd_mwh: Tape
+    meters_kw: IntervalTable
+    prices_usd_mwh: IntervalTable
     roster_size: int
     timezone: str
     disturbed: Sequence[tuple[int, int]]

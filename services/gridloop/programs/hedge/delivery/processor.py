@@ -27,8 +27,8 @@ from gridloop.programs.hedge.delivery.measure import DISPATCHED, SETTLED, EventR
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.settlement.books import Books, Charge
+from gridloop.settlement.interval_table import IntervalTable, Values
 from gridloop.settlement.like_days import LOOKBACK_DAYS
-from gridloop.settlement.tape import Entry, Tape
 
 CREDIT = "hedge_credit"
 CREDITS_ACCOUNT = "hedge_credits"
@@ -36,8 +36,8 @@ _NOTHING_NEW = 2**62
 
 
 class DeliveryState(Struct):
-    meters_kw: Tape = field(default_factory=Tape)
-    prices_usd_mwh: Tape = field(default_factory=Tape)
+    meters_kw: IntervalTable = field(default_factory=IntervalTable)
+    prices_usd_mwh: IntervalTable = field(default_factory=IntervalTable)
     events: dict[str, EventRecord] = field(default_factory=dict)
     books: dict[str, Books] = field(default_factory=dict)
     """By the day's ISO date."""
@@ -113,22 +113,22 @@ class Delivery(Processor[DeliveryState]):
             if isinstance(message, MeterReadings):
                 power_kw = message.energy_kwh * (HOUR_S / message.duration_s)
                 span = (message.interval_start, message.duration_s)
-                meters.append(Entry(*span, message.known_at, step.roster.rows(message.home_ids), power_kw))
+                meters.append(Values(*span, message.known_at, step.roster.rows(message.home_ids), power_kw))
             elif isinstance(message, WholesalePrices) and message.market != "day_ahead":
                 column = SETTLED if message.market == "settlement" else DISPATCHED
                 values = np.repeat(message.price_usd_mwh, message.step_s // INTERVAL_S)[:, None]
                 starts = range(message.interval_start, message.end, INTERVAL_S)
                 prices += [
-                    Entry(start, INTERVAL_S, message.known_at, slice(column, column + 1), value)
+                    Values(start, INTERVAL_S, message.known_at, slice(column, column + 1), value)
                     for start, value in zip(starts, values, strict=True)
                 ]
         self._write(self.state.meters_kw, meters, step.roster.size)
         self._write(self.state.prices_usd_mwh, prices, 2)
 
-    def _write(self, tape: Tape, entries: list[Entry], width: int) -> None:
+    def _write(self, table: IntervalTable, entries: list[Values], width: int) -> None:
         state = self.state
         if entries := [entry for entry in entries if entry.start >= state.open_from]:
-            tape.write(entries, width)
+            table.write(entries, width)
             state.changed_from = min(state.changed_from, *(entry.start for entry in entries))
 
     def _follow_events(self, step: Step) -> None:

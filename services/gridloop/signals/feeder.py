@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -22,7 +21,7 @@ LONGEST_RESUME_DELAY_S = 900
 _RESUME_SALT = 7001
 
 
-class Board(Struct):
+class ActiveDecisions(Struct):
     """The decisions that have not expired, in the order in which they were made."""
 
     decisions: dict[int, AnyMessage] = field(default_factory=dict)
@@ -69,18 +68,26 @@ class Signals(Struct):
 
     @classmethod
     def empty(cls, size: int) -> "Signals":
-        nothing, zeros, whole_zeros = _blanks(size)
-        return cls(nothing.copy(), nothing.copy(), zeros.copy(), whole_zeros.copy())
+        return cls(
+            price_usd_mwh=np.full(size, np.nan),
+            limit_kw=np.full(size, np.nan),
+            setback_c=np.zeros(size),
+            expires_at=np.zeros(size, dtype=np.int64),
+        )
 
     def commands(self, device: str) -> Commands:
+        """Those of one kind of device, which at first tell it nothing."""
         if device not in self.devices:
-            nothing, _, whole_zeros = _blanks(len(self.expires_at))
-            self.devices[device] = Commands(nothing.copy(), whole_zeros.copy())
+            size = len(self.expires_at)
+            self.devices[device] = Commands(np.full(size, np.nan), np.zeros(size, dtype=np.int64))
         return self.devices[device]
 
     def clear(self, homes: Bools) -> None:
-        self.price_usd_mwh[homes] = self.limit_kw[homes] = np.nan
-        self.setback_c[homes] = self.expires_at[homes] = 0
+        """Leave these homes to their own control."""
+        self.price_usd_mwh[homes] = np.nan
+        self.limit_kw[homes] = np.nan
+        self.setback_c[homes] = 0
+        self.expires_at[homes] = 0
         for commands in self.devices.values():
             commands.power_kw[homes] = np.nan
             commands.mode[homes] = 0
@@ -92,9 +99,9 @@ class Signals(Struct):
 class SignalRule:
     """How one program's decisions become its homes' signals."""
 
-    apply: Callable[[Board, Roster, int, Signals], None]
+    apply: Callable[[ActiveDecisions, Roster, int, Signals], None]
     """Writes the rows of the program's homes for a moment. Exempt homes are cleared afterwards."""
-    explain: Callable[[Board, Roster, int, Signals, int], str]
+    explain: Callable[[ActiveDecisions, Roster, int, Signals, int], str]
     """Says why the home in a row has its signal, in words for the household."""
     decided_in_interval: bool = False
     """Live, each decision comes some time after its interval began, so the one before must bridge the gap."""
@@ -104,19 +111,21 @@ SignalRules = Mapping[ProgramName, SignalRule | None]
 """Of every program. None for one that tells its homes nothing."""
 
 
-def signals_at(rules: SignalRules, board: Board, roster: Roster, now: int) -> Signals:
+def signals_at(rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int) -> Signals:
     """What each home is told at a moment. Nothing, unless the feeder is active."""
     signals = Signals.empty(roster.size)
     if roster.mode == "active":
         for program, rule in rules.items():
             if rule and program in roster.programs:
-                rule.apply(board, roster, now, signals)
+                rule.apply(decisions, roster, now, signals)
         if roster.derived(_any_exempt):
             signals.clear(roster.exempt)
     return signals
 
 
-def reason(rules: SignalRules, board: Board, roster: Roster, now: int, signals: Signals, row: int) -> str:
+def reason(
+    rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int
+) -> str:
     """Why one home has its signal, in words for the household."""
     if not roster.active[row]:
         return "This home has left the program."
@@ -131,7 +140,7 @@ def reason(rules: SignalRules, board: Board, roster: Roster, now: int, signals: 
     rule = rules[roster.homes[row].program]
     if rule is None or not signals.expires_at[row]:
         return "Nothing is asked of this home now: your own settings are in control."
-    return rule.explain(board, roster, now, signals, row)
+    return rule.explain(decisions, roster, now, signals, row)
 
 
 def resume_delays_s(roster: Roster) -> Ints:
@@ -141,8 +150,3 @@ def resume_delays_s(roster: Roster) -> Ints:
 
 def _any_exempt(roster: Roster) -> bool:
     return bool(roster.exempt.any())
-
-
-@lru_cache(maxsize=16)
-def _blanks(size: int) -> tuple[Floats, Floats, Ints]:
-    return np.full(size, np.nan), np.zeros(size), np.zeros(size, dtype=np.int64)

@@ -14,7 +14,7 @@ from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.board import SignalRules, expiry
+from gridloop.signals.feeder import SignalRules, expiry
 from gridloop.signals.home import FeederSignals, HomeSignal
 
 FOLLOWS = (*topics.ENROLMENT, topics.CREDENTIALS, topics.AUDIT, topics.TICKS, *topics.DECISIONS)
@@ -23,7 +23,7 @@ RECENT_CHANGES = 500
 log = logging.getLogger(__name__)
 
 
-class Hub:
+class GatewayState:
     def __init__(self, rules: SignalRules) -> None:
         self._rules = rules
         self.time = SystemTime()

@@ -37,7 +37,7 @@ def is_recent(message: Any, now: int) -> bool:
     return bool(now < message.interval_start + RECENT_S)
 
 
-class FeederPicture:
+class FeederState:
     def __init__(self) -> None:
         self.latest: dict[str, tuple[str, Message]] = {}
         self.books: dict[int, OrderBook] = {}
@@ -74,17 +74,17 @@ class FeederPicture:
         )
 
 
-class Picture:
+class MonitorState:
     def __init__(self, home_history_s: int = HISTORY_S) -> None:
         self.time = SystemTime()
         self.directory = Directory()
-        self.feeders: dict[str, FeederPicture] = {}
+        self.feeders: dict[str, FeederState] = {}
         self.prices: dict[str, WholesalePrices] = {}
         self.weather: dict[str, Weather] = {}
         self._home_history_s = home_history_s
 
-    def feeder(self, feeder_id: str) -> FeederPicture:
-        return self.feeders.get(feeder_id) or self.feeders.setdefault(feeder_id, FeederPicture())
+    def feeder(self, feeder_id: str) -> FeederState:
+        return self.feeders.get(feeder_id) or self.feeders.setdefault(feeder_id, FeederState())
 
     def rosters(self) -> list[Roster]:
         now = self.time.now()

@@ -14,7 +14,7 @@ _PIECE_S = 2 * HOUR_S
 _NEVER = -(2**31)
 
 
-class Entry(NamedTuple):
+class Values(NamedTuple):
     """Values that hold for some columns over a span, which lies within one hour."""
 
     start: int
@@ -31,10 +31,10 @@ class Piece(Struct, frozen=True):
     known_after_s: Any
 
 
-class Tape(Struct):
+class IntervalTable(Struct):
     pieces: dict[int, Piece] = field(default_factory=dict)
 
-    def write(self, entries: Iterable[Entry], width: int) -> None:
+    def write(self, entries: Iterable[Values], width: int) -> None:
         """Of two values for one cell, the one that became known last holds."""
         drafts: dict[int, Piece] = {}
         for entry in entries:

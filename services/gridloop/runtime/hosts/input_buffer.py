@@ -23,7 +23,7 @@ Wait = tuple[str, bool, bool]
 """The key of a mark, whether the previous tick's mark is enough, and whether its writer sends any."""
 
 
-class GateState(Struct):
+class BufferState(Struct):
     ticks: list[Tick] = field(default_factory=list)
     held: dict[int, list[AnyMessage]] = field(default_factory=dict)
     unvouched: list[AnyMessage] = field(default_factory=list)
@@ -34,8 +34,8 @@ class GateState(Struct):
     live: bool = False
 
 
-class Gate:
-    def __init__(self, service: Service, state: GateState) -> None:
+class InputBuffer:
+    def __init__(self, service: Service, state: BufferState) -> None:
         self._state = state
         self._service = service
         self._stage = STAGES.index(service.stage)
@@ -44,7 +44,7 @@ class Gate:
         self._driver_until = NEVER
         self.driver_waits = self.waits_for([DRIVER])
 
-    def snapshot(self) -> GateState:
+    def snapshot(self) -> BufferState:
         self._state.marks = sorted(self._marks.items())
         return self._state
 
