@@ -20,7 +20,7 @@ from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.topics import DRIVER
-from gridloop.feeds.history.cache import Cache, Entry
+from gridloop.feeds.history.cache import Cache, CachedDownload
 from gridloop.programs import PROGRAMS
 from gridloop.replay import read_scenario, replay
 from gridloop.replay.output import write_output
@@ -96,7 +96,7 @@ def write_samples(folder):
     write_lines(folder / "messages.jsonl.gz", {type(m): m for m in (*heard, *by_hand())}.values())
     write_lines(folder / "ledger.jsonl.gz", [message for message in heard if isinstance(message, Postings)])
     table = pl.DataFrame({"interval_start": [1_912_395_600], "price_usd_mwh": [31.5]})
-    Cache(folder / "cache").put("sample", Entry(table, 1_912_396_500))
+    Cache(folder / "cache").put("sample", CachedDownload(table, 1_912_396_500))
 
 
 if __name__ == "__main__":

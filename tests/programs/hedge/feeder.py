@@ -100,11 +100,11 @@ class Live:
 
     def setbacks(self, until=None, start=JULY):
         """Each home's setback in each interval, as a gateway would work it out from the decisions."""
-        decisions, rows, decisions = ActiveDecisions(), [], {}
+        decisions, rows, by_time = ActiveDecisions(), [], {}
         for message in self.heard:
             if not isinstance(message, Mark) and message.topic is topics.HEDGE_EVENTS:
-                decisions.setdefault(message.known_at, []).append(codec.checked(message))
+                by_time.setdefault(message.known_at, []).append(codec.checked(message))
         for now in range(start, until or self.now, 300):
-            decisions.take(decisions.get(now, ()), now)
+            decisions.take(by_time.get(now, ()), now)
             rows.append(signals_at(PROGRAMS.signal_rules(), decisions, self.roster, now).setback_c)
         return np.array(rows)
