@@ -1,5 +1,8 @@
 import re
+import time
 from contextlib import ExitStack
+from itertools import islice
+from types import SimpleNamespace
 
 import jwt
 import pytest
@@ -9,7 +12,7 @@ from gridloop.contracts.credentials import ALL_FEEDERS, Credential
 from gridloop.gateway.routes.devices import MOST_STREAMS
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.runtime.live.settings import Secret
-from tests.gateway.site import HOME, OAK, Site, ok, signed_in
+from tests.gateway.site import HOME, Site, next_signal, ok, signed_in
 
 OPEN = {
     *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz"),
@@ -123,7 +126,7 @@ def test_a_flood_gets_429_and_hinders_nobody_else(gateway_server):
     site.client("device", "2")
 
 
-def test_a_client_has_only_so_many_streams_and_each_ends_with_its_token(site):
+def test_a_client_has_only_so_many_streams(site):
     device = site.enrol().client("device")
     with ExitStack() as streams:
         lines = [
@@ -132,9 +135,17 @@ def test_a_client_has_only_so_many_streams_and_each_ends_with_its_token(site):
         ]
         assert {next(each) for each in lines} == {"event: signal"}
         assert device.get(f"{HOME}/signal/stream").status_code == 429
-    token = site.gateway.access.token(site.gateway.state.credentials["ops"], 2)
-    reply = site.stranger.get(f"{OAK}/homes/2/signal/stream", headers={"Authorization": f"Bearer {token}"})
-    assert reply.status_code == 401 or reply.text.count("event: signal") == 1
+
+
+def test_a_stream_ends_with_its_token(site, monkeypatch):
+    device = site.enrol().client("device")
+    with device.stream("GET", f"{HOME}/signal/stream") as reply:
+        lines = reply.iter_lines()
+        assert next_signal(lines)["home_id"] == "1"
+        an_hour_on = SimpleNamespace(time=lambda: time.time() + 3600, monotonic=time.monotonic)
+        monkeypatch.setattr("gridloop.gateway.access.time", an_hour_on)
+        site.clear()  # A new price, which a stream with a valid token would carry.
+        assert list(islice(lines, 2)) == [""]
 
 
 def test_the_metrics_on_the_public_port_are_for_operators_alone(site):

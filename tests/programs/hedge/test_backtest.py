@@ -84,17 +84,39 @@ def test_a_lone_spike_in_a_calm_month_earns_a_live_policy_next_to_nothing(policy
     assert abs(summary(past, policy).mean_avoided_usd) < 0.1
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-def test_every_policy_keeps_the_customers_limits(policy):
-    past = history(spiky(20))
-    events = backtest(past, HedgeTerms(limits=EventLimits(2, 15, 90, 120, 13, 19)), policy)
+LIMITS = {
+    "events_per_day": 2,
+    "events_per_season": 5,
+    "longest_minutes": 90,
+    "rest_minutes": 180,
+    "from_hour": 6,
+    "to_hour": 19,
+}
+
+
+def limits_broken(policy, **limits):
+    """Those of ``LIMITS`` that a policy breaks when given only some, in three days of four spikes each."""
+    one_day = np.repeat([25.0, 900.0] * 4 + [25.0], [8, 12, 20, 12, 8, 12, 8, 12, 4])
+    past = history(np.tile(one_day, 3))
+    events = backtest(past, HedgeTerms(limits=EventLimits(**limits)), policy)
     ends = events.start + events.length_s
-    assert len(events.start) == 15
-    assert max(Counter(events.days(past)).values()) <= 2
-    assert events.length_s.max() <= 5400
-    assert (events.start[1:] - ends[:-1]).min() >= 7200
-    assert min(local_time(start, past.timezone).hour for start in events.start) >= 13
-    assert max(local_time(end - 1, past.timezone).hour for end in ends) < 19
+    broken = {
+        "events_per_day": max(Counter(events.days(past)).values()) > 2,
+        "events_per_season": len(events.start) > 5,
+        "longest_minutes": events.length_s.max() > 90 * 60,
+        "rest_minutes": (events.start[1:] - ends[:-1]).min() < 180 * 60,
+        "from_hour": min(local_time(start, past.timezone).hour for start in events.start) < 6,
+        "to_hour": max(local_time(end - 1, past.timezone).hour for end in ends) >= 19,
+    }
+    return {name for name in LIMITS if broken[name]}
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_every_policy_keeps_each_limit_that_it_would_otherwise_break(policy):
+    assert limits_broken(policy) == set(LIMITS)
+    for name, value in LIMITS.items():
+        assert name not in limits_broken(policy, **{name: value})
+    assert limits_broken(policy, **LIMITS) == set()
 
 
 def test_only_the_papers_policy_earns_in_the_cold():
