@@ -18,11 +18,10 @@ from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.state import GatewayState
+from gridloop.runtime.homes.ratings import MOST_OF_RATING
 from gridloop.runtime.homes.roster import Roster
 
 _ROUNDING_KW = 1e-9
-_MOST_OF_RATING = 1.25
-"""A unit can draw somewhat more than its plate says, in great heat or at high voltage."""
 
 
 class RefusedRow(Struct, frozen=True):
@@ -122,8 +121,8 @@ def _not_enrolled(state: GatewayState, batch: Batch, roster: Roster) -> Iterator
     draws_kw, heats_kw, gives_kw, bids_itself = ratings
     yield f"the home has no {batch.device} enrolled", np.isnan(draws_kw)
     if isinstance(batch, DeviceReadings):
-        over = np.abs(batch.power_kw) > _MOST_OF_RATING * np.maximum(draws_kw, heats_kw)
-        yield f"power_kw is over {_MOST_OF_RATING:g} times the enrolled power; is it in kW?", over
+        over = np.abs(batch.power_kw) > MOST_OF_RATING * np.maximum(draws_kw, heats_kw)
+        yield f"power_kw is over {MOST_OF_RATING:g} times the enrolled power; is it in kW?", over
     else:
         yield (
             "the home is not in the market, is protected or has opted out",

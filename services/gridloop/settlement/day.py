@@ -12,12 +12,11 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, day_bounds
-from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster
 from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Page
 
 M = TypeVar("M", bound=Message)
-_OVER_RATING = 1.25
 _KNOWN_AT = attrgetter("known_at")
 
 
@@ -56,7 +55,7 @@ class Day:
         tables = {}
         for name in sorted(name for name in self._series if name.startswith(DEVICE_KW)):
             kind = name.removeprefix(DEVICE_KW)
-            most_kw = _OVER_RATING * self._rated_kw(kind)
+            most_kw = most_believed_kw(self.roster, kind)
             tables[kind] = self._table(name, 0.0).clip(-most_kw, most_kw) * INTERVAL_H
         return tables
 
@@ -110,14 +109,6 @@ class Day:
             else:
                 self._spread(column, table)
         return table
-
-    def _rated_kw(self, kind: str) -> Floats:
-        hvac, rated_kw = self.roster.hvac, np.zeros(self.roster.size)
-        if kind == "hvac":
-            rated_kw += np.maximum(hvac.cooling_kw, hvac.heating_kw) * hvac.present
-        elif fleet := self.roster.derived(fleets).get(kind):
-            rated_kw[fleet.rows] = fleet.power_kw
-        return rated_kw
 
     def _spread(self, column: Column, table: Floats) -> None:
         """Devices' energy goes to the intervals in which they ran, and the rest is spread evenly."""

@@ -13,11 +13,9 @@ from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
 from gridloop.programs.market.supply import Offers
 from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
-
-_OVER_RATING = 1.25
-"""A compressor draws more than its rating in extreme weather."""
 
 
 def valid_bids(step: Step) -> list[Bids]:
@@ -120,18 +118,9 @@ def _enrolled_only(step: Step, bids: Bids) -> Bids:
 
 
 def _within_rating(step: Step, bids: Bids) -> Bids:
-    roster = step.roster
-    if bids.device == "hvac":
-        rated_kw = roster.derived(_hvac_rated_kw)[roster.rows(bids.home_ids)]
-    else:
-        fleet = roster.derived(fleets)[bids.device]
-        rated_kw = fleet.power_kw[fleet.places(bids.home_ids)]
+    most_kw = most_believed_kw(step.roster, bids.device)[step.roster.rows(bids.home_ids)]
     power_kw = bids.power_kw if bids.offer_kw is None else np.maximum(bids.power_kw, bids.offer_kw)
-    return _without(step, bids, power_kw > _OVER_RATING * rated_kw, "its power is above the enrolled rating")
-
-
-def _hvac_rated_kw(roster: Roster) -> Floats:
-    return np.maximum(roster.hvac.cooling_kw, roster.hvac.heating_kw) * roster.hvac.present
+    return _without(step, bids, power_kw > most_kw, "its power is above the enrolled rating")
 
 
 def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
