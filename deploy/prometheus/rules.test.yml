@@ -159,6 +159,21 @@ tests:
               summary: market is rejecting many messages on bids.
               runbook: docs/runbook.md#gridloopmanyrejections
 
+  - name: one enrolment is refused
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_rejections_total{service="settlement", topic="homes"}', values: 0x9 1x70}
+    alert_rule_test:
+      - {alertname: GridloopEnrolmentRefused, eval_time: 8m}
+      - alertname: GridloopEnrolmentRefused
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: homes}
+            exp_annotations:
+              summary: A record on homes was refused, so what was asked for may not be in force.
+              runbook: docs/runbook.md#gridloopenrolmentrefused
+      - {alertname: GridloopEnrolmentRefused, eval_time: 75m}
+
   - name: a processor and the monitor cannot keep up
     interval: 1m
     input_series:

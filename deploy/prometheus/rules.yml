@@ -73,6 +73,13 @@ groups:
           summary: "{{ $labels.service }} is rejecting many messages on {{ $labels.topic }}."
           runbook: docs/runbook.md#gridloopmanyrejections
 
+      - alert: GridloopEnrolmentRefused
+        expr: sum by (topic) (increase(gridloop_rejections_total{topic=~"feeders|homes|controls"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A record on {{ $labels.topic }} was refused, so what was asked for may not be in force."
+          runbook: docs/runbook.md#gridloopenrolmentrefused
+
   - name: gridloop-pipeline
     rules:
       - record: service:gridloop_lag_records:sum

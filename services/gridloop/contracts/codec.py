@@ -6,10 +6,11 @@ from typing import Any, TypeVar, get_args
 import msgspec
 import numpy as np
 
+from gridloop.contracts.added import trimmed
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.message import SCHEMA_VERSION, Batch, Message, Name
+from gridloop.contracts.message import SCHEMA_VERSION, Batch, Effective, Message, Name
 from gridloop.contracts.registry import AnyMessage, topic_of
 from gridloop.contracts.topics import REJECTED, TOPICS, Topic
 
@@ -31,6 +32,8 @@ class Checked:
 
     message: Message
     bad_rows: tuple[BadRows, ...] = ()
+    unknown_fields: tuple[str, ...] = ()
+    """Those of an enrolment or a control that this release does not know, and has ignored."""
 
 
 def array_to_json(value: Any) -> Any:
@@ -66,10 +69,11 @@ _SAVER = msgspec.msgpack.Encoder(enc_hook=lambda array: None)
 """Services save messages in this form, which has no room for larger numbers."""
 _ENCODER = msgspec.json.Encoder(enc_hook=array_to_json)
 _DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(AnyMessage, dec_hook=array_from_json)
+_FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
 def encode(message: Message) -> bytes:
-    return _ENCODER.encode(message)
+    return _ENCODER.encode(trimmed(message))
 
 
 def decode(value: bytes, topic: Topic | None = None, key: bytes | None = None) -> Checked:
@@ -92,6 +96,8 @@ def decode(value: bytes, topic: Topic | None = None, key: bytes | None = None) -
         raise InputError("a whole number in it does not fit in 64 bits") from None
     if fault := message.fault():
         raise InputError(fault)
+    if isinstance(message, Effective):
+        return Checked(message, unknown_fields=_unknown_fields(message, value))
     return _check_rows(message) if isinstance(message, Batch) else Checked(message)
 
 
@@ -102,6 +108,14 @@ def checked(message: M) -> M:
         raise InputError(f"home {bad.home_ids[0]}: {bad.reason}")
     assert isinstance(result.message, type(message))
     return result.message
+
+
+def _unknown_fields(message: Message, value: bytes) -> tuple[str, ...]:
+    try:
+        names = _FIELDS.decode(value).keys()
+    except UnicodeDecodeError as error:
+        raise InputError(f"broken JSON: {error}") from None
+    return tuple(sorted(names - {"type", *message.__struct_fields__}))
 
 
 def _version_of(value: bytes) -> Any:

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from gridloop.contracts.added import trimmed
 from gridloop.contracts.message import Batch, Message
 from gridloop.runtime.saving.packing import pack
 
@@ -35,7 +36,7 @@ class Digest:
             chain.update(np.ascontiguousarray(array).data)
             return array.dtype.kind, array.shape
 
-        chain.update(msgspec.msgpack.encode(list(map(_brief, self._waiting)), enc_hook=outline))
+        chain.update(msgspec.msgpack.encode(trimmed(list(map(_brief, self._waiting))), enc_hook=outline))
         return chain.digest()
 
 

@@ -14,7 +14,7 @@ from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.rejection import MOST_NAMED_HOMES, Rejection
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.saving.state import rebuild
+from gridloop.runtime.saving.state import FIRST_FORMAT, rebuild
 
 M = TypeVar("M", bound=Message)
 S = TypeVar("S", bound=msgspec.Struct)
@@ -93,6 +93,11 @@ class Processor(Generic[S]):
         """It takes no step while this is false."""
         return not self.programs or not roster.programs.isdisjoint(self.programs)
 
+    def state_format(self) -> int:
+        """A worker of the first release drops the state that it does not know. Return ``GUARDED_FORMAT``
+        while that would lose or double money, and such a worker refuses the partition instead."""
+        return FIRST_FORMAT
+
     def observe(self, step: Step) -> None:
         """Take in what became known. Called at every tick."""
 
@@ -139,6 +144,9 @@ class FeederProcessors:
     def states(self) -> dict[str, Any]:
         """What must be saved, by the names of the processors' classes."""
         return {type(processor).__name__: processor.state for processor in self._processors}
+
+    def state_format(self) -> int:
+        return max(processor.state_format() for processor in self._processors)
 
     def act(self, step: Step) -> None:
         if step.roster is not self._roster:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.errors import InputError
-from gridloop.runtime.saving import state
 from gridloop.runtime.saving.state import BLOCK_BYTES, Snapshots
 
 
@@ -21,9 +20,7 @@ def test_only_changed_blocks_are_saved_and_they_restore_the_whole():
     assert (restored["big"] == tree["big"]).all()
 
 
-def test_state_of_a_newer_format_is_refused(monkeypatch):
-    with monkeypatch.context() as newer:
-        newer.setattr(state, "STATE_FORMAT", 99)
-        stored = Snapshots().save({"a": 1})
+def test_state_of_a_newer_format_is_refused():
+    stored = Snapshots().save({"a": 1}, state_format=99)
     with pytest.raises(InputError, match="format 99"):
         Snapshots().load(stored)

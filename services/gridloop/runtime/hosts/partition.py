@@ -24,7 +24,7 @@ from gridloop.runtime.hosts.feeders import Feeders, Latest, News
 from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Wait
 from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
-from gridloop.runtime.saving.state import Path, Snapshots, rebuild
+from gridloop.runtime.saving.state import FIRST_FORMAT, Path, Snapshots, rebuild
 
 
 class Partition:
@@ -88,6 +88,11 @@ class Partition:
             return [self.refuse(topic, error.cause, value)]
         header = self._header(checked.message.feeder_id)
         refused: list[Message] = [rejection(header, topic, b.reason, b.home_ids) for b in checked.bad_rows]
+        if checked.unknown_fields:
+            reason = (
+                f"taken without fields that this release does not know: {', '.join(checked.unknown_fields)}"
+            )
+            refused.append(rejection(header, topic, reason[:MOST_QUOTED_CHARACTERS]))
         message = checked.message
         if isinstance(message, Home):
             message = with_shared_values(message)
@@ -149,7 +154,8 @@ class Partition:
                 "latest": self._feeders.latest,
                 "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
                 "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
-            }
+            },
+            max((own.state_format() for own in self._processors.values()), default=FIRST_FORMAT),
         )
 
     def _header(self, feeder_id: str) -> Header:

@@ -7,12 +7,14 @@ holds records itself, it is the rows that have one, and those records as columns
 from collections.abc import Mapping, Sequence
 from functools import cache
 from types import GenericAlias
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import msgspec
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
+from gridloop.contracts.added import added_defaults, is_default
+from gridloop.contracts.errors import InputError
 from gridloop.runtime.saving.packing import pack
 from gridloop.runtime.saving.sharing import shared
 
@@ -22,8 +24,11 @@ S = TypeVar("S", bound=Struct)
 def as_columns(records: Sequence[Struct]) -> dict[str, Any]:
     """There must be at least one."""
     kind = type(records[0])
+    added = added_defaults(kind)
     columns: dict[str, Any] = {}
     for name, values in zip(kind.__struct_fields__, zip(*map(astuple, records), strict=True), strict=True):
+        if name in added and all(is_default(value, added[name]) for value in values):
+            continue
         if _all_alike(values):
             columns[name] = values[:1]
         elif _types(kind)[name][1]:
@@ -39,6 +44,8 @@ def from_columns(saved: Mapping[str, Any], kind: type[S]) -> list[S]:
     """Equal values are kept once. A field that was not saved has its default."""
     columns: dict[str, list[Any]] = {}
     for name, column in saved["columns"].items():
+        if name not in _types(kind):
+            raise InputError(f"saved state has the unknown field {kind.__name__}.{name}, of a later release")
         column_type, record_type = _types(kind)[name]
         if not isinstance(column, dict):
             columns[name] = [shared(name, value) for value in msgspec.convert(column, column_type)]
@@ -68,6 +75,8 @@ def _types(kind: type[Struct]) -> dict[str, tuple[Any, Any]]:
 
 
 def _record_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        return _record_type(get_args(hint)[0])
     for choice in (hint, *get_args(hint)):
         if isinstance(choice, type) and issubclass(choice, Struct) and hint in (choice, choice | None):
             return choice

@@ -14,10 +14,14 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
+from gridloop.contracts.added import trimmed
 from gridloop.contracts.errors import InputError
 from gridloop.runtime.saving.packing import pack, unpack
 
-STATE_FORMAT = 1
+FIRST_FORMAT = 1
+"""Every release reads it. A worker drops the pieces and fields that it does not know."""
+GUARDED_FORMAT = 2
+"""The same layout, with something in it that must not be dropped, so the first release refuses it."""
 BLOCK_BYTES = 256 * 1024
 
 Path = tuple[str | int, ...]
@@ -47,16 +51,16 @@ class Snapshots:
     def __init__(self) -> None:
         self._saved: dict[Path, _Saved] = {}
 
-    def save(self, state: Mapping[str, Any]) -> dict[str, bytes | None]:
+    def save(self, state: Mapping[str, Any], state_format: int = FIRST_FORMAT) -> dict[str, bytes | None]:
         """The blocks that changed since the last save or load. None stands for one that is gone."""
         changes: dict[str, bytes | None] = {}
         before, self._saved = self._saved, {}
-        for path, value in _pieces((), {"format": STATE_FORMAT, **state}):
+        for path, value in _pieces((), {"format": state_format, **state}):
             old = before.pop(path, None)
             if old is not None and old.frozen_value is value and value is not None:
                 self._saved[path] = old
                 continue
-            data = pack(value.condensed() if isinstance(value, Condensed) else value)
+            data = pack(trimmed(value.condensed() if isinstance(value, Condensed) else value))
             blocks = [data[at : at + BLOCK_BYTES] for at in range(0, len(data), BLOCK_BYTES)]
             digests = tuple(sha256(block).digest() for block in blocks)
             known = old.digests if old else ()
@@ -82,8 +86,8 @@ class Snapshots:
         if not pieces:
             return {}
         found = unpack(pieces[("format",)][0]) if ("format",) in pieces else None
-        if found != STATE_FORMAT:
-            raise InputError(f"saved state has format {found}; this release reads format {STATE_FORMAT}")
+        if found not in (FIRST_FORMAT, GUARDED_FORMAT):
+            raise InputError(f"saved state has format {found}; this release reads up to {GUARDED_FORMAT}")
         tree: dict[Any, Any] = {}
         for path in sorted(pieces, key=len):
             ordered = [block for _, block in sorted(pieces[path].items())]
@@ -101,7 +105,12 @@ class Snapshots:
 def rebuild(saved: Any, kind: type[T]) -> T:
     if issubclass(kind, Condensed):
         return kind.expanded(saved)
-    return msgspec.convert(saved, kind, dec_hook=lambda _, array: array)
+    try:
+        return msgspec.convert(saved, kind, dec_hook=lambda _, array: array)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"saved state does not fit {kind.__name__}; is it of a later release? {error}"
+        ) from None
 
 
 def _name(path: Path, number: int) -> str:
