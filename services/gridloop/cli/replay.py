@@ -17,6 +17,10 @@ def replay(
     scenario_file: Annotated[
         Path | None, typer.Argument(metavar="SCENARIO.toml", help="Settings in a file. Options override it.")
     ] = None,
+    preset: Annotated[
+        str | None,
+        _option("--preset", "recommended", "What a Texas operator should run. Any option given still wins."),
+    ] = None,
     prices: options.Prices = None,
     weather: options.Weather = None,
     day_ahead: options.DayAhead = None,
@@ -105,7 +109,7 @@ def replay(
     given |= {"point": point, "from": first_day, "to": last_day, "timezone": timezone}
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
-    given |= {"network": network, "rebound_guard": rebound_guard}
+    given |= {"preset": preset, "network": network, "rebound_guard": rebound_guard}
     if programs:
         given["programs"] = options.program_names(programs)
     if scenario_file:

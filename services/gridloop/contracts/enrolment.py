@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct, field
 
 from gridloop.contracts import timegrid, topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.dapp import DappSettings
 from gridloop.contracts.devices import Appliance, Battery, Car, Device, RatedKilowatts, Solar, WaterHeater
 from gridloop.contracts.errors import InputError
@@ -25,7 +26,7 @@ ProtectionSeconds = Annotated[int, Meta(ge=0, le=3600)]
 
 
 class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Rates for energy alone; delivery charges are outside the product."""
+    """What homes pay. The ledger bills energy alone. Others charge for delivery, but households weigh it."""
 
     flat_rate_usd_mwh: Annotated[float, Meta(gt=0, le=1e7)] = 60.0
     other_load_rate_usd_mwh: Annotated[
@@ -44,6 +45,29 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         int,
         Meta(ge=0, le=86_400, multiple_of=300, description="Also post the running day this often. 0: never."),
     ] = 0
+    delivery_usd_mwh: Added[
+        Annotated[float, Meta(ge=0, le=1e4, description="What a household pays on every kWh, beside energy.")]
+    ] = 0.0
+    comfort_rate_usd_mwh: Added[
+        Annotated[
+            Annotated[float, Meta(gt=0, le=1e7)] | None,
+            Meta(description="The rate for energy at which households chose their setpoints. Null: flat."),
+        ]
+    ] = None
+    retail_adder_usd_mwh: Added[
+        Annotated[float, Meta(ge=0, le=1e4, description="The seller's margin on energy at local prices.")]
+    ] = 0.0
+    bill_cap_ratio: Added[
+        Annotated[
+            Annotated[float, Meta(ge=1, le=1000)] | None,
+            Meta(description="The most that a month at local prices costs, as a multiple of the flat bill."),
+        ]
+    ] = None
+
+    @property
+    def comfort_worth_usd_mwh(self) -> float:
+        """What a household at its own setpoint would just pay for one more MWh, with its delivery."""
+        return (self.comfort_rate_usd_mwh or self.flat_rate_usd_mwh) + self.delivery_usd_mwh
 
 
 class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -65,12 +89,28 @@ class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     known_peak_kw: Annotated[
         Kilowatts, Meta(description="A peak from before the market, which the rebound guard always allows.")
     ] = 0.0
+    deadband_c: Added[
+        Annotated[
+            float,
+            Meta(ge=0, le=3, description="What a start costs: how much further a home drifts to spare one."),
+        ]
+    ] = 0.0
+    credit_share: Added[
+        Annotated[float, Meta(ge=0.05, le=1, description="Households' part of the value that is measured.")]
+    ] = 0.6
+    control_share: Added[
+        Annotated[float, Meta(gt=0, le=0.5, description="Of homes with a credit, those held back each day.")]
+    ] = 0.1
 
 
 class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Used only where the feeder's writers include the simulator."""
 
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    ignoring_share: Added[Annotated[Share, Meta(description="Homes that report, and obey no signal.")]] = 0.0
+    misreporting_share: Added[
+        Annotated[Share, Meta(description="Homes whose thermostat claims to run only when power is cheap.")]
+    ] = 0.0
 
 
 class Feeder(Effective, frozen=True, kw_only=True):

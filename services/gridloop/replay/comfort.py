@@ -66,7 +66,9 @@ class ComfortLog:
     def yardstick(self) -> Preferences:
         """From the flat run, so that no program can move the measure by which it is scored."""
         roster = self._roster
-        return preferences(self.model(), roster.hvac, roster.feeder.tariff.flat_rate_usd_mwh, roster.comfort)
+        return preferences(
+            self.model(), roster.hvac, roster.feeder.tariff.comfort_worth_usd_mwh, roster.comfort
+        )
 
     def discomfort_usd(self, yardstick: Preferences) -> Floats:
         ideal_c = yardstick.comfort_c - _AROUND_C

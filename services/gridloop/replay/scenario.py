@@ -19,6 +19,7 @@ from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, Progr
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
+from gridloop.contracts.presets import PRESETS, Preset, with_preset
 from gridloop.contracts.priority import PrioritySettings
 from gridloop.grid.examples import EXAMPLES
 from gridloop.replay.mix import Change, check_mix
@@ -40,6 +41,8 @@ _PLAIN_WORDS = {
 class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """With no prices and no weather, a synthetic Texas summer week is run."""
 
+    preset: Preset | None = None
+    """Other defaults than the papers'. ``read_scenario`` fills them in."""
     prices: tuple[str, ...] = ()
     weather: tuple[str, ...] = ()
     day_ahead: tuple[str, ...] = ()
@@ -95,6 +98,8 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
     values |= _checked(given, None)
     if guard is not None:
         values["market"] = values.get("market", {}) | {"rebound_guard": guard}
+    if values.get("preset") in PRESETS:
+        values = with_preset(values["preset"], values)
     return _convert(values, None)
 
 

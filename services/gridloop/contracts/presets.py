@@ -1,0 +1,29 @@
+"""Named sets of settings. Every default stays as it was released, so better values are gathered here."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+Preset = Literal["recommended"]
+
+PRESETS: Mapping[Preset, Mapping[str, Any]] = {
+    "recommended": {
+        "billing": "flat_with_credit",
+        "bidding": "forward",
+        "tariff": {"delivery_usd_mwh": 85.0, "comfort_rate_usd_mwh": 35.0},
+        "market": {"rebound_guard": True, "deadband_c": 0.6},
+    },
+}
+"""What a Texas operator should run, in the keys of a scenario file."""
+
+
+def with_preset(name: Preset, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Whatever is given wins, key by key within each table."""
+    return _merged(PRESETS[name], given)
+
+
+def _merged(usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    values = {**usual, **given}
+    for key in usual.keys() & given.keys():
+        if isinstance(usual[key], Mapping) and isinstance(given[key], Mapping):
+            values[key] = _merged(usual[key], given[key])
+    return values
