@@ -9,12 +9,7 @@ Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
 Bools: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
 
 
-def constant(number: float) -> Any:
-    """A number for arithmetic in every interval. On a feeder's few hundred homes, NumPy takes as long to
-    convert a Python number as to do the work."""
-    array = np.array(number)
-    array.flags.writeable = False
-    return array
+_FROM_FIRST = np.zeros(1, dtype=np.intp)
 
 
 def any_of(mask: Bools) -> bool:
@@ -23,9 +18,5 @@ def any_of(mask: Bools) -> bool:
 
 
 def total(values: Floats) -> float:
-    """``values.sum()``, in half the time."""
+    """The sum of the values. It rounds differently from ``values.sum()``, and digests depend on that."""
     return float(np.add.reduceat(values, _FROM_FIRST).item()) if len(values) else 0.0
-
-
-ZERO = constant(0.0)
-_FROM_FIRST = np.zeros(1, dtype=np.intp)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec import field
 
-from gridloop.contracts.arrays import ZERO, Floats, any_of, constant
+from gridloop.contracts.arrays import Floats, any_of
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import READINGS, ApplianceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -19,7 +19,7 @@ from gridloop.signals.feeder import LONGEST_RESUME_DELAY_S, Signals, resume_dela
 from gridloop.simulator.device import DeviceModel, Span, Surroundings
 from gridloop.simulator.devices import MODELS
 
-_NEARLY_ALL = constant(0.99)
+_NEARLY_ALL = 0.99
 
 
 class DeviceState(FleetState):
@@ -29,7 +29,7 @@ class DeviceState(FleetState):
 
 
 class Fleets:
-    """Follows from the roster. A kind of device that has no model is not simulated."""
+    """The models of a roster's devices. A kind of device that has no model is not simulated."""
 
     def __init__(self, roster: Roster) -> None:
         models = [MODELS[kind](fleet) for kind, fleet in roster.derived(fleets).items() if kind in MODELS]
@@ -41,7 +41,9 @@ class Fleets:
         spans = []
         for model in self.models:
             fleet = model.fleet
-            state = states.get(fleet.kind) or states.setdefault(fleet.kind, DeviceState())
+            if fleet.kind not in states:
+                states[fleet.kind] = DeviceState()
+            state = states[fleet.kind]
             if state.rows is not fleet.rows:
                 if not np.array_equal(state.rows, fleet.rows):
                     state.told_until = 0
@@ -50,7 +52,7 @@ class Fleets:
         return spans
 
     def least_kw(self, spans: list[Span]) -> Floats:
-        """For each home of the roster."""
+        """The least that the devices of each home of the roster can draw together."""
         least_kw = np.zeros(self._roster.size)
         for model, span in zip(self.models, spans, strict=True):
             least_kw[model.fleet.rows] += span.least_kw
@@ -66,15 +68,16 @@ class Fleets:
         """Adds each device's power to ``around.home_kw``. Returns each fleet's power and readings."""
         in_event = None
         if signals is not None:
-            if any_of(signals.limit_kw == signals.limit_kw):
+            if any_of(~np.isnan(signals.limit_kw)):
                 around.limit_kw = signals.limit_kw
-            if any_of(set_back := signals.setback_c > ZERO):
+            set_back = signals.setback_c > 0
+            if any_of(set_back):
                 in_event = set_back
         results = []
         for model, span in zip(self.models, spans, strict=True):
             state, rows = states[model.fleet.kind], model.fleet.rows
             told_kw = self._told_kw(model, state, signals, around.interval_start)
-            if told_kw is not None and not any_of(free := np.isnan(told_kw)):
+            if told_kw is not None and not any_of(np.isnan(told_kw)):
                 power_kw = _within(told_kw, span, model.divisible)
             else:
                 power_kw = model.own_kw(state.columns, span, around)
@@ -86,7 +89,7 @@ class Fleets:
                     relief_kw = np.minimum(np.minimum(power_kw, -around.home_kw[rows]), 0.0)
                     power_kw = np.where(in_event[rows], np.maximum(relief_kw, span.least_kw), power_kw)
                 if told_kw is not None:
-                    power_kw = np.where(free, power_kw, _within(told_kw, span, model.divisible))
+                    power_kw = np.where(np.isnan(told_kw), power_kw, _within(told_kw, span, model.divisible))
             around.home_kw[rows] += power_kw
             results.append((power_kw, model.run(state.columns, power_kw, around)))
         return results
@@ -107,8 +110,10 @@ class Fleets:
     ) -> Floats | None:
         """When all commands stop, the devices that were waiting resume one by one."""
         fleet, roster = model.fleet, self._roster
-        if signals is not None and (commands := signals.devices.get(fleet.kind)) is not None:
-            state.told_kw, state.told_until = commands.power_kw[fleet.rows], start + INTERVAL_S
+        commands = None if signals is None else signals.devices.get(fleet.kind)
+        if commands is not None:
+            state.told_kw = commands.power_kw[fleet.rows]
+            state.told_until = start + INTERVAL_S
             return state.told_kw
         if start >= state.told_until + LONGEST_RESUME_DELAY_S:
             return None
@@ -124,6 +129,6 @@ class Fleets:
 def _within(power_kw: Floats, span: Span, divisible: bool) -> Floats:
     if not divisible:
         # An award is made for what the last reading showed, which may differ a little from the span.
-        whole_kw: Floats = span.most_kw * (power_kw >= _NEARLY_ALL * span.most_kw).astype(float)
+        whole_kw: Floats = np.where(power_kw >= _NEARLY_ALL * span.most_kw, span.most_kw, 0.0)
         return np.maximum(whole_kw, span.least_kw)
     return np.minimum(np.maximum(power_kw, span.least_kw), span.most_kw)

@@ -36,7 +36,8 @@ class Households:
 
     def power_kw(self, interval_start: int) -> Floats:
         into_s = interval_start % _TABLE_S
-        if (start := interval_start - into_s) != self._table_start:
+        start = interval_start - into_s
+        if start != self._table_start:
             self._table_start, self._table = start, self._draw(start)
         row: Floats = self._table[into_s // INTERVAL_S]
         return row
@@ -44,13 +45,9 @@ class Households:
     def _draw(self, start: int) -> Floats:
         shape = [share for hour in range(start, start + _TABLE_S, HOUR_S) for share in self._shape(hour)]
         # Mostly a low draw, and now and then an appliance; the mean of the factor is 1.
-        table = uniform(self._hashes, np.arange(start, start + _TABLE_S, INTERVAL_S)[:, None])
-        table *= table
-        table *= table
-        table *= 2.25
-        table += 0.55
-        table *= self.mean_kw
-        table *= np.array(shape)[:, None]
+        chance = uniform(self._hashes, np.arange(start, start + _TABLE_S, INTERVAL_S)[:, None])
+        factor = np.square(np.square(chance)) * 2.25 + 0.55
+        table: Floats = factor * self.mean_kw * np.array(shape)[:, None]
         return table
 
     def _shape(self, start: int) -> list[float]:

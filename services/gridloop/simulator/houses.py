@@ -19,14 +19,14 @@ _BUILDING_SALT = 1000
 class Buildings:
     envelope_kw_c: Floats
     coupling_kw_c: Floats
-    """Between air and mass."""
+    """The heat that flows between air and mass for each degree of difference."""
     air_kwh_c: Floats
     """The air, with the furnishings that follow it closely."""
     mass_kwh_c: Floats
     aperture_m2: Floats
     """The sun's heat that enters, over the irradiance on level ground."""
     efficiency: Floats
-    """Of the compressor, against the typical one."""
+    """The compressor's efficiency, as a multiple of the typical one."""
 
 
 def draw_buildings(hashes: Ints, seed: int, floor_area_m2: Floats) -> Buildings:
@@ -77,7 +77,6 @@ class Physics:
         self._from_air, self._from_mass = by_store(kept[:, :, 0]), by_store(kept[:, :, 1])
         self._from_heat = by_store(gained[:, :, 0])
         self._from_outdoor = self._from_heat * b.envelope_kw_c
-        self._inputs = tuple(np.empty_like(self._from_heat) for _ in range(3))
         self._from_sun = by_store(gained @ np.array([_SUN_TO_AIR, 1 - _SUN_TO_AIR])) * b.aperture_m2 / 1000
         self._weather: tuple[float, float] | None = None
 
@@ -86,13 +85,10 @@ class Physics:
         if self._weather != (outdoor_c, sun_w_m2):
             self._weather = (outdoor_c, sun_w_m2)
             self._from_weather = self._from_outdoor * outdoor_c + self._from_sun * sun_w_m2
-        # Each input is copied to both rows, which is quicker than letting NumPy broadcast it.
-        air, mass, heat = self._inputs
-        air[...], mass[...], heat[...] = temperatures_c[0], temperatures_c[1], heat_kw
-        after: Floats = self._from_air * air
-        after += self._from_mass * mass
-        after += self._from_heat * heat
-        after += self._from_weather
+        air_c, mass_c = temperatures_c[0], temperatures_c[1]
+        after: Floats = (
+            self._from_air * air_c + self._from_mass * mass_c + self._from_heat * heat_kw + self._from_weather
+        )
         return after
 
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from gridloop.contracts.arrays import ZERO, Bools, Floats, Ints, any_of
+from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
 from gridloop.contracts.chance import hash_names, mix
 from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
@@ -26,7 +26,8 @@ def valid_bids(step: Step) -> list[Bids]:
             reason = f"late: the market for {iso(bids.interval_start)} had already cleared"
             step.reject(bids, reason, bids.home_ids)
             continue
-        if (barred := step.roster.derived(_barred)) is not None:
+        barred = step.roster.derived(_barred)
+        if barred is not None:
             reason = "the home is not in the market, is protected or has opted out"
             bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
         if bids.device != "hvac" or bids.offer_kw is not None:
@@ -67,16 +68,19 @@ def lots(book: list[Bids], roster: Roster, interval_start: int) -> Ints:
 
 
 def awards(step: Step, book: list[Bids], bought_kw: Floats, sold_kw: Floats | None) -> Iterator[Awards]:
-    """One for each batch of bids, from the columns of the whole book."""
-    bought = sold = 0
+    """Cut the columns of the whole book into one message of awards for each batch of bids."""
+    first_bid = first_offer = 0
     for bids in book:
-        size, in_full = len(bids.home_ids), None
-        power_kw = bought_kw[bought : (bought := bought + size)]
+        size = len(bids.home_ids)
+        power_kw = bought_kw[first_bid : first_bid + size]
+        first_bid += size
+        in_full = None
         if bids.offer_kw is not None and sold_kw is not None:
-            given_kw = sold_kw[sold : (sold := sold + size)]
+            given_kw = sold_kw[first_offer : first_offer + size]
+            first_offer += size
             power_kw = power_kw - given_kw
             if bids.intermittent:
-                in_full = (given_kw >= bids.offer_kw) & (given_kw > ZERO)
+                in_full = (given_kw >= bids.offer_kw) & (given_kw > 0)
         yield Awards(
             **step.header,
             interval_start=step.interval_start,
@@ -94,6 +98,7 @@ def _joined(columns: list[Floats]) -> Floats:
 
 
 def _barred(roster: Roster) -> Bools | None:
+    """The homes that may not bid, or None if all may."""
     barred = ~roster.responsive("market")
     return barred if barred.any() else None
 
@@ -123,29 +128,46 @@ def _within_rating(step: Step, bids: Bids) -> Bids:
     return _without(step, bids, power_kw > most_kw, "its power is above the enrolled rating")
 
 
+class _BatchTerms(NamedTuple):
+    """What holds for a whole batch of bids, so that only batches that agree in it can be merged."""
+
+    divisible: bool
+    intermittent: bool
+    tells_usual_kw: bool
+
+
+def _terms(bids: Bids) -> _BatchTerms:
+    return _BatchTerms(bids.divisible, bids.intermittent, tells_usual_kw=bids.usual_kw is not None)
+
+
 def _latest_of(batches: list[Bids], step: Step) -> list[Bids]:
     """Many small batches become a few large ones. A home's last bid holds."""
     roster = step.roster
-    sorts = list(
-        dict.fromkeys((bids.divisible, bids.intermittent, bids.usual_kw is None) for bids in batches)
-    )
-    sort_of = np.full(roster.size, -1)
+    all_terms = list(dict.fromkeys(_terms(bids) for bids in batches))
+    terms_of_home = np.full(roster.size, -1)
     columns: dict[str, Any] = {}
     for bids in batches:
-        rows, own = roster.rows(bids.home_ids), bids.columns()
-        sort_of[rows] = sorts.index((bids.divisible, bids.intermittent, bids.usual_kw is None))
+        rows = roster.rows(bids.home_ids)
+        terms_of_home[rows] = all_terms.index(_terms(bids))
+        own = bids.columns()
         for name in own.keys() - columns.keys():
             columns[name] = np.zeros(roster.size, dtype=own[name].dtype)
         for name, column in columns.items():
             column[rows] = own.get(name, 0)
     usual_kw = math.fsum({bids.home_ids: bids.usual_kw or 0.0 for bids in batches}.values())
     merged = []
-    for number, (parts, intermittent, silent) in enumerate(sorts):
-        for home_ids, rows in roster.blocks(sort_of == number):
-            fields = {name: column[rows] for name, column in columns.items()}
-            fields |= {"divisible": parts, "intermittent": intermittent}
+    for number, terms in enumerate(all_terms):
+        for home_ids, rows in roster.blocks(terms_of_home == number):
             merged.append(
-                replace(batches[0], home_ids=home_ids, usual_kw=None if silent else usual_kw, **fields)
+                replace(
+                    batches[0],
+                    home_ids=home_ids,
+                    divisible=terms.divisible,
+                    intermittent=terms.intermittent,
+                    usual_kw=usual_kw if terms.tells_usual_kw else None,
+                    **{name: column[rows] for name, column in columns.items()},
+                )
             )
-            usual_kw *= silent
+            if terms.tells_usual_kw:
+                usual_kw = 0.0  # The first such batch carries the sum for all of them.
     return merged

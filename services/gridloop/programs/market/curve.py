@@ -2,13 +2,13 @@
 
 import math
 from bisect import bisect, bisect_left
-from functools import cache, lru_cache
+from functools import lru_cache
 from operator import mul, sub
 
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import ZERO, Floats, Ints, constant, total
+from gridloop.contracts.arrays import Floats, Ints, total
 from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.timegrid import HOUR_S
 
@@ -21,7 +21,6 @@ _CENTRAL = slice(4, 29)
 is straight."""
 _LOGITS = np.log(_SHARES / (1 - _SHARES))[_CENTRAL]
 _SPREAD_WEIGHTS = (_LOGITS / math.fsum(_LOGITS**2)).round(15).tolist()
-_HALF = constant(0.5)
 _LEAST_SPREAD_USD_MWH = 1e-6
 
 
@@ -34,6 +33,7 @@ class Range(Struct):
     of_day: tuple[float, float] = (0.0, 0.0)
 
     def including(self, moment: int, low: float, high: float) -> tuple[float, float]:
+        """Take in one interval's lowest and highest bid, and return those of the last day."""
         hour = moment // HOUR_S
         if not self.hours or self.hours[-1] != hour:
             old = bisect(self.hours, hour - 24)
@@ -49,34 +49,36 @@ class Range(Struct):
 class Demand:
     """The bids that a price can move, from the lowest up. Those at the cap run at any price."""
 
-    __slots__ = ("_left_kw", "_power_kw", "firm_kw", "price_usd_mwh")
+    __slots__ = ("_cumulative_kw", "_power_kw", "firm_kw", "price_usd_mwh")
 
     def __init__(self, price_usd_mwh: Floats, power_kw: Floats, price_cap_usd_mwh: float) -> None:
-        order = _ascending(price_usd_mwh, (power_kw != ZERO).nonzero()[0])
-        price_usd_mwh, power_kw, self.firm_kw = price_usd_mwh[order], power_kw[order], 0.0
+        order = _ascending(price_usd_mwh, (power_kw != 0).nonzero()[0])
+        price_usd_mwh, power_kw = price_usd_mwh[order], power_kw[order]
+        self.firm_kw = 0.0
         if len(order) and price_usd_mwh.item(-1) >= price_cap_usd_mwh:
             count = bisect_left(price_usd_mwh.data, price_cap_usd_mwh)
             self.firm_kw = total(power_kw[count:])
             price_usd_mwh, power_kw = price_usd_mwh[:count], power_kw[:count]
         self.price_usd_mwh, self._power_kw = price_usd_mwh, power_kw
-        self._left_kw = np.add.accumulate(power_kw)
+        self._cumulative_kw = np.add.accumulate(power_kw)
 
     def running_kw(self, price_usd_mwh: float) -> float:
         """The responsive bids at or above a price."""
-        if not len(self._left_kw):
+        if not len(self._cumulative_kw):
             return 0.0
         below = bisect_left(self.price_usd_mwh.data, price_usd_mwh)
-        return float(self._left_kw.item(-1) - (self._left_kw.item(below - 1) if below else 0.0))
+        return float(self._cumulative_kw.item(-1) - (self._cumulative_kw.item(below - 1) if below else 0.0))
 
     def curve(self, unresponsive_kw: float, cleared_usd_mwh: float) -> DemandCurve | None:
-        """None for too few bids, or if the central ones all have one price."""
-        if len(self._left_kw) < FEWEST_BIDS:
+        """Fit the curve. There is none for too few bids, or if the central ones all have one price."""
+        if len(self._cumulative_kw) < FEWEST_BIDS:
             return None
-        total_kw = self._left_kw.item(-1)
-        prices = np.interp(_SHARES * total_kw, self._left_kw - _HALF * self._power_kw, self.price_usd_mwh)
+        total_kw = self._cumulative_kw.item(-1)
+        prices = np.interp(_SHARES * total_kw, self._cumulative_kw - 0.5 * self._power_kw, self.price_usd_mwh)
         quantiles = prices.tolist()
         central = quantiles[_CENTRAL]
-        middle, spread = math.fsum(central) / len(central), math.fsum(map(mul, central, _SPREAD_WEIGHTS))
+        middle = math.fsum(central) / len(central)
+        spread = math.fsum(map(mul, central, _SPREAD_WEIGHTS))
         if spread <= _LEAST_SPREAD_USD_MWH:
             return None
         return DemandCurve(
@@ -90,13 +92,15 @@ class Demand:
         )
 
     def entropy(self, seen: Range, moment: int) -> float | None:
-        """Of the prices, in equal bins over the range of the last day's bids. From 0 to 1."""
+        """How evenly the prices fill equal bins over the range of the last day's bids, from 0 to 1."""
         prices = self.price_usd_mwh
-        if (count := len(prices)) < FEWEST_BIDS:
+        count = len(prices)
+        if count < FEWEST_BIDS:
             return None
         edges = _edges(*seen.including(moment, prices.item(0), prices.item(-1)))
         below = [0, *prices.searchsorted(edges).tolist(), count]
-        in_bins = math.fsum(map(_times_its_log, map(sub, below[1:], below)))
+        bin_counts = map(sub, below[1:], below)
+        in_bins = math.fsum(map(_times_its_log, bin_counts))
         spread = (_times_its_log(count) - in_bins) / count
         return min(max(spread / math.log(BINS), 0.0), 1.0)
 
@@ -106,17 +110,11 @@ def _ascending(prices: Floats, places: Ints) -> Ints:
 
     Each price carries its place in its last bits, so those that agree to nine digits may count as equal.
     """
-    low_bits, high_bits = _masks(len(prices).bit_length())
-    keys = prices[places].view(np.int64) & high_bits
-    keys |= places
+    low_bits = (1 << len(prices).bit_length()) - 1
+    keys = (prices[places].view(np.int64) & ~low_bits) | places
     keys.view(np.float64).sort()
     order: Ints = keys & low_bits
     return order
-
-
-@cache
-def _masks(bits: int) -> tuple[Ints, Ints]:
-    return constant((1 << bits) - 1), constant(-1 << bits)
 
 
 @lru_cache(maxsize=256)

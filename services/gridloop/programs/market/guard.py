@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.market import Bids
@@ -16,11 +15,12 @@ _GAIN = INTERVAL_S / (3 * HOUR_S)
 
 class Guard(Struct):
     peaks_kw: dict[int, float] = field(default_factory=dict)
-    """By period."""
+    """The highest usual load in each period of four weeks, by the period's number."""
     others_kw: float | None = None
     """For bids that do not say what is usual: the recent mean of those that would run at the flat rate."""
 
     def ceiling_kw(self, start: int, unresponsive_kw: float, book: list[Bids], flat_usd_mwh: float) -> float:
+        """Count this interval's usual load toward the peaks, and return the highest of the last year."""
         usual_kw = wanted_kw = cycling_kw = largest_kw = 0.0
         for bids in book:
             if bids.usual_kw is None:
@@ -29,13 +29,14 @@ class Guard(Struct):
                 usual_kw += bids.usual_kw
             if not bids.divisible and bids.offer_kw is None:
                 cycling_kw += bids.usual_kw or 0.0
-                largest_kw = max(largest_kw, float(np.maximum.reduce(bids.power_kw)))
+                largest_kw = max(largest_kw, float(bids.power_kw.max()))
         before_kw = wanted_kw if self.others_kw is None else self.others_kw
         self.others_kw = before_kw + _GAIN * (wanted_kw - before_kw)
         # Appliances that cycle on their own overlap by chance, so they peak above their mean. This is about
         # one standard deviation of that, and never less than room for one more.
         overlap_kw = max(math.sqrt(largest_kw * max(cycling_kw + self.others_kw, 0.0)) / 2, largest_kw)
-        peak_kw, period = unresponsive_kw + usual_kw + self.others_kw + overlap_kw, start // _PERIOD_S
+        peak_kw = unresponsive_kw + usual_kw + self.others_kw + overlap_kw
+        period = start // _PERIOD_S
         if period not in self.peaks_kw:
             self.peaks_kw = {past: kw for past, kw in self.peaks_kw.items() if past > period - _PERIODS}
         self.peaks_kw[period] = max(self.peaks_kw.get(period, 0.0), peak_kw)

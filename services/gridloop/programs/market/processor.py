@@ -55,38 +55,40 @@ class Market(Processor[MarketState]):
                 state.head = message
 
     def decide(self, step: Step) -> None:
-        start, limit_kw, settings = step.interval_start, step.limit_kw, step.feeder.market
-        missing = [_STAND_INS[topic] for topic in _STAND_INS if topic in step.missing] if step.missing else []
+        start = step.interval_start
+        settings = step.feeder.market
+        missing = [stand_in for topic, stand_in in _STAND_INS.items() if topic in step.missing]
         unresponsive_kw, margin_kw = self._unresponsive(step, missing)
-        wholesale, age_s = _wholesale(step, missing)
-        cap = settings.price_cap_usd_mwh
-        export_limit_kw = limit_kw if settings.export_limit_kw is None else settings.export_limit_kw
-        supply = Supply(
-            price_usd_mwh=supply_price(wholesale, settings.loss_markup),
-            price_cap_usd_mwh=cap,
-            room_kw=math.inf if limit_kw is None else limit_kw - unresponsive_kw,
-            margin_kw=margin_kw,
-            export_room_kw=math.inf if export_limit_kw is None else export_limit_kw + unresponsive_kw,
-        )
+        wholesale_usd_mwh, age_s = _wholesale(step, missing)
+        supply = _supply(step, wholesale_usd_mwh, unresponsive_kw, margin_kw)
+
         book = valid_bids(step)
         prices, power_kw = to_buy(book)
-        order, parts = partial(lots, book, step.roster, start), partial(divisible, book)
-        cleared = clear_feeder(prices, power_kw, supply, order, offers(book), parts)
-        bought_kw, awarded_kw, guard_kw, guarded = cleared.awards_kw, cleared.awarded_kw, None, False
+        draw_lots = partial(lots, book, step.roster, start)
+        cleared = clear_feeder(
+            prices, power_kw, supply, lots=draw_lots, offers=offers(book), divisible=partial(divisible, book)
+        )
+        bought_kw = cleared.awards_kw
+        awarded_kw = cleared.awarded_kw
         sold_kw = 0.0 if cleared.sold_kw is None else total(cleared.sold_kw)
+
+        guard_kw = None
+        guarded = False
         if settings.rebound_guard:
-            flat = step.feeder.tariff.flat_rate_usd_mwh
-            guard_kw = max(
-                self.state.guard.ceiling_kw(start, unresponsive_kw, book, flat), settings.known_peak_kw
-            )
-            if awarded_kw > (room_kw := guard_kw - unresponsive_kw):
+            flat_usd_mwh = step.feeder.tariff.flat_rate_usd_mwh
+            usual_peak_kw = self.state.guard.ceiling_kw(start, unresponsive_kw, book, flat_usd_mwh)
+            guard_kw = max(usual_peak_kw, settings.known_peak_kw)
+            room_kw = guard_kw - unresponsive_kw
+            if awarded_kw > room_kw:
                 # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
-                bought_kw, denied, _ = ration(
-                    Orders(prices, bought_kw, parts(), order()), cap, room_kw + sold_kw
-                )
-                awarded_kw, guarded = float(bought_kw.sum()) - sold_kw, denied > -math.inf
+                winners = Orders(prices, bought_kw, divisible=divisible(book), lots=draw_lots())
+                rationed = ration(winners, settings.price_cap_usd_mwh, room_kw + sold_kw)
+                bought_kw = rationed.awards_kw
+                awarded_kw = float(bought_kw.sum()) - sold_kw
+                guarded = rationed.denied_any
+
         step.outputs += awards(step, book, bought_kw, cleared.sold_kw)
-        demand = Demand(prices, power_kw, cap)
+        demand = Demand(prices, power_kw, settings.price_cap_usd_mwh)
         step.emit(
             LocalPrice(
                 **step.header,
@@ -95,7 +97,7 @@ class Market(Processor[MarketState]):
                 price_usd_mwh=cleared.price_usd_mwh,
                 supply_price_usd_mwh=supply.price_usd_mwh,
                 wholesale_age_s=age_s,
-                limit_kw=limit_kw,
+                limit_kw=step.limit_kw,
                 unresponsive_kw=unresponsive_kw,
                 margin_kw=margin_kw,
                 awarded_kw=awarded_kw,
@@ -112,6 +114,7 @@ class Market(Processor[MarketState]):
         )
 
     def _unresponsive(self, step: Step, missing: list[str]) -> tuple[float, float]:
+        """The load that does not bid and its margin, in kW. What stood in for them joins ``missing``."""
         forecast, head = self.state.forecast, self.state.head
         if forecast is not None:
             age_s = step.interval_start - forecast.interval_start
@@ -125,7 +128,21 @@ class Market(Processor[MarketState]):
         return 0.0, 0.0
 
 
+def _supply(step: Step, wholesale_usd_mwh: float, unresponsive_kw: float, margin_kw: float) -> Supply:
+    settings = step.feeder.market
+    limit_kw = step.limit_kw
+    export_limit_kw = limit_kw if settings.export_limit_kw is None else settings.export_limit_kw
+    return Supply(
+        price_usd_mwh=supply_price(wholesale_usd_mwh, settings.loss_markup),
+        price_cap_usd_mwh=settings.price_cap_usd_mwh,
+        room_kw=math.inf if limit_kw is None else limit_kw - unresponsive_kw,
+        margin_kw=margin_kw,
+        export_room_kw=math.inf if export_limit_kw is None else export_limit_kw + unresponsive_kw,
+    )
+
+
 def _wholesale(step: Step, missing: list[str]) -> tuple[float, int | None]:
+    """The latest wholesale price and its age in seconds. A stale or absent one is noted in ``missing``."""
     if step.price is None:
         missing.append("wholesale-prices: the flat rate")
         return step.feeder.tariff.flat_rate_usd_mwh, None

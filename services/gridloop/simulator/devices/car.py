@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from gridloop.contracts.arrays import Floats, Ints, constant
+from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.devices import Car
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S, day_bounds, local_date
@@ -31,12 +31,12 @@ _DAYS_PLUGGED = (0.25, 1.0)
 _MEDIAN_KWH, _BETWEEN_CARS, _BETWEEN_DAYS = 10.0, 0.45, 0.6
 _MODEST_KW, _HURRIED_SHARE = 3.6, 0.15
 """Most drivers ask no more of a short stop than a slow charger gives. The others may ask the impossible."""
-_INTERVAL_H, _FULL_KWH = constant(INTERVAL_H), constant(1e-9)
+_FULL_KWH = 1e-9
 
 
 @dataclass(frozen=True)
 class Visits:
-    """At most one for each car, in one local day."""
+    """The times at which cars are plugged in, with at most one arrival for each car in one local day."""
 
     places: Ints
     arrives_at: Ints
@@ -61,7 +61,7 @@ class CarModel(DeviceModel):
         return {"needed_kwh": self.zeros, "departs_at": away, "shortfall_kwh": self.zeros}
 
     def span(self, memory: Columns, around: Surroundings) -> Span:
-        at_once_kw = memory["needed_kwh"] / _INTERVAL_H
+        at_once_kw = memory["needed_kwh"] / INTERVAL_H
         most_kw = np.minimum(at_once_kw, self.fleet.power_kw)
         later_kw = (memory["departs_at"] - (around.interval_start + INTERVAL_S)).astype(float)
         later_kw *= self._kw_per_s
@@ -69,11 +69,11 @@ class CarModel(DeviceModel):
 
     def run(self, memory: Columns, power_kw: Floats, around: Surroundings) -> Columns:
         end = around.interval_start + INTERVAL_S
-        needed_kwh = memory["needed_kwh"] - power_kw * _INTERVAL_H
+        needed_kwh = memory["needed_kwh"] - power_kw * INTERVAL_H
         stays = memory["departs_at"] > end
-        needed_kwh *= (stays & (needed_kwh > _FULL_KWH)).astype(float)
-        departs_at = memory["departs_at"] * stays.astype(np.int64)
-        shortfall_kwh = memory["shortfall_kwh"] * stays.astype(float)
+        needed_kwh = np.where(stays & (needed_kwh > _FULL_KWH), needed_kwh, 0.0)
+        departs_at = np.where(stays, memory["departs_at"], 0)
+        shortfall_kwh = np.where(stays, memory["shortfall_kwh"], 0.0)
         for place, leaves_at, wants_kwh in self._arrivals(end):
             if not departs_at[place]:
                 departs_at[place], needed_kwh[place] = leaves_at, wants_kwh
@@ -88,7 +88,7 @@ class CarModel(DeviceModel):
         draws = uniform(mix(self.hashes, day.toordinal()), np.arange(6)[:, None])
         comes, when, stops, leaves, energy, hurries = draws
         hour = np.interp(when, _ARRIVED, np.arange(25))
-        overnight_h = np.interp(leaves, *_LEAVING_HOUR) + 24 * (hour >= 5)
+        overnight_h = np.interp(leaves, *_LEAVING_HOUR) + np.where(hour >= 5, 24, 0)
         is_stop = stops < np.interp(hour, *_STOP_SHARE)
         leaving_hour = np.where(is_stop, hour + np.interp(leaves, *_STOP_H), overnight_h)
         arrives_at = np.minimum(start + (hour / INTERVAL_H).astype(np.int64) * INTERVAL_S, end - INTERVAL_S)
@@ -103,7 +103,8 @@ class CarModel(DeviceModel):
     def _arrivals(self, moment: int) -> list[tuple[int, int, float]]:
         if not self._day[0] <= moment < self._day[1]:
             timezone = self.fleet.roster.feeder.timezone
-            visits = self.visits(day := local_date(moment, timezone))
+            day = local_date(moment, timezone)
+            visits = self.visits(day)
             self._day = day_bounds(day, timezone)
             self._by_moment: dict[int, list[tuple[int, int, float]]] = {}
             columns = (visits.arrives_at, visits.places, visits.departs_at, visits.needed_kwh)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridloop.contracts import timegrid
-from gridloop.contracts.arrays import Floats, constant
+from gridloop.contracts.arrays import Floats
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.devices import WATER_KWH_L_C, WaterHeater
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
@@ -23,7 +23,9 @@ _BY_HOUR = np.array([
 # fmt: on
 _SHOWER_KWH, _TAP_KWH, _SHOWERS_PER_DRAW = 1.2, 0.15, 0.15
 _MEAN_DRAW_KWH = _SHOWERS_PER_DRAW * _SHOWER_KWH + (1 - _SHOWERS_PER_DRAW) * _TAP_KWH
-_LOSS_KW_C, _ROOM_C, _INLET_C = 0.0015, 20.0, constant(18.0)
+_LOSS_KW_C = 0.0015
+_ROOM_C = 20.0
+_INLET_C = 18.0
 _BAND_C = 4.0
 _TABLE_S = 6 * HOUR_S
 
@@ -52,16 +54,17 @@ class WaterHeaterModel(DeviceModel):
         water_c = memory["water_c"]
         most_kw = np.minimum((self._max_c - water_c) / self._c_per_kw, self.fleet.power_kw)
         np.maximum(most_kw, self.zeros, out=most_kw)
-        return Span(most_kw * (water_c < self._min_c).astype(float), most_kw)
+        return Span(np.where(water_c < self._min_c, most_kw, 0.0), most_kw)
 
     def own_kw(self, memory: Columns, span: Span, around: Surroundings) -> Floats:
-        until_c = np.where(memory["power_kw"], self._setpoint_c, self._start_c)
-        own_kw: Floats = span.most_kw * (memory["water_c"] < until_c).astype(float)
+        until_c = np.where(memory["power_kw"] != 0, self._setpoint_c, self._start_c)
+        own_kw: Floats = np.where(memory["water_c"] < until_c, span.most_kw, 0.0)
         return own_kw
 
     def run(self, memory: Columns, power_kw: Floats, around: Surroundings) -> Columns:
         into_s = around.interval_start % _TABLE_S
-        if (start := around.interval_start - into_s) != self._table_start:
+        start = around.interval_start - into_s
+        if start != self._table_start:
             self._table_start = start
             self._change_c = (1 - self._kept) * _ROOM_C - self.draws_kwh(start) / self._kwh_c
         water_c = memory["water_c"] * self._kept
@@ -79,5 +82,4 @@ class WaterHeaterModel(DeviceModel):
         season = 1 + _SEASONAL_SWING * math.cos(2 * math.pi * (local.timetuple().tm_yday - 25) / 365)
         draws = HEAT_KWH_A_DAY / 24 * INTERVAL_H / _MEAN_DRAW_KWH * season * _BY_HOUR[hours, None]
         chance = uniform(self.hashes, moments[:, None]) / (draws * self._habit)
-        heat_kwh: Floats = (chance < 1) * _TAP_KWH + (chance < _SHOWERS_PER_DRAW) * (_SHOWER_KWH - _TAP_KWH)
-        return heat_kwh
+        return np.select([chance < _SHOWERS_PER_DRAW, chance < 1], [_SHOWER_KWH, _TAP_KWH], 0.0)

@@ -12,11 +12,11 @@ PLAN_S = 6 * HOUR_S
 """A chain is used for this long, and looks a day ahead."""
 
 _EDGES = (0.3, 0.6, 0.8, 0.93, 1.07, 1.25, 1.6, 2.5, 5.0, 12.0)
-"""Between the classes of a price over the expected one."""
+"""A price's class follows from its ratio to the expected price. These ratios divide the classes."""
 _FIRST_RATIOS = np.array([0.1, 0.47, 0.72, 0.87, 1.0, 1.15, 1.4, 2.0, 3.5, 8.0, 25.0])
 _CLASSES = len(_FIRST_RATIOS)
 _TIGHTNESS = (0.95, 1.25)
-"""Between hours that are expected to be cheap, ordinary and dear. Spikes come mostly in the last."""
+"""These ratios to the recent level divide cheap, ordinary and dear hours. Spikes come mostly in dear ones."""
 _KEPT = 1 - PLAN_S / (120 * 24 * HOUR_S)
 _FIRST_QUARTERS = 20.0
 
@@ -31,13 +31,13 @@ def _first_moves() -> Floats:
 
 
 class PriceChain(Struct, frozen=True):
-    """A step for each quarter-hour from ``start``."""
+    """The expected prices and how real ones move around them, by quarter-hour from ``start``."""
 
     start: int
     expected_usd_mwh: Floats
     tightness: Ints
     ratios: Floats
-    """The mean of each class."""
+    """For each class, the mean ratio of a price to the expected one."""
     moves: Floats
     """By tightness, the chance of going from the row's class to the column's."""
 
@@ -67,11 +67,11 @@ class Counts(Struct):
         expected = hourly_usd_mwh.repeat(HOUR_S // QUARTER_S)
         moves = self.moves + _first_moves()
         return PriceChain(
-            start,
-            expected,
-            np.searchsorted(_TIGHTNESS, expected / level_usd_mwh),
-            (self.ratios[1] + 3 * _FIRST_RATIOS) / (self.ratios[0] + 3),
-            moves / moves.sum(axis=2, keepdims=True),
+            start=start,
+            expected_usd_mwh=expected,
+            tightness=np.searchsorted(_TIGHTNESS, expected / level_usd_mwh),
+            ratios=(self.ratios[1] + 3 * _FIRST_RATIOS) / (self.ratios[0] + 3),
+            moves=moves / moves.sum(axis=2, keepdims=True),
         )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloop.contracts.arrays import any_of, constant, total
+from gridloop.contracts.arrays import any_of, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -23,11 +23,15 @@ class Reports(FleetState):
 
 
 class FleetBidder:
+    """Keeps the last readings of one kind of device, and bids for them by that kind's rule."""
+
     def __init__(self, rule: DeviceRule) -> None:
-        self._rule, self._fleet = rule, (fleet := rule.fleet)
+        fleet = rule.fleet
+        self._rule = rule
+        self._fleet = fleet
         self._bidders = fleet.roster.responsive("market")[fleet.rows] & (fleet.column("bids_itself") == 0)
         self._blocks = fleet.blocks(self._bidders)
-        self._highest = constant(fleet.roster.feeder.market.price_cap_usd_mwh * UNDER_CAP)
+        self._highest = fleet.roster.feeder.market.price_cap_usd_mwh * UNDER_CAP
         self._fresh = rule.start() | {"until": np.zeros(fleet.size, dtype=np.int64)}
 
     def follow(self, reports: Reports) -> None:
@@ -36,25 +40,33 @@ class FleetBidder:
             reports.oldest = int(reports.columns["until"].min())
 
     def take(self, reports: Reports, readings: DeviceReadings) -> None:
-        memory, until = reports.columns, readings.interval_start + INTERVAL_S
+        memory = reports.columns
+        until = readings.interval_start + INTERVAL_S
         if until >= reports.newest and readings.home_ids == self._fleet.home_ids:
-            reports.oldest, places = until, None
+            reports.oldest = until
+            places = None
         else:
             places = self._fleet.places(readings.home_ids)
             usable = (places >= 0) & (memory["until"][places] <= until)
             readings, places = readings.only(usable), places[usable]
         for name, column in memory.items():
-            if (values := until if name == "until" else getattr(readings, name, None)) is not None:
+            values = until if name == "until" else getattr(readings, name, None)
+            if values is not None:
                 column[EVERY if places is None else places] = values
         reports.newest = max(reports.newest, until)
         if places is not None:
             reports.oldest = int(memory["until"].min())
 
     def bid(self, reports: Reports, outlook: Outlook, step: Step) -> None:
-        rule, memory, blocks, settings = self._rule, reports.columns, self._blocks, step.feeder.market
-        if not blocks or (wishes := rule.bid(memory, outlook)) is None:
+        rule = self._rule
+        memory = reports.columns
+        settings = step.feeder.market
+        blocks = self._blocks
+        wishes = rule.bid(memory, outlook) if blocks else None
+        if wishes is None:
             return
-        if reports.oldest < (recent := step.interval_start - STALE_S):
+        recent = step.interval_start - STALE_S
+        if reports.oldest < recent:
             blocks = self._fleet.blocks(self._bidders & (memory["until"] >= recent))
         price = np.minimum(wishes.price_usd_mwh, self._highest)
         if wishes.firm is not None and any_of(wishes.firm):

@@ -2,7 +2,6 @@
 
 import numpy as np
 from msgspec import Struct, field
-from msgspec.structs import astuple
 
 from gridloop.comfort import thermal
 from gridloop.contracts.arrays import Floats, Ints
@@ -33,13 +32,14 @@ class Window(Struct):
     size: int = 0
     outdoor_c: Floats = field(default_factory=lambda: np.full(_WINDOW, np.nan))
     slots: dict[int, Slot] = field(default_factory=dict)
-    """By intervals since the start. That before it tells the temperatures at the start."""
+    """The key counts intervals since the start. Slot -1 tells the temperatures at the start."""
 
     def grow(self, size: int) -> None:
         self.size = size
 
     def take(self, readings: HvacReadings, roster: Roster) -> None:
-        number, rows = (readings.interval_start - self.start) // INTERVAL_S, roster.rows(readings.home_ids)
+        number = (readings.interval_start - self.start) // INTERVAL_S
+        rows = roster.rows(readings.home_ids)
         if not 0 <= number < _WINDOW:
             return
         if isinstance(rows, slice) and len(readings.home_ids) == self.size:
@@ -53,15 +53,18 @@ class Window(Struct):
 
     def restart(self, start: int) -> None:
         last = self.slots.get(_WINDOW - 1) if start == self.start + REFIT_S else None
-        self.start, self.slots = start, {} if last is None else {-1: last}
+        self.start = start
+        self.slots = {} if last is None else {-1: last}
         self.outdoor_c[:] = np.nan
 
     def tables(self) -> tuple[Floats, Ints, Floats]:
         """Temperatures, modes and powers by interval and home, as ``thermal.moments`` takes them."""
         slots = [self.slots.get(number, _NO_READINGS) for number in range(-1, _WINDOW)]
         slots = [slot if len(slot.mode) == self.size else self._padded(slot) for slot in slots]
-        indoor_c, mode, power_kw = map(np.array, zip(*map(astuple, slots), strict=True))
-        return indoor_c, mode[1:], power_kw[1:]
+        indoor_c = np.array([slot.indoor_c for slot in slots])
+        mode = np.array([slot.mode for slot in slots[1:]])
+        power_kw = np.array([slot.power_kw for slot in slots[1:]])
+        return indoor_c, mode, power_kw
 
     def _padded(self, slot: Slot) -> Slot:
         size = self.size

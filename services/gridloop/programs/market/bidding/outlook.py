@@ -40,7 +40,7 @@ _WEIGHTS = [_weights(quarter / _PER_HOUR) for quarter in range(_PER_HOUR)]
 
 
 class Hours(Struct, frozen=True):
-    """A value for each hour from ``start``."""
+    """What is expected in each hour of the day that begins at ``start``."""
 
     start: int
     shape: Floats
@@ -76,11 +76,14 @@ class PriceMemory(Struct):
 
     def advance(self, moment: int, price_usd_mwh: float, looks_ahead: bool) -> tuple[Hours, PriceChain]:
         """Learn from the price that is known at the start of each quarter-hour."""
-        hours, chain, quarter = self.hours, self.chain, floor(moment, QUARTER_S)
+        hours, chain = self.hours, self.chain
+        quarter = floor(moment, QUARTER_S)
         if hours is not None and chain is not None and quarter == self.quarter:
             return hours, chain
-        self.quarter, self.recent_usd_mwh = quarter, [*self.recent_usd_mwh[1 - _PER_DAY :], price_usd_mwh]
-        now, hour = _log(price_usd_mwh, _HIGHEST_USD_MWH), floor(moment, HOUR_S)
+        self.quarter = quarter
+        self.recent_usd_mwh = [*self.recent_usd_mwh[1 - _PER_DAY :], price_usd_mwh]
+        now = _log(price_usd_mwh, _HIGHEST_USD_MWH)
+        hour = floor(moment, HOUR_S)
         self.level += (now - self.level) / len(self.recent_usd_mwh)
         clock = hour // HOUR_S % HOURS
         self.profile[clock] += (now - self.level - self.profile[clock]) / (_PROFILE_DAYS * _PER_HOUR)
@@ -99,7 +102,8 @@ class PriceMemory(Struct):
             self.day_ahead_level += (present - self.day_ahead_level) / HOURS
         shape, ahead_c = np.zeros(HOURS), None
         if looks_ahead:
-            moments, level = range(start, start + DAY_S, HOUR_S), self.day_ahead_level
+            moments = range(start, start + DAY_S, HOUR_S)
+            level = self.day_ahead_level
             known = {} if level is None else {hour: value - level for hour, value in self.day_ahead.items()}
             shape = _TRUST_IN_SHAPE * np.array(
                 [known.get(m, self.profile[m // HOUR_S % HOURS]) for m in moments]
@@ -108,7 +112,13 @@ class PriceMemory(Struct):
                 times = forecast.start + forecast.step_s * np.arange(len(forecast.temperature_c))
                 if times[-1] >= start + _AHEAD_HOURS * HOUR_S:
                     ahead_c = _ahead(np.interp(moments, times, forecast.temperature_c))
-        return Hours(start, shape, np.exp(shape + self.level), _ahead(shape), ahead_c)
+        return Hours(
+            start=start,
+            shape=shape,
+            usd_mwh=np.exp(shape + self.level),
+            ahead_shape=_ahead(shape),
+            ahead_c=ahead_c,
+        )
 
 
 class Outlook:

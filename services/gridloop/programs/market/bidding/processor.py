@@ -11,6 +11,7 @@ from gridloop.programs.market.bidding.fleets import Reports, fleet_bidders
 from gridloop.programs.market.bidding.hvac import STALE_S, BidRule, Latest
 from gridloop.programs.market.bidding.learning import REFIT_S, Learned, Window
 from gridloop.programs.market.bidding.outlook import Outlook, PriceMemory
+from gridloop.programs.market.supply import supply_price
 from gridloop.runtime.homes.roster import Roster, Rows, grown
 from gridloop.runtime.processor import Processor, Step
 
@@ -40,7 +41,9 @@ class Bidder(Processor[BiddingState]):
             state.learned = Learned(grown(state.learned.sums, roster.size))
         bidders = roster.derived(fleet_bidders)
         for kind, bidder in bidders.items():
-            bidder.follow(state.devices.get(kind) or state.devices.setdefault(kind, Reports()))
+            if kind not in state.devices:
+                state.devices[kind] = Reports()
+            bidder.follow(state.devices[kind])
         for readings in step.of(DeviceReadings):
             if isinstance(readings, HvacReadings):
                 state.latest.take(readings, roster)
@@ -57,13 +60,16 @@ class Bidder(Processor[BiddingState]):
             state.window.outdoor_c[(start - state.window.start) // INTERVAL_S] = step.weather.temperature_c
 
     def decide(self, step: Step) -> None:
-        state, feeder, bidders = self.state, step.feeder, step.roster.derived(fleet_bidders)
+        state, feeder = self.state, step.feeder
+        bidders = step.roster.derived(fleet_bidders)
         if feeder.market.bidding == "myopic" and not bidders:
             self._bid_for_hvac(step, None)
             return
         wholesale = step.price.price_usd_mwh[-1] if step.price else feeder.tariff.flat_rate_usd_mwh
-        price = wholesale * (1 + feeder.market.loss_markup)
-        outlook = Outlook(state.prices, feeder, step.interval_start, price, step.weather)
+        price = supply_price(wholesale, feeder.market.loss_markup)
+        outlook = Outlook(
+            state.prices, feeder, step.interval_start, price_usd_mwh=price, weather=step.weather
+        )
         self._bid_for_hvac(step, outlook)
         for kind, bidder in bidders.items():
             bidder.bid(state.devices[kind], outlook, step)
@@ -76,8 +82,11 @@ class Bidder(Processor[BiddingState]):
         offer = self._rule.offer(state.latest, outdoor_c, outlook)
         usual_kw = self._rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
         blocks = roster.derived(_bidders_in_blocks)
-        if state.latest.oldest < (recent := start - STALE_S) and any_of(stale := state.latest.until < recent):
-            blocks = roster.blocks(_bidders(roster) & ~stale)
+        recent = start - STALE_S
+        if state.latest.oldest < recent:
+            stale = state.latest.until < recent
+            if any_of(stale):
+                blocks = roster.blocks(_bidders(roster) & ~stale)
         for home_ids, rows in blocks:
             step.emit(
                 Bids(

@@ -48,10 +48,12 @@ class LoadModel(Struct):
             self.levels_kw = [load_kw] * len(_GAINS)
         else:
             expected_kw, margin_kw = self.forecast(interval_start, risk)
-            extra = self.extra_deviations + _FACTOR_STEP * ((load_kw > expected_kw + margin_kw) - risk)
+            margin_failed = 1.0 if load_kw > expected_kw + margin_kw else 0.0
+            extra = self.extra_deviations + _FACTOR_STEP * (margin_failed - risk)
             self.extra_deviations = min(max(extra, -1.0), 5.0)
             slot = _half_hour(interval_start)
-            change_kw, levels_kw, squares = self.change_kw[slot], self.levels_kw, self.squared_errors
+            change_kw = self.change_kw[slot]
+            levels_kw, squares = self.levels_kw, self.squared_errors
             for number, gain in enumerate(_GAINS):
                 error_kw = load_kw - levels_kw[number] - change_kw
                 levels_kw[number] += change_kw + gain * error_kw

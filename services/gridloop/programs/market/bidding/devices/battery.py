@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gridloop.contracts.arrays import constant
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, QUARTER_S
 from gridloop.programs.market.bidding.chain import PriceChain, stored_value
 from gridloop.programs.market.bidding.device import DeviceRule, Wishes
@@ -10,7 +9,7 @@ from gridloop.programs.market.bidding.outlook import Outlook
 from gridloop.runtime.homes.fleet import Columns, Fleet
 
 _MOST_CELLS = 32
-_LEAST_SPREAD_USD_MWH = constant(0.01)
+_LEAST_SPREAD_USD_MWH = 0.01
 
 
 class BatteryRule(DeviceRule):

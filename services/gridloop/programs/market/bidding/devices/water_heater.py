@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloop.contracts.arrays import Floats, constant
+from gridloop.contracts.arrays import Floats
 from gridloop.contracts.devices import WATER_KWH_L_C
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S
 from gridloop.programs.market.bidding.device import DeviceRule, Wishes
@@ -11,7 +11,7 @@ from gridloop.runtime.homes.fleet import Columns, Fleet
 
 _AT_SETPOINT, _AT_MINIMUM = 0.9, 1.5
 """As multiples of the price ahead. A hot tank can wait for a bargain, and a cool one cannot."""
-_MOST_GROWTH = constant(5.0)
+_MOST_GROWTH = 5.0
 
 
 class WaterHeaterRule(DeviceRule):
