@@ -77,7 +77,7 @@ class Processor(Generic[S]):
     """One instance serves one feeder. Whatever must survive a restart is in ``state``."""
 
     state_type: ClassVar[type[Any]]
-    """A mutable struct whose fields all have defaults. ``runtime.state`` says what it may hold."""
+    """A mutable struct whose fields all have defaults. ``runtime.saving.state`` says what it may hold."""
     stage: ClassVar[Stage]
     """The deadline that forces its decision."""
     reads: ClassVar[tuple[Topic, ...]] = ()
@@ -121,6 +121,7 @@ class Service:
         self.stage: Stage = min((each.stage for each in samples), key=STAGES.index)
         self.reads = tuple(topic for topic in topics.TOPICS.values() if topic in read)
         """Every topic that a host must deliver, ticks among them."""
+        self.read_set = frozenset(self.reads)
         self.writes = tuple(topic for topic in topics.TOPICS.values() if topic in written)
         """The topics that it marks. Any service may also write to ``rejected``."""
 

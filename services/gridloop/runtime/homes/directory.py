@@ -21,10 +21,12 @@ class SystemTime:
     def __init__(self) -> None:
         self.heard_at: float | None = None
         """The real time at which the clock last spoke."""
-        self._told, self._fast = 0, False
+        self._told = 0
+        self._fast = False
 
     def hear(self, word: Tick | Deadline, written_at: float) -> None:
-        self.heard_at, self._told = written_at, word.known_at
+        self.heard_at = written_at
+        self._told = word.known_at
         self._fast = abs(word.known_at - written_at) > INTERVAL_S
 
     def now(self) -> int:
@@ -58,10 +60,15 @@ class Directory:
 
     def settle(self, now: int) -> None:
         """Apply what is due. Topics interleave freely, so a control may have to wait for its home."""
-        waiting, self._waiting = sorted(self._waiting, key=_order), []
+        waiting = sorted(self._waiting, key=_order)
+        self._waiting = []
         for message in waiting:
             early = timegrid.ceil(message.effective_from) > now or message.known_at > now + INTERVAL_S
-            if early or (not self._apply(message) and message.due > now - HOUR_S):
+            if early:
+                self._waiting.append(message)
+                continue
+            applied = self._apply(message)
+            if not applied and message.due > now - HOUR_S:
                 self._waiting.append(message)
 
     def roster(self, feeder_id: str, now: int) -> Roster | None:
@@ -81,7 +88,8 @@ class Directory:
     def _apply(self, message: Effective) -> bool:
         if isinstance(message, Feeder) and message.feeder_id not in self._enrolments:
             self._enrolments[message.feeder_id] = Enrolments(EnrolmentState(message))
-        if (enrolments := self._enrolments.get(message.feeder_id)) is None:
+        enrolments = self._enrolments.get(message.feeder_id)
+        if enrolments is None:
             return False
         then = max(message.known_at, message.due)
         if isinstance(message, Home) and message.home_id in enrolments.state.at_midnight:
@@ -90,4 +98,5 @@ class Directory:
 
 
 def _order(message: Effective) -> int:
+    """Feeders come before their homes, and homes before their controls."""
     return topics.ENROLMENT.index(message.topic)

@@ -9,13 +9,14 @@ from gridloop.contracts import timegrid
 from gridloop.contracts.controls import Control, Erasure, HomeControl, OptOut
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
-from gridloop.contracts.message import Batch, Effective
+from gridloop.contracts.message import Batch, Effective, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.saving.columns import as_columns, from_columns
 from gridloop.runtime.saving.state import Condensed
 
 _HOMES_PER_BLOCK = 256
+_END_OF_TIME = 2**62
 _FOR_WHOLE_DAYS = ("program", "billing", "subscription")
 """A change of these waits for midnight, since a day is billed as a whole."""
 
@@ -34,8 +35,11 @@ class HomeBlock(Condensed, frozen=True):
 class EnrolmentState(Struct):
     feeder: Feeder
     blocks: dict[int, HomeBlock] = field(default_factory=dict)
+    """The homes in the order of their rows, in blocks so that a change saves only one."""
     controls: dict[str, AnyMessage] = field(default_factory=dict)
+    """Those that hold, each under ``type/subject``."""
     at_midnight: dict[str, Home] = field(default_factory=dict)
+    """The records that wait for the next midnight, by the home's id."""
 
 
 class Enrolments:
@@ -43,7 +47,8 @@ class Enrolments:
         self.state = state
         self._homes = [home for block in state.blocks.values() for home in block.homes]
         self._row_of = {home.home_id: row for row, home in enumerate(self._homes)}
-        self._rows_lent = False
+        self._index_is_shared = False
+        """Whether a roster holds ``_row_of``, and so must see no change in it."""
         self._changed_blocks: set[int] = set()
         self._roster: Roster | None = None
         self._stale_at = 0
@@ -73,26 +78,16 @@ class Enrolments:
         return None
 
     def roster(self, now: int) -> Roster:
+        """The feeder as it stands at a moment. The same object comes back until something changes."""
         if self._roster is not None and now < self._stale_at:
             return self._roster
-        state = self.state
-        for home_id in [h for h, home in state.at_midnight.items() if home.effective_from <= now]:
-            self._place(state.at_midnight.pop(home_id))
-        for erasure in [
-            c for c in state.controls.values() if isinstance(c, Erasure) and c.forgotten_from <= now
-        ]:
-            self._forget(erasure.home_id)
-        for number in sorted(self._changed_blocks):
-            first = number * _HOMES_PER_BLOCK
-            state.blocks[number] = HomeBlock(tuple(self._homes[first : first + _HOMES_PER_BLOCK]))
-        self._changed_blocks.clear()
-        controls = [control for control in state.controls.values() if isinstance(control, Control)]
-        changes = [control.until for control in controls if isinstance(control, OptOut)]
-        changes += [control.forgotten_from for control in controls if isinstance(control, Erasure)]
-        changes += [home.effective_from for home in state.at_midnight.values()]
-        self._stale_at = min((moment for moment in changes if moment > now), default=2**62)
-        self._roster = Roster(state.feeder, tuple(self._homes), controls, now)
-        self._roster.row_of, self._rows_lent = self._row_of, True
+        self._apply_scheduled(now)
+        self._store_changed_blocks()
+        self._stale_at = self._next_change(now)
+        controls = of_kind(self.state.controls.values(), Control)
+        self._roster = Roster(self.state.feeder, tuple(self._homes), controls, since=now)
+        self._roster.row_of = self._row_of
+        self._index_is_shared = True
         return self._roster
 
     def with_own_ids(self, batch: Batch) -> Batch:
@@ -101,10 +96,34 @@ class Enrolments:
         own = [homes[row_of[name]].home_id if name in row_of else name for name in batch.home_ids]
         return msgspec.structs.replace(batch, home_ids=tuple(own))
 
-    def _own_rows(self) -> dict[str, int]:
-        """To be changed. Rosters share the index, which is large, and must see no change in it."""
-        if self._rows_lent:
-            self._row_of, self._rows_lent = dict(self._row_of), False
+    def _apply_scheduled(self, now: int) -> None:
+        state = self.state
+        for home in list(state.at_midnight.values()):
+            if home.effective_from <= now:
+                self._place(state.at_midnight.pop(home.home_id))
+        for erasure in of_kind(state.controls.values(), Erasure):
+            if erasure.forgotten_from <= now:
+                self._forget(erasure.home_id)
+
+    def _store_changed_blocks(self) -> None:
+        for number in sorted(self._changed_blocks):
+            first = number * _HOMES_PER_BLOCK
+            self.state.blocks[number] = HomeBlock(tuple(self._homes[first : first + _HOMES_PER_BLOCK]))
+        self._changed_blocks.clear()
+
+    def _next_change(self, now: int) -> int:
+        """When the roster will next change with no new message."""
+        controls = self.state.controls.values()
+        changes = [opt_out.until for opt_out in of_kind(controls, OptOut)]
+        changes += [erasure.forgotten_from for erasure in of_kind(controls, Erasure)]
+        changes += [home.effective_from for home in self.state.at_midnight.values()]
+        return min((moment for moment in changes if moment > now), default=_END_OF_TIME)
+
+    def _index_to_change(self) -> dict[str, int]:
+        """The index is large, so it is copied only if a roster shares it."""
+        if self._index_is_shared:
+            self._row_of = dict(self._row_of)
+            self._index_is_shared = False
         return self._row_of
 
     def _take_home(self, home: Home) -> str | None:
@@ -112,29 +131,31 @@ class Enrolments:
         row = self._row_of.get(home.home_id)
         old = None if row is None else self._homes[row]
         if old and (home.known_at, home.due) < (old.known_at, old.due):
-            return (
-                "a later record of the home has replaced this scheduled one" if home.due > old.due else None
-            )
+            if home.due > old.due:
+                return "a later record of the home has replaced this scheduled one"
+            return None  # It is a late repeat.
         self.state.at_midnight.pop(home.home_id, None)
-        # By the record's own time, so that all services choose the same midnight however soon they saw it.
-        then, timezone = max(home.known_at, home.due), self.state.feeder.timezone
-        midnight, next_midnight = timegrid.day_bounds(timegrid.local_date(then, timezone), timezone)
-        if old and then > midnight and (old.active or old.due > midnight):
-            terms = {name: getattr(old, name) for name in _FOR_WHOLE_DAYS}
-            if any(getattr(home, name) != value for name, value in terms.items()):
-                self.state.at_midnight[home.home_id] = msgspec.structs.replace(
-                    home, effective_from=next_midnight
-                )
-                home = msgspec.structs.replace(home, **terms)
-        self._place(home)
+        self._place(self._with_todays_terms(home, old) if old else home)
         return None
+
+    def _with_todays_terms(self, home: Home, old: Home) -> Home:
+        """The record as it holds today. If it changes terms of a day that has begun, those wait."""
+        # By the record's own time, so that all services choose the same midnight however soon they saw it.
+        then = max(home.known_at, home.due)
+        timezone = self.state.feeder.timezone
+        midnight, next_midnight = timegrid.day_bounds(timegrid.local_date(then, timezone), timezone)
+        was_enrolled_today = then > midnight and (old.active or old.due > midnight)
+        terms = {name: getattr(old, name) for name in _FOR_WHOLE_DAYS}
+        if not was_enrolled_today or all(getattr(home, name) == value for name, value in terms.items()):
+            return home
+        self.state.at_midnight[home.home_id] = msgspec.structs.replace(home, effective_from=next_midnight)
+        return msgspec.structs.replace(home, **terms)
 
     def _drop_controls(self, home_id: str) -> None:
         controls = self.state.controls
-        for subject in [
-            s for s, c in controls.items() if isinstance(c, HomeControl) and c.home_id == home_id
-        ]:
-            del controls[subject]
+        for subject, control in list(controls.items()):
+            if isinstance(control, HomeControl) and control.home_id == home_id:
+                del controls[subject]
 
     def _forget(self, home_id: str) -> None:
         """Its row stays, for per-home state goes by rows, but no longer says whose it was."""
@@ -144,13 +165,19 @@ class Enrolments:
             return
         self._drop_controls(home_id)
         nameless = f"erased-{row}-{self._homes[row].account}"[:64]
-        self._own_rows()[nameless] = self._own_rows().pop(home_id)
+        row_of = self._index_to_change()
+        row_of[nameless] = row_of.pop(home_id)
         self._place(msgspec.structs.replace(self._homes[row], home_id=nameless))
 
     def _place(self, home: Home) -> None:
-        if (row := self._row_of.get(home.home_id)) is None:
-            row = self._own_rows()[home.home_id] = len(self._homes)
-        self._homes[row : row + 1] = [home]
+        """Put a record into its home's row, or into a new one at the end."""
+        row = self._row_of.get(home.home_id)
+        if row is None:
+            row = len(self._homes)
+            self._index_to_change()[home.home_id] = row
+            self._homes.append(home)
+        else:
+            self._homes[row] = home
         self._changed_blocks.add(row // _HOMES_PER_BLOCK)
 
 

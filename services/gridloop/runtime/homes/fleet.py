@@ -22,7 +22,9 @@ class Fleet:
     """A device's place is its position in the fleet; its row is its home's position in the roster."""
 
     def __init__(self, roster: Roster, kind: str, by_row: Mapping[int, Device]) -> None:
-        self.roster, self.kind, self.size = roster, kind, len(by_row)
+        self.roster = roster
+        self.kind = kind
+        self.size = len(by_row)
         self.devices = list(by_row.values())
         self.rows: Ints = np.array(list(by_row), dtype=np.int64)
         self.home_ids = tuple(roster.home_ids[row] for row in by_row)
@@ -65,13 +67,16 @@ class FleetState(Struct):
         columns = {name: column.copy() for name, column in fresh.items()}
         for name in columns.keys() & self.columns.keys():
             columns[name][after] = self.columns[name][before]
-        self.rows, self.columns = fleet.rows, columns
+        self.rows = fleet.rows
+        self.columns = columns
 
 
 def fleets(roster: Roster) -> dict[str, Fleet]:
     """By kind, of the homes that have not left. Ask for it through ``roster.derived``."""
     found: dict[str, dict[int, Device]] = {}
     for row, home in enumerate(roster.homes):
-        for kind, device in home.devices.items() if home.active else ():
+        if not home.active:
+            continue
+        for kind, device in home.devices.items():
             found.setdefault(kind, {})[row] = device
     return {kind: Fleet(roster, kind, found[kind]) for kind in sorted(found)}

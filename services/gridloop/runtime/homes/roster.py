@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from msgspec import Struct
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import hash_names
@@ -22,6 +23,13 @@ Rows = Ints | slice
 _MOST_REMEMBERED_BATCHES = 256
 
 
+class _Found(Struct, gc=False):
+    """A batch's homes, and where they stand in the roster."""
+
+    home_ids: tuple[str, ...]
+    rows: Rows
+
+
 class Roster:
     """Never changes: an enrolment or a control makes a new one. A home keeps its row for good, and new
     homes join at the end, so per-home state only ever grows (see ``grown``)."""
@@ -34,9 +42,10 @@ class Roster:
         self.size = len(homes)
         self._controls = controls
         self._since = since
-        self._last_asked: tuple[tuple[str, ...], Rows] = ((), slice(0, 0))
         self._derived: dict[Any, Any] = {}
-        self._rows: dict[tuple[str, int], tuple[tuple[str, ...], Rows]] = {}
+        self._last_found = _Found(home_ids=(), rows=slice(0, 0))
+        self._found: dict[tuple[str, int], _Found] = {}
+        """By a batch's first id and its length, for hashing all of its ids is as slow as finding them."""
 
     def controls(self, kind: type[C]) -> list[C]:
         """The controls of one kind that hold now, one for each subject."""
@@ -81,7 +90,9 @@ class Roster:
     @cached_property
     def opted_out(self) -> Bools:
         out = np.zeros(self.size, dtype=bool)
-        out[[self.row_of[o.home_id] for o in self.controls(OptOut) if o.until > self._since]] = True
+        for opt_out in self.controls(OptOut):
+            if opt_out.until > self._since:
+                out[self.row_of[opt_out.home_id]] = True
         return out
 
     @cached_property
@@ -116,20 +127,19 @@ class Roster:
 
     def rows(self, home_ids: tuple[str, ...]) -> Rows:
         """Raises ``KeyError`` for a home that is not enrolled. The runtime lets no such row through."""
-        if home_ids is self._last_asked[0]:
-            return self._last_asked[1]
-        self._last_asked = home_ids, self._find(home_ids)
-        return self._last_asked[1]
+        if home_ids is not self._last_found.home_ids:
+            self._last_found = _Found(home_ids, self._find(home_ids))
+        return self._last_found.rows
 
     def _find(self, home_ids: tuple[str, ...]) -> Rows:
         key = (home_ids[0] if home_ids else "", len(home_ids))
-        known = self._rows.get(key)
-        if known is not None and (known[0] is home_ids or known[0] == home_ids):
-            return known[1]
+        known = self._found.get(key)
+        if known is not None and (known.home_ids is home_ids or known.home_ids == home_ids):
+            return known.rows
         rows = _compact(np.array([self.row_of[home_id] for home_id in home_ids], dtype=np.int64))
-        if len(self._rows) >= _MOST_REMEMBERED_BATCHES:
-            self._rows.clear()
-        self._rows[key] = (home_ids, rows)
+        if len(self._found) >= _MOST_REMEMBERED_BATCHES:
+            self._found.clear()
+        self._found[key] = _Found(home_ids, rows)
         return rows
 
     def blocks(self, chosen: Bools) -> list[tuple[tuple[str, ...], Rows]]:
@@ -183,6 +193,7 @@ def _shared(home_ids: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _compact(rows: Ints) -> Rows:
+    """A slice, if the rows follow one another."""
     if len(rows) and (np.diff(rows) == 1).all():
         return slice(int(rows[0]), int(rows[-1]) + 1)
     return rows

@@ -19,7 +19,8 @@ class EmbeddedHost:
         saved: Mapping[str, Mapping[str, bytes]] | None = None,
     ) -> None:
         """``saved`` has the blocks of state to go on from, by service."""
-        self.partitions = [Partition(service, (saved or {}).get(service.name)) for service in services]
+        blocks = saved or {}
+        self.partitions = [Partition(service, blocks.get(service.name)) for service in services]
         self._listen = listen
         self._readers = {
             topic: [partition for partition in self.partitions if topic in partition.service.reads]
@@ -31,8 +32,8 @@ class EmbeddedHost:
         for message in messages:
             self._listen(message)
             for partition in self._readers[topic_of(message)]:
-                if refused := partition.receive(message):
-                    self.publish(refused)
+                rejections = partition.receive(message)
+                self.publish(rejections)
 
     def run(self) -> None:
         """Decide every interval that can be decided."""

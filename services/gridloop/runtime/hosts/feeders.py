@@ -1,5 +1,7 @@
 """What holds for each feeder now: its enrolments, and the latest prices, weather and limits."""
 
+from typing import NamedTuple
+
 from msgspec import Struct, field
 
 from gridloop.contracts.enrolment import Feeder
@@ -18,61 +20,69 @@ class Latest(Struct):
     limits: dict[str, list[FeederLimits]] = field(default_factory=dict)
 
     def take_limits(self, new: FeederLimits, now: int) -> None:
-        kept = [
-            old for old in self.limits.get(new.feeder_id, ()) if old.end > now and old.subject != new.subject
-        ]
+        """Limits for the present come last, so that they hold over those that were planned ahead."""
+        before = self.limits.get(new.feeder_id, ())
+        kept = [old for old in before if old.end > now and old.subject != new.subject]
         self.limits[new.feeder_id] = sorted([*kept, new], key=lambda limits: limits.horizon == "now")
 
-    def take(self, message: Message) -> None:
+    def take_zone_wide(self, message: Message) -> None:
         if isinstance(message, WholesalePrices) and message.market != "day_ahead":
-            if message.recency >= self.prices.setdefault(message.point, message).recency:
+            price = self.prices.get(message.point)
+            if price is None or message.recency >= price.recency:
                 self.prices[message.point] = message
-        elif (
-            isinstance(message, Weather)
-            and message.recency >= self.weather.setdefault(message.place, message).recency
-        ):
-            self.weather[message.place] = message
+        elif isinstance(message, Weather):
+            weather = self.weather.get(message.place)
+            if weather is None or message.recency >= weather.recency:
+                self.weather[message.place] = message
 
 
-class News(Struct):
+class Refused(NamedTuple):
+    message: Message
+    reason: str
+
+
+class DueMessages(Struct):
     """One interval's messages, by whom they concern."""
 
-    zone_wide: list[Message]
-    by_feeder: dict[str, list[Message]]
-    refused: list[tuple[Message, str]]
+    zone_wide: list[Message] = field(default_factory=list)
+    by_feeder: dict[str, list[Message]] = field(default_factory=dict)
+    refused: list[Refused] = field(default_factory=list)
 
     def of(self, feeder: Feeder) -> list[Message]:
-        """Zone-wide messages come first."""
-        own = self.by_feeder.get(feeder.feeder_id, [])
-        return [m for m in self.zone_wide if _concerns(m, feeder)] + own if self.zone_wide else own
+        """The messages that concern one feeder. Zone-wide ones come first."""
+        zone_wide = [message for message in self.zone_wide if _concerns(message, feeder)]
+        return zone_wide + self.by_feeder.get(feeder.feeder_id, [])
 
 
 class Feeders(Struct):
     enrolments: dict[str, Enrolments] = field(default_factory=dict)
     latest: Latest = field(default_factory=Latest)
 
-    def take(self, messages: list[Message], now: int) -> News:
+    def take(self, messages: list[Message], now: int) -> DueMessages:
         """Apply the messages that are due, in their order."""
-        news, known = News([], {}, []), self.enrolments
+        due = DueMessages()
         for message in messages:
-            feeder_id, topic, reason = message.feeder_id, message.topic, None
-            if topic.zone_wide:
-                self.latest.take(message)
-                news.zone_wide.append(message)
-                continue
-            if feeder_id not in known and isinstance(message, Feeder):
-                known[feeder_id] = Enrolments(EnrolmentState(message))
-            if feeder_id not in known:
-                reason = f"unknown feeder {feeder_id!r}"
-            elif topic in ENROLMENT and isinstance(message, Effective):
-                reason = known[feeder_id].take(message)
-            elif topic is FEEDER_LIMITS and isinstance(message, FeederLimits):
-                self.latest.take_limits(message, now)
-            if reason:
-                news.refused.append((message, reason))
+            if message.topic.zone_wide:
+                self.latest.take_zone_wide(message)
+                due.zone_wide.append(message)
+            elif reason := self._take_for_feeder(message, now):
+                due.refused.append(Refused(message, reason))
             else:
-                news.by_feeder.setdefault(feeder_id, []).append(message)
-        return news
+                due.by_feeder.setdefault(message.feeder_id, []).append(message)
+        return due
+
+    def _take_for_feeder(self, message: Message, now: int) -> str | None:
+        """Returns the reason if the message is refused."""
+        feeder_id, topic = message.feeder_id, message.topic
+        if feeder_id not in self.enrolments:
+            if not isinstance(message, Feeder):
+                return f"unknown feeder {feeder_id!r}"
+            self.enrolments[feeder_id] = Enrolments(EnrolmentState(feeder=message))
+        if topic in ENROLMENT and isinstance(message, Effective):
+            return self.enrolments[feeder_id].take(message)
+        if topic is FEEDER_LIMITS and isinstance(message, FeederLimits):
+            self.latest.take_limits(message, now)
+        return None
 
 
 def _concerns(message: Message, feeder: Feeder) -> bool:

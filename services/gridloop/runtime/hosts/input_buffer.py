@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -17,32 +18,45 @@ FAR_FUTURE_S = 2 * DAY_S
 """How far past the clock a message's ``known_at`` may lie."""
 
 NEVER = -1
-_RANK = {topic: rank - len(TOPICS) * topic.zone_wide for rank, topic in enumerate(TOPICS.values())}
 
-Wait = tuple[str, bool, bool]
-"""The key of a mark, whether the previous tick's mark is enough, and whether its writer sends any."""
+_ZONE_WIDE_FIRST = sorted(TOPICS.values(), key=lambda topic: not topic.zone_wide)
+_RANK = {topic: rank for rank, topic in enumerate(_ZONE_WIDE_FIRST)}
+
+
+class Source(NamedTuple):
+    """One writer on one topic, whose marks a service waits for."""
+
+    topic: Topic
+    writer: str
+
+    @property
+    def key(self) -> str:
+        return _mark_key(self.topic.name, self.writer)
 
 
 class BufferState(Struct):
     ticks: list[Tick] = field(default_factory=list)
+    """Those whose intervals are not yet decided, in order."""
     held: dict[int, list[AnyMessage]] = field(default_factory=dict)
+    """Messages by the interval in which they are due."""
     unvouched: list[AnyMessage] = field(default_factory=list)
+    """Messages from far in the future, unless ticks that are on their way show otherwise."""
     marks: list[tuple[str, int]] = field(default_factory=list)
+    """The last interval that each source has marked, under its key."""
     done: int = NEVER
+    """The last interval that was decided."""
     forced: int = NEVER
+    """Intervals up to this one are decided without waiting for marks."""
     now: int = NEVER
     live: bool = False
+    """Whether the ticks come from a clock, and not from a replay's driver."""
 
 
 class InputBuffer:
     def __init__(self, service: Service, state: BufferState) -> None:
         self._state = state
         self._service = service
-        self._stage = STAGES.index(service.stage)
         self._marks = dict(state.marks)
-        self._holds_strays = True
-        self._driver_until = NEVER
-        self.driver_waits = self.waits_for([DRIVER])
 
     def snapshot(self) -> BufferState:
         self._state.marks = sorted(self._marks.items())
@@ -69,73 +83,46 @@ class InputBuffer:
 
     def admit(self, message: Message) -> str | None:
         """Take a message in. Returns the reason if it is refused."""
-        state = self._state
         if isinstance(message, Mark):
-            if state.live and message.interval_start > state.now + FAR_FUTURE_S:
-                return "it marks an interval far in the future"
-            key = f"{message.on}/{message.writer}"
-            self._marks[key] = max(self._marks.get(key, NEVER), message.interval_start)
-            return None
+            return self._admit_mark(message)
         if isinstance(message, Tick | Deadline):
             return self._admit_time(message)
-        topic = message.topic
-        marked = self._marks.get(f"{topic.name}/{message.writer}")
-        if marked is not None and message.known_at <= marked + INTERVAL_S * topic.trails:
-            return None  # Its writer has closed that interval, so this is a repeat.
-        vouched = not state.live and message.writer != GATEWAY and message.writer in topic.writers
-        if not vouched and message.known_at > state.now + FAR_FUTURE_S:
+        if self._is_repeat(message):
+            return None
+        if self._is_far_future(message) and not self._is_from_replay(message):
             # The ticks that make it timely may yet arrive, so it is judged when the next interval is.
-            state.unvouched.append(message)
+            self._state.unvouched.append(message)
         else:
             self._hold(message)
         return None
 
-    def _hold(self, message: Message) -> None:
-        state, due = self._state, message.due
-        if due in state.held:
-            state.held[due].append(message)
-        else:
-            state.held[due] = [message]
-        if due <= state.done:
-            self._holds_strays = True
-
-    def waits_for(self, writers: Iterable[str]) -> list[Wait]:
+    def sources(self, writers: Iterable[str]) -> list[Source]:
+        """Where these writers write something that the service reads."""
         listed = set(writers)
         return [
-            (f"{topic.name}/{writer}", topic.trails, writer != GATEWAY)
+            Source(topic, writer)
             for topic in self._service.reads
             for writer in topic.writers
             if writer in listed
         ]
 
-    def unmet(self, tick: Tick, waits: list[Wait]) -> list[str]:
-        """The keys of the marks that the tick still lacks."""
-        marks, previous = self._marks, self._state.done
-        unmet = []
-        for key, lags, comes in waits:
-            if not comes or marks.get(key, NEVER) < (previous if lags else tick.interval_start):
-                unmet.append(key)
-        return unmet
-
-    def unmet_by_driver(self, tick: Tick) -> list[str]:
-        if tick.interval_start <= self._driver_until:
-            return []
-        self._driver_until = min(self._marks.get(key, NEVER) for key, _, _ in self.driver_waits)
-        return self.unmet(tick, self.driver_waits)
+    def unmarked(self, tick: Tick, sources: list[Source]) -> list[Source]:
+        """Those of the sources whose marks the tick still lacks."""
+        return [source for source in sources if not self._has_marked(source, tick)]
 
     def is_forced(self, tick: Tick) -> bool:
         return self._state.forced >= tick.interval_start
 
-    def far_future(self) -> list[Message]:
-        """Remove the messages that the clock is still far from."""
-        state = self._state
-        if not state.unvouched:
-            return []
-        doubtful, state.unvouched = state.unvouched, []
+    def remove_far_future(self) -> list[Message]:
+        """Judge the unvouched messages. Returns those that the clock is still far from."""
+        doubtful, self._state.unvouched = self._state.unvouched, []
+        refused = []
         for message in doubtful:
-            if message.known_at <= state.now + FAR_FUTURE_S:
+            if self._is_far_future(message):
+                refused.append(message)
+            else:
                 self._hold(message)
-        return [message for message in doubtful if message.known_at > state.now + FAR_FUTURE_S]
+        return refused
 
     def held(self, topic: Topic) -> list[Message]:
         """What is held back on one topic, soonest first."""
@@ -143,36 +130,62 @@ class InputBuffer:
         piles = [*(state.held[due] for due in sorted(state.held)), state.unvouched]
         return [message for pile in piles for message in pile if message.topic is topic]
 
-    def release(self, tick: Tick) -> list[Message]:
+    def release(self) -> list[Message]:
+        """Close the next tick's interval, and give the messages that are due by then."""
         state = self._state
-        del state.ticks[0]
-        start = tick.interval_start
+        state.done = state.ticks.pop(0).interval_start
         messages: list[Message] = []
-        if self._holds_strays or start != state.done + INTERVAL_S:
-            for due in sorted(due for due in state.held if due < start):
-                messages += state.held.pop(due)
-        messages += state.held.pop(start, ())
-        state.done, self._holds_strays = start, False
-        if len(messages) < 2:
-            return messages
+        for due in sorted(due for due in state.held if due <= state.done):
+            messages += state.held.pop(due)
         messages.sort(key=release_order)
         return _without_repeats(messages)
+
+    def _hold(self, message: Message) -> None:
+        self._state.held.setdefault(message.due, []).append(message)
+
+    def _is_far_future(self, message: Message) -> bool:
+        return message.known_at > self._state.now + FAR_FUTURE_S
+
+    def _is_from_replay(self, message: Message) -> bool:
+        """A replay's own writers may be any distance ahead of the ticks."""
+        return not self._state.live and message.writer != GATEWAY and message.writer in message.topic.writers
+
+    def _is_repeat(self, message: Message) -> bool:
+        """Whether its writer has already closed the interval in which it was written."""
+        marked = self._marks.get(_mark_key(message.topic.name, message.writer))
+        if marked is None:
+            return False
+        return message.known_at <= (marked + INTERVAL_S if message.topic.trails else marked)
+
+    def _has_marked(self, source: Source, tick: Tick) -> bool:
+        if source.writer == GATEWAY:
+            return False  # Real devices send no marks, so only a deadline ends the wait.
+        needed = self._state.done if source.topic.trails else tick.interval_start
+        return self._marks.get(source.key, NEVER) >= needed
+
+    def _admit_mark(self, mark: Mark) -> str | None:
+        if self._state.live and mark.interval_start > self._state.now + FAR_FUTURE_S:
+            return "it marks an interval far in the future"
+        key = _mark_key(mark.on, mark.writer)
+        self._marks[key] = max(self._marks.get(key, NEVER), mark.interval_start)
+        return None
 
     def _admit_time(self, message: Tick | Deadline) -> str | None:
         state, start = self._state, message.interval_start
         if start > message.known_at + INTERVAL_S:
             return "its interval lies in the future of known_at"
+        last_opened = state.ticks[-1].interval_start if state.ticks else state.done
         if isinstance(message, Deadline):
-            if start > (state.ticks[-1].interval_start if state.ticks else state.done):
+            if start > last_opened:
                 return "no tick has opened its interval"
-            if STAGES.index(message.stage) >= self._stage:
+            if STAGES.index(message.stage) >= STAGES.index(self._service.stage):
                 state.forced = max(state.forced, start)
-        elif start > (state.ticks[-1].interval_start if state.ticks else state.done):
+        elif start > last_opened:
             state.ticks.append(message)
             state.live = message.writer != DRIVER
-            if state.live:
+            if state.live:  # A live tick is the last deadline of every interval before it.
                 state.forced = max(state.forced, start - 1)
-        state.now = max(state.now, message.known_at)
+        self.tell_time(message.known_at)
         return None
 
 
@@ -181,12 +194,14 @@ def release_order(message: Message) -> tuple[int, int, str]:
     return _RANK[message.topic], message.known_at, message.writer
 
 
+def _mark_key(topic_name: str, writer: str) -> str:
+    return f"{topic_name}/{writer}"
+
+
 def _without_repeats(messages: list[Message]) -> list[Message]:
-    if len(set(map(type, messages))) == len(messages):
-        return messages
+    """Encoding is slow, so only messages that look alike are encoded and compared in full."""
     outlines = [(type(m), m.feeder_id, m.known_at, m.subject) for m in messages]
     alike = Counter(outlines)
-    # Only messages that look alike are encoded and compared in full.
     unique: dict[object, Message] = {}
     for outline, message in zip(outlines, messages, strict=True):
         unique.setdefault(pack(message) if alike[outline] > 1 else outline, message)

@@ -8,125 +8,124 @@ would give it.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from msgspec import Struct
+
 from gridloop.contracts import topics
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Header, Message
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.hosts.feeders import Feeders, News
-from gridloop.runtime.hosts.input_buffer import release_order
+from gridloop.runtime.hosts.feeders import Feeders, Refused
+from gridloop.runtime.hosts.input_buffer import NEVER, release_order
+from gridloop.runtime.hosts.steps import new_step
 from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
+
+
+class _ServiceOnFeeder(Struct):
+    service: Service
+    processors: FeederProcessors
+    waited_for: bool
+    """Whether any service reads what it writes."""
+
+
+class _Postponed(Struct, gc=False):
+    processors: FeederProcessors
+    step: Step
 
 
 class Lockstep:
     def __init__(self, services: Sequence[Service]) -> None:
         """The services come in the order in which they act within an interval."""
         self._services = services
-        self._read = {topic for service in services for topic in service.reads}
+        self._read_by_any = {topic for service in services for topic in service.reads}
         self._feeders = Feeders()
-        self._turns: dict[str, list[_Turn]] = {}
+        self._on_feeder: dict[str, list[_ServiceOnFeeder]] = {}
         self._held: defaultdict[int, list[Message]] = defaultdict(list)
-        self._done = -1
+        """Messages by the interval in which they are due."""
+        self._postponed: list[_Postponed] = []
 
     def play(self, inputs: Iterable[Message]) -> list[Message]:
         """Decide each tick among the inputs, which hold all that is known by then. Returns the outputs.
 
         A service that nobody waits for takes all of its intervals in a row, which is much faster.
         """
-        ticks, outputs, postponed = [], list[Message](), list[tuple[FeederProcessors, Step]]()
+        ticks = []
         for message in inputs:
             if isinstance(message, Tick):
                 ticks.append(message)
-            elif not isinstance(message, Mark) and message.topic in self._read:
+            elif not isinstance(message, Mark) and message.topic in self._read_by_any:
                 self._held[message.due].append(message)
-        self._done = -1  # The inputs may have been due long ago.
+        outputs: list[Message] = []
+        previous = NEVER
         for tick in ticks:
-            news = self._release(tick.interval_start, outputs)
+            start = tick.interval_start
+            due = self._feeders.take(self._release(start, previous), start)
+            for refused in due.refused:
+                outputs += self._rejections(refused, start)
             for enrolments in self._feeders.enrolments.values():
-                self._decide(tick, enrolments.roster(tick.interval_start), news, outputs, postponed)
-        for processors, step in postponed:
-            processors.act(step)
-            outputs += step.outputs
+                roster = enrolments.roster(start)
+                outputs += self._decide(tick, roster, due.of(roster.feeder))
+            previous = start
+        for postponed in self._postponed:
+            postponed.processors.act(postponed.step)
+            outputs += postponed.step.outputs
+        self._postponed.clear()
         return outputs
 
-    def _release(self, start: int, outputs: list[Message]) -> News:
-        held = self._held
-        released = held.pop(start, [])
-        if start != self._done + INTERVAL_S:
-            released[:0] = [m for due in sorted(held) if due < start for m in held.pop(due)]
-        self._done = start
+    def _release(self, start: int, previous: int) -> list[Message]:
+        """Remove what is due from the held messages, and give it in its fixed order."""
+        released: list[Message] = []
+        if start != previous + INTERVAL_S:
+            for overdue in sorted(due for due in self._held if due < start):
+                released += self._held.pop(overdue)
+        released += self._held.pop(start, ())
         released.sort(key=release_order)
-        news = self._feeders.take(released, start)
-        for message, reason in news.refused:
-            for service in self._services:
-                if message.topic in service.reads:
-                    header = Header(writer=service.name, known_at=start, feeder_id=message.feeder_id)
-                    outputs.append(rejection(header, message.topic, reason))
-        return news
+        return released
 
-    def _decide(
-        self,
-        tick: Tick,
-        roster: Roster,
-        news: News,
-        outputs: list[Message],
-        postponed: list[tuple[FeederProcessors, Step]],
-    ) -> None:
+    def _rejections(self, refused: Refused, start: int) -> list[Message]:
+        """Each service that reads the topic reports a refusal for itself."""
+        topic, feeder_id = refused.message.topic, refused.message.feeder_id
+        return [
+            rejection(Header(writer=service.name, known_at=start, feeder_id=feeder_id), topic, refused.reason)
+            for service in self._services
+            if topic in service.reads
+        ]
+
+    def _decide(self, tick: Tick, roster: Roster, messages: list[Message]) -> list[Message]:
+        """Give each service its turn on one feeder. Returns the outputs of those that are waited for."""
         feeder, start, latest = roster.feeder, tick.interval_start, self._feeders.latest
-        feeder_id, known = feeder.feeder_id, news.of(feeder)
-        price, weather = latest.prices.get(feeder.settlement_point), latest.weather.get(feeder.weather_place)
-        if feeder_id not in self._turns:
-            self._turns[feeder_id] = [_Turn(service, self._read) for service in self._services]
-        for turn in self._turns[feeder_id]:
-            if turn.name not in feeder.writers:
+        if feeder.feeder_id not in self._on_feeder:
+            self._on_feeder[feeder.feeder_id] = [self._start_on_feeder(each) for each in self._services]
+        outputs: list[Message] = []
+        for own in self._on_feeder[feeder.feeder_id]:
+            if own.service.name not in feeder.writers:
                 continue
-            reads = turn.reads
-            step = Step(
-                tick,
-                start,
-                start,
-                roster,
-                feeder,
-                [message for message in known if message.topic in reads],
-                price if topics.WHOLESALE_PRICES in reads else None,
-                weather if topics.WEATHER in reads else None,
-                latest.limits.get(feeder_id, ()) if topics.FEEDER_LIMITS in reads else (),
-                (),
-                {"writer": turn.name, "known_at": start, "feeder_id": feeder_id},
-                [],
-            )
-            if turn.waited_for:
-                turn.processors.act(step)
-                self._pass_on(step.outputs, known, start)
+            step = new_step(own.service, tick, roster, messages=messages, latest=latest, now=start)
+            if own.waited_for:
+                own.processors.act(step)
+                self._pass_on(step.outputs, messages, start)
                 outputs += step.outputs
             else:
-                postponed.append((turn.processors, step))
+                self._postponed.append(_Postponed(own.processors, step))
+        return outputs
 
-    def _pass_on(self, outputs: list[Message], known: list[Message], start: int) -> None:
-        """``known`` has the feeder's messages of this interval, for the services whose turn is to come."""
-        for message in outputs:
-            if (topic := message.topic) not in self._read:
+    def _start_on_feeder(self, service: Service) -> _ServiceOnFeeder:
+        waited_for = not self._read_by_any.isdisjoint(service.writes)
+        return _ServiceOnFeeder(service, FeederProcessors(service), waited_for=waited_for)
+
+    def _pass_on(self, outputs: list[Message], messages: list[Message], start: int) -> None:
+        """Add outputs to the feeder's messages of this interval, or hold them for a later one."""
+        for output in outputs:
+            topic = output.topic
+            if topic not in self._read_by_any:
                 continue
-            if (due := message.due) > start:
-                self._held[due].append(message)
+            due = output.due
+            if due > start:
+                self._held[due].append(output)
                 continue
-            known.append(message)
-            if len(known) > 1 and release_order(known[-2]) > release_order(message):
-                known.sort(key=release_order)
-            if topic is topics.FEEDER_LIMITS and isinstance(message, FeederLimits):
-                self._feeders.latest.take_limits(message, start)
-
-
-class _Turn:
-    """One service on one feeder."""
-
-    __slots__ = ("name", "processors", "reads", "waited_for")
-
-    def __init__(self, service: Service, read_by_any: set[topics.Topic]) -> None:
-        self.name, self.reads, self.processors = (
-            service.name,
-            frozenset(service.reads),
-            FeederProcessors(service),
-        )
-        self.waited_for = not read_by_any.isdisjoint(service.writes)
+            messages.append(output)
+            if len(messages) > 1 and release_order(messages[-2]) > release_order(output):
+                messages.sort(key=release_order)
+            if topic is topics.FEEDER_LIMITS and isinstance(output, FeederLimits):
+                self._feeders.latest.take_limits(output, start)

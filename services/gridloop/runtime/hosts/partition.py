@@ -20,11 +20,15 @@ from gridloop.contracts.rejection import MOST_QUOTED_CHARACTERS
 from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
 from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState, HomeBlock
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.hosts.feeders import Feeders, Latest, News
-from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Wait
+from gridloop.runtime.hosts.feeders import Feeders, Latest
+from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Source
+from gridloop.runtime.hosts.steps import new_step
 from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
 from gridloop.runtime.saving.state import FIRST_FORMAT, Path, Snapshots, rebuild
+
+_BUFFER_KEY = "gate"
+"""The name under which the first release saved the input buffer."""
 
 
 class Partition:
@@ -34,16 +38,18 @@ class Partition:
         self.service = service
         self._snapshots = Snapshots()
         tree = self._snapshots.load(saved or {}, _revive_homes)
-        self._buffer = InputBuffer(service, rebuild(tree.get("gate", {}), BufferState))
+        self._buffer = InputBuffer(service, rebuild(tree.get(_BUFFER_KEY, {}), BufferState))
         enrolments = {
             feeder_id: Enrolments(rebuild(state, EnrolmentState))
             for feeder_id, state in tree.get("feeders", {}).items()
         }
-        self._feeders = Feeders(enrolments, rebuild(tree.get("latest", {}), Latest))
+        self._feeders = Feeders(enrolments=enrolments, latest=rebuild(tree.get("latest", {}), Latest))
         self._processors = {
             feeder_id: FeederProcessors(service, tree["processors"][feeder_id]) for feeder_id in enrolments
         }
-        self._waits: list[Wait] | None = None
+        self._driver_sources = self._buffer.sources([DRIVER])
+        self._sources: list[Source] | None = None
+        """Those that the feeders list. They can change only while a feeder's record is held back."""
         self._feeder_records_held = True
 
     @property
@@ -66,7 +72,7 @@ class Partition:
 
     def can_advance(self) -> bool:
         tick = self._buffer.next_tick
-        return tick is not None and (self._buffer.is_forced(tick) or not self._unmet(tick))
+        return tick is not None and (self._buffer.is_forced(tick) or not self._unmarked(tick))
 
     def backlog(self) -> int:
         """How many messages are held back, for a host that bounds its buffers."""
@@ -75,7 +81,7 @@ class Partition:
     def receive(self, message: Message) -> list[Message]:
         """Take a message that is known to be well formed. Returns any rejection."""
         if reason := self._buffer.admit(message):
-            return [rejection(self._header(message.feeder_id), topic_of(message), reason)]
+            return [self._rejection(message, reason)]
         if isinstance(message, Feeder):
             self._feeder_records_held = True
         return []
@@ -87,18 +93,15 @@ class Partition:
         except InputError as error:
             return [self.refuse(topic, error.cause, value)]
         header = self._header(checked.message.feeder_id)
-        refused: list[Message] = [rejection(header, topic, b.reason, b.home_ids) for b in checked.bad_rows]
+        refused: list[Message] = [
+            rejection(header, topic, bad.reason, bad.home_ids) for bad in checked.bad_rows
+        ]
         if checked.unknown_fields:
             reason = (
                 f"taken without fields that this release does not know: {', '.join(checked.unknown_fields)}"
             )
             refused.append(rejection(header, topic, reason[:MOST_QUOTED_CHARACTERS]))
-        message = checked.message
-        if isinstance(message, Home):
-            message = with_shared_values(message)
-        elif isinstance(message, Batch) and (enrolments := self._feeders.enrolments.get(message.feeder_id)):
-            message = enrolments.with_own_ids(message)
-        return refused + self.receive(message)
+        return refused + self.receive(self._with_less_memory(checked.message))
 
     def refuse(self, topic: Topic, reason: str, value: bytes) -> Message:
         """The rejection of a whole record."""
@@ -109,57 +112,65 @@ class Partition:
     def waiting_for(self) -> list[str]:
         """The marks, as ``topic/writer``, that the next tick lacks."""
         tick = self._buffer.next_tick
-        return [] if tick is None else self._unmet(tick)
-
-    def _unmet(self, tick: Tick) -> list[str]:
-        buffer = self._buffer
-        if tick.writer == DRIVER and (unmet := buffer.unmet_by_driver(tick)):
-            return unmet
-        if self._waits is None or self._feeder_records_held:
-            self._waits = buffer.waits_for(self._writers(tick))
-        return buffer.unmet(tick, self._waits)
+        return [] if tick is None else [source.key for source in self._unmarked(tick)]
 
     def advance(self) -> list[Message]:
         """Decide the next interval if it is ready. Returns its outputs, which end with marks, or nothing."""
-        buffer, tick = self._buffer, self._buffer.next_tick
-        if tick is None:
+        tick = self._buffer.next_tick
+        if tick is None or not self.can_advance():
             return []
-        unmet = self._unmet(tick)
-        if unmet and not buffer.is_forced(tick):
-            return []
-        missing = tuple(key.partition("/")[0] for key in unmet if not key.endswith(GATEWAY)) if unmet else ()
-        name, start = self.service.name, tick.interval_start
-        outputs: list[Message] = []
-        for message in buffer.far_future():
-            reason = "known_at lies far in the future"
-            outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
-        news = self._feeders.take(buffer.release(tick), start)
-        for message, reason in news.refused:
-            outputs.append(rejection(self._header(message.feeder_id), message.topic, reason))
-        for feeder_id, enrolments in self._feeders.enrolments.items():
+        start = tick.interval_start
+        missing = tuple(source.topic.name for source in self._unmarked(tick) if source.writer != GATEWAY)
+        outputs = [
+            self._rejection(message, "known_at lies far in the future")
+            for message in self._buffer.remove_far_future()
+        ]
+        due = self._feeders.take(self._buffer.release(), start)
+        outputs += [self._rejection(refused.message, refused.reason) for refused in due.refused]
+        for enrolments in self._feeders.enrolments.values():
             roster = enrolments.roster(start)
-            if feeder_id not in self._processors:
-                self._processors[feeder_id] = FeederProcessors(self.service)
-            if name in roster.feeder.writers:
-                self._processors[feeder_id].act(self._step(tick, roster, news, missing, outputs))
+            outputs += self._decide(tick, roster, due.of(roster.feeder), missing)
+        name = self.service.name
         for topic in self.service.writes:
             outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
         return outputs
 
     def save(self) -> dict[str, bytes | None]:
         """The blocks of state that changed since the last call. None stands for one that is gone."""
-        return self._snapshots.save(
-            {
-                "gate": self._buffer.snapshot(),
-                "latest": self._feeders.latest,
-                "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
-                "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
-            },
-            max((own.state_format() for own in self._processors.values()), default=FIRST_FORMAT),
-        )
+        tree = {
+            _BUFFER_KEY: self._buffer.snapshot(),
+            "latest": self._feeders.latest,
+            "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
+            "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
+        }
+        state_format = max((own.state_format() for own in self._processors.values()), default=FIRST_FORMAT)
+        return self._snapshots.save(tree, state_format)
 
-    def _header(self, feeder_id: str) -> Header:
-        return Header(writer=self.service.name, known_at=max(self._buffer.now, 0), feeder_id=feeder_id)
+    def _decide(
+        self, tick: Tick, roster: Roster, messages: list[Message], missing: tuple[str, ...]
+    ) -> list[Message]:
+        """One feeder's outputs for one interval."""
+        feeder = roster.feeder
+        if feeder.feeder_id not in self._processors:
+            self._processors[feeder.feeder_id] = FeederProcessors(self.service)
+        if self.service.name not in feeder.writers:
+            return []
+        now = tick.interval_start if tick.writer == DRIVER else self._buffer.now
+        latest = self._feeders.latest
+        step = new_step(
+            self.service, tick, roster, messages=messages, latest=latest, now=now, missing=missing
+        )
+        step.messages = [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in step.messages]
+        self._processors[feeder.feeder_id].act(step)
+        return step.outputs
+
+    def _unmarked(self, tick: Tick) -> list[Source]:
+        """The sources that the tick waits for. The driver is first, for its records list the others."""
+        if tick.writer == DRIVER and (unmarked := self._buffer.unmarked(tick, self._driver_sources)):
+            return unmarked
+        if self._sources is None or self._feeder_records_held:
+            self._sources = self._buffer.sources(self._writers(tick))
+        return self._buffer.unmarked(tick, self._sources)
 
     def _writers(self, tick: Tick) -> set[str]:
         """Those that the feeders' records list, as the records will stand at the tick."""
@@ -169,26 +180,20 @@ class Partition:
         self._feeder_records_held = bool(held)
         return {writer for record in records.values() for writer in record.writers} - {DRIVER}
 
-    def _step(
-        self, tick: Tick, roster: Roster, news: News, missing: tuple[str, ...], outputs: list[Message]
-    ) -> Step:
-        feeder, start, latest = roster.feeder, tick.interval_start, self._feeders.latest
-        step = Step(
-            tick=tick,
-            interval_start=start,
-            now=start if tick.writer == DRIVER else self._buffer.now,
-            roster=roster,
-            feeder=feeder,
-            messages=(),
-            price=latest.prices.get(feeder.settlement_point),
-            weather=latest.weather.get(feeder.weather_place),
-            network_limits=latest.limits.get(feeder.feeder_id, ()),
-            missing=missing,
-            header=Header(writer=self.service.name, known_at=start, feeder_id=feeder.feeder_id),
-            outputs=outputs,
-        )
-        step.messages = [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in news.of(feeder)]
-        return step
+    def _with_less_memory(self, message: Message) -> Message:
+        """An equal message, which shares its values with those that are held already."""
+        if isinstance(message, Home):
+            return with_shared_values(message)
+        enrolments = self._feeders.enrolments.get(message.feeder_id)
+        if enrolments and isinstance(message, Batch):
+            return enrolments.with_own_ids(message)
+        return message
+
+    def _rejection(self, message: Message, reason: str) -> Message:
+        return rejection(self._header(message.feeder_id), topic_of(message), reason)
+
+    def _header(self, feeder_id: str) -> Header:
+        return Header(writer=self.service.name, known_at=max(self._buffer.now, 0), feeder_id=feeder_id)
 
 
 def _revive_homes(path: Path, piece: Any) -> Any:
@@ -199,6 +204,7 @@ def _revive_homes(path: Path, piece: Any) -> Any:
 
 
 def _known_homes_only(batch: Batch, step: Step) -> Batch:
+    """The batch without the rows of homes that are not enrolled, which are rejected."""
     try:
         step.roster.rows(batch.home_ids)
     except KeyError:
