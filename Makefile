@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint kafka kafka-jars bench schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutate: $(VENV)/.dev
+	$(BIN)/python -m tests.mutate $(ARGS)
 
 PORT ?= 9092
 

@@ -1,0 +1,68 @@
+import pytest
+
+from gridloop.signals.home import Command
+from tests.rosters import awards, local_price, roster
+from tests.signals.homes import NOON, told
+
+MARKET = {"program": "market"}
+PRICE = local_price(NOON, 90.0)
+COSTS = "Power costs 9.0 cents per kWh"
+
+
+def reason(*decisions):
+    return told(roster(MARKET, MARKET), *decisions)[1].reason
+
+
+def test_the_latest_price_goes_to_the_markets_homes_alone():
+    own, other = told(roster(MARKET, {"program": "flat"}), local_price(NOON, 10.0), PRICE)
+    assert (own.price_usd_mwh, own.reason) == (90, f"{COSTS}.")
+    assert (other.price_usd_mwh, other.status) == (None, "none")
+
+
+def test_solar_that_was_taken_in_full_is_not_held_to_its_forecast():
+    solar = awards(NOON, "solar", {"a": -3, "b": -2}, in_full=[True, False])
+    whole, curtailed = told(roster(MARKET, MARKET), PRICE, solar)
+    assert (whole.devices, curtailed.devices) == ({}, {"solar": Command("give", 2.0)})
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"),
+    [
+        ("constrained", ", because the neighborhood's line is full."),
+        ("export_constrained", ", because the neighborhood makes more than its line can carry away."),
+        ("guarded", ". Devices are starting in turn, so that they make no new peak."),
+    ],
+)
+def test_the_household_is_told_what_holds_the_feeder_back(flag, words):
+    assert reason(local_price(NOON, 90.0, **{flag: True})) == COSTS + words
+
+
+@pytest.mark.parametrize(
+    ("device", "power_kw", "mode", "words"),
+    [
+        ("hvac", 0.5, 1, "At your comfort setting, heating is worth it."),
+        ("hvac", 0.5, -1, "At your comfort setting, cooling is worth it."),
+        ("hvac", 0, -1, "At your comfort setting, heating and cooling can wait."),
+        ("battery", 0.5, 0, "Your battery is charging."),
+        ("battery", 0, 0, "Your battery is holding its charge."),
+        ("battery", -0.5, 0, "Your battery is selling."),
+        ("water_heater", 0, 0, "Your water heater is warm enough to wait."),
+        ("pool_pump", 1, 0, "Your pool pump is running."),
+    ],
+)
+def test_the_household_is_told_what_each_device_does(device, power_kw, mode, words):
+    assert reason(PRICE, awards(NOON, device, {"b": power_kw}, mode=[mode])) == f"{COSTS}. {words}"
+
+
+def test_heating_and_cooling_come_first_and_a_shortfall_is_told_to_its_own_home_and_device():
+    assert reason(
+        PRICE,
+        awards(NOON, "water_heater", {"a": 4}, shortfall_kwh=[9.0]),
+        awards(NOON, "water_heater", {"b": 4}, shortfall_kwh=[1.5]),
+        awards(NOON, "car", {"a": 7, "b": 7}, shortfall_kwh=[3.0, 0.0]),
+        awards(NOON, "battery", {"a": 5}),
+        awards(NOON, "hvac", {"b": 0}),
+    ) == (
+        f"{COSTS}. At your comfort setting, heating and cooling can wait. Your car is charging. Your water "
+        "heater cannot be full in time: it is charging as fast as it can, and will be 1.5 kWh short."
+    )
