@@ -13,6 +13,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.timegrid import zone
 
 
 class Faults:
@@ -56,6 +57,11 @@ class Faults:
             self.add(f"{name} must be a date with no time of day")
         else:
             self.instance(name, value, date, optional=optional)
+
+    def timezone(self, name: str, value: Any) -> None:
+        if self.instance(name, value, str):
+            with self.noting():
+                zone(value)
 
     def path(self, name: str, value: object) -> Path:
         if isinstance(value, str | os.PathLike):
@@ -119,8 +125,8 @@ class Faults:
 
     def where(self, name: str, wrong: Bools, cause: str) -> None:
         """Name the first wrong value of an array, and count the others."""
-        places = np.argwhere(wrong)
-        if len(places):
+        if wrong.any():
+            places = np.argwhere(wrong)
             more = f" (and {len(places) - 1:,} more)" if len(places) > 1 else ""
             self.add(f"{name}{places[0].tolist()} {cause}{more}")
 

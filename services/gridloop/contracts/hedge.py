@@ -1,11 +1,11 @@
 """The retailer's hedge: its terms, and how homes are taken to respond to an event."""
 
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar, get_args
 
 from msgspec import Meta, Struct, field
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.message import Name, Share
 
 __all__ = ["Curve", "EventLimits", "HedgeTerms", "Response"]
@@ -19,11 +19,6 @@ Strike = Annotated[float, Meta(ge=0, le=1e6)]
 Setback = Annotated[float, Meta(gt=0, le=10)]
 
 
-def _require(name: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise InputError(f"{name} must be a number from {least:,} to {most:,}, not {value}")
-
-
 class Curve(Struct, frozen=True, forbid_unknown_fields=True):
     """MWh per home, from an event's hours and its cooling degree-hours above 65 °F."""
 
@@ -33,8 +28,10 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
     per_hour_squared: float
 
     def __post_init__(self) -> None:
+        faults = Faults()
         for name in self.__struct_fields__:
-            _require(name, getattr(self, name), -(10**6), 10**6)
+            faults.number(name, getattr(self, name), -(10**6), 10**6)
+        faults.refuse()
 
 
 class Response(Struct, frozen=True, forbid_unknown_fields=True):
@@ -49,8 +46,12 @@ class Response(Struct, frozen=True, forbid_unknown_fields=True):
     most_degree_hours: float = 200.0
 
     def __post_init__(self) -> None:
-        _require("most_hours", self.most_hours, 0.25, 24)
-        _require("most_degree_hours", self.most_degree_hours, 0, 10**4)
+        faults = Faults()
+        faults.instance("removed", self.removed, Curve)
+        faults.instance("recovered", self.recovered, Curve)
+        faults.number("most_hours", self.most_hours, 0.25, 24)
+        faults.number("most_degree_hours", self.most_degree_hours, 0, 10**4)
+        faults.refuse()
 
 
 class EventLimits(Struct, frozen=True, forbid_unknown_fields=True):
@@ -68,15 +69,21 @@ class EventLimits(Struct, frozen=True, forbid_unknown_fields=True):
     to_hour: int = 24
 
     def __post_init__(self) -> None:
-        _require("events per day", self.events_per_day or 0, 0, 10**6)
-        _require("events per season", self.events_per_season or 0, 0, 10**6)
+        faults = Faults()
+        if self.events_per_day is not None:
+            faults.number("events per day", self.events_per_day, 0, 10**6, whole=True)
+        if self.events_per_season is not None:
+            faults.number("events per season", self.events_per_season, 0, 10**6, whole=True)
         if self.longest_minutes is not None:
-            _require("the longest event, in minutes,", self.longest_minutes, 15, 1440)
-        _require("the rest between events, in minutes,", self.rest_minutes, RECOVERY_S // 60, 10**6)
-        _require("the first allowed hour", self.from_hour, 0, 23)
-        _require("the end of the allowed hours", self.to_hour, 0, 24)
+            faults.number("the longest event, in minutes,", self.longest_minutes, 15, 1440, whole=True)
+        faults.number(
+            "the rest between events, in minutes,", self.rest_minutes, RECOVERY_S // 60, 10**6, whole=True
+        )
+        faults.number("the first allowed hour", self.from_hour, 0, 23, whole=True)
+        faults.number("the end of the allowed hours", self.to_hour, 0, 24, whole=True)
         if self.from_hour == self.to_hour:
-            raise InputError(f"the allowed hours {self.from_hour}-{self.to_hour} are empty")
+            faults.add(f"the allowed hours {self.from_hour}-{self.to_hour} are empty")
+        faults.refuse()
 
     @property
     def longest_event_s(self) -> int:
@@ -95,8 +102,15 @@ class HedgeTerms(Struct, frozen=True, forbid_unknown_fields=True):
     """Whether events also start at or below 65 °F, to set back electric heat."""
 
     def __post_init__(self) -> None:
-        _require("the strike", self.strike_usd_mwh, 0, 10**6)
-        _require("the retail price", self.retail_usd_mwh, 0, 10**7)
+        faults = Faults()
+        faults.number("the strike", self.strike_usd_mwh, 0, 10**6)
+        faults.number("the retail price", self.retail_usd_mwh, 0, 10**7)
+        faults.one_of("policy", self.policy, get_args(LivePolicy))
+        faults.instance("limits", self.limits, EventLimits)
+        faults.instance("response", self.response, Response)
+        if self.heating not in (True, False):
+            faults.add(f"heating must be True or False, not {self.heating!r:.40}")
+        faults.refuse()
 
 
 def degrees_f_above_balance(temperature_c: Degrees) -> Degrees:

@@ -1,10 +1,16 @@
 """History as the readers give it: sorted, in UTC, with no repeats and with gaps left as gaps."""
 
+from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.faults import Faults
 
 __all__ = ["MeterSeries", "PriceSeries", "WeatherSeries"]
+
+_YEAR_9999 = 253_370_764_800
 
 
 @dataclass(frozen=True)
@@ -14,6 +20,14 @@ class PriceSeries:
     interval_start: Ints
     price_usd_mwh: Floats
     step_s: int
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        columns = {
+            "interval_start": _times("interval_start", self.interval_start, faults),
+            "price_usd_mwh": faults.numbers("price_usd_mwh", self.price_usd_mwh, missing=True),
+        }
+        _settle(self, columns, faults)
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,13 @@ class WeatherSeries:
     ghi_w_m2: Floats
     step_s: int
 
+    def __post_init__(self) -> None:
+        faults = Faults()
+        columns: dict[str, Ints | Floats] = {"time": _times("time", self.time, faults)}
+        for name in ("temperature_c", "relative_humidity_pct", "ghi_w_m2"):
+            columns[name] = faults.numbers(name, getattr(self, name), missing=True)
+        _settle(self, columns, faults)
+
 
 @dataclass(frozen=True)
 class MeterSeries:
@@ -35,3 +56,40 @@ class MeterSeries:
     interval_start: Ints
     kwh: Floats
     step_s: int
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        times = _times("interval_start", self.interval_start, faults)
+        kwh = faults.numbers("kwh", self.kwh, missing=True, dimensions=2)
+        ids: object = self.meter_ids
+        if (
+            isinstance(ids, str)
+            or not isinstance(ids, Collection)
+            or not all(isinstance(i, str) for i in ids)
+        ):
+            faults.add("meter_ids must be a list of texts")
+        elif len(set(ids)) < len(ids):
+            faults.add("meter_ids names a meter twice")
+        elif len(ids) != kwh.shape[1]:
+            faults.add(f"kwh needs a column for each of the {len(ids):,} meter_ids, and has {kwh.shape[1]:,}")
+        _settle(self, {"interval_start": times, "kwh": kwh}, faults)
+
+
+def _times(name: str, values: object, faults: Faults) -> Ints:
+    seconds = faults.numbers(name, values)
+    seconds = np.where(np.isfinite(seconds), seconds, 0.0)
+    faults.where(name, np.abs(seconds) > _YEAR_9999, "is too large for a time in seconds since 1970")
+    faults.where(name, seconds % 1 != 0, "is not a whole second")
+    faults.where(name, np.diff(seconds, prepend=-np.inf) <= 0, "is not later than the time before it")
+    return seconds.clip(-_YEAR_9999, _YEAR_9999).astype(np.int64)
+
+
+def _settle(
+    series: PriceSeries | WeatherSeries | MeterSeries, columns: Mapping[str, Sized], faults: Faults
+) -> None:
+    """Refuse a faulty series. A sound one keeps its columns as converted, for lists are accepted too."""
+    faults.same_length(type(series).__name__, **columns)
+    faults.number("step_s", series.step_s, least=1, whole=True)
+    faults.refuse()
+    for name, value in {**columns, "step_s": int(series.step_s)}.items():
+        object.__setattr__(series, name, value)

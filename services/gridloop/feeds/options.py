@@ -1,10 +1,10 @@
 """What settles an ambiguous file."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
-from gridloop.contracts.errors import InputError
-from gridloop.contracts.timegrid import zone
+from gridloop.contracts.faults import Faults
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,31 @@ class ReadOptions:
     time_marks: Literal["start", "end"] = "start"
 
     def __post_init__(self) -> None:
+        faults = Faults()
+        for name in ("point", "meter", "value_column", "id_column", "unit"):
+            faults.instance(name, getattr(self, name), str, optional=True)
+        faults.one_of("date_order", self.date_order, ("mdy", "dmy", None))
+        faults.one_of("decimal", self.decimal, ("point", "comma", None))
+        faults.one_of("time_marks", self.time_marks, ("start", "end"))
         if self.timezone is not None:
-            zone(self.timezone)
-        if self.year is not None and not 1970 < self.year < 2200:
-            raise InputError(f"--year {self.year} is not between 1971 and 2199")
-        if len(self.time_columns) > 2:
-            raise InputError("--time-column can be given twice at most: a date, then a time of day")
+            faults.timezone("timezone", self.timezone)
+        if (
+            self.year is not None
+            and faults.instance("year", self.year, Integral)
+            and not 1970 < self.year < 2200
+        ):
+            faults.add(f"--year {self.year} is not between 1971 and 2199")
+        columns: object = self.time_columns
+        if not isinstance(columns, tuple | list) or not all(isinstance(name, str) for name in columns):
+            faults.add("time_columns must be a list of column names")
+        elif len(columns) > 2:
+            faults.add("--time-column can be given twice at most: a date, then a time of day")
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                raise InputError(f"{self.encoding!r} is not an encoding; use a name such as cp1250") from None
+            except (LookupError, ValueError, TypeError):
+                faults.add(f"{self.encoding!r} is not an encoding; use a name such as cp1250")
+        faults.refuse()
 
 
 def settle(option: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.series import PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, ceil, day_bounds, floor, iso
 
@@ -18,6 +19,8 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class History:
+    """The prices and weather that a replay plays, and the place that the weather is from."""
+
     prices: PriceSeries
     weather: WeatherSeries
     day_ahead: PriceSeries | None = None
@@ -26,12 +29,15 @@ class History:
     longitude: float = -97.74
 
     def __post_init__(self) -> None:
-        for prices in (self.prices, self.day_ahead):
-            if prices and (HOUR_S % prices.step_s or prices.step_s % INTERVAL_S):
-                cause = f"prices come every {prices.step_s / 60:g} minutes"
-                raise InputError(f"{cause}; a replay needs steps of 5, 15, 30 or 60 minutes")
-            if prices and (off_grid := prices.interval_start[prices.interval_start % INTERVAL_S != 0]).size:
-                raise InputError(f"the price at {iso(int(off_grid[0]))} does not start on a 5-minute mark")
+        faults = Faults()
+        _check_prices("prices", self.prices, faults)
+        if self.day_ahead is not None:
+            _check_prices("day_ahead", self.day_ahead, faults)
+        if faults.instance("weather", self.weather, WeatherSeries):
+            _check_filled("weather.temperature_c", self.weather.temperature_c, faults)
+        faults.number("latitude", self.latitude, -90, 90)
+        faults.number("longitude", self.longitude, -180, 180)
+        faults.refuse()
 
     def price_at(self, moments: Ints) -> Floats:
         """Each interval's settlement price. Across a gap, the last one before it."""
@@ -39,6 +45,24 @@ class History:
 
     def outdoor_at(self, moments: Ints) -> Floats:
         return self.weather.temperature_c[_last_before(self.weather.time, moments)]
+
+
+def _check_prices(name: str, prices: PriceSeries, faults: Faults) -> None:
+    if not faults.instance(name, prices, PriceSeries):
+        return
+    _check_filled(f"{name}.price_usd_mwh", prices.price_usd_mwh, faults)
+    off_grid = prices.interval_start[prices.interval_start % INTERVAL_S != 0]
+    if HOUR_S % prices.step_s or prices.step_s % INTERVAL_S:
+        cause = f"prices come every {prices.step_s / 60:g} minutes"
+        faults.add(f"{cause}; a replay needs steps of 5, 15, 30 or 60 minutes")
+    elif off_grid.size:
+        faults.add(f"the price at {iso(int(off_grid[0]))} does not start on a 5-minute mark")
+
+
+def _check_filled(name: str, values: Floats, faults: Faults) -> None:
+    if not len(values):
+        faults.add(f"{name} is empty")
+    faults.where(name, np.isnan(values), "is not a number: leave its row out to make a gap")
 
 
 @dataclass(frozen=True)

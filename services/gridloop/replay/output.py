@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.ledger import Postings
 from gridloop.feeds.tables.export import utc_column, write_table
 from gridloop.replay.result import SUMMARY_FORMAT, Result
@@ -23,6 +24,9 @@ class Output(NamedTuple):
 
 def tables(result: Result) -> dict[str, pl.DataFrame]:
     """The tables that ``gridloop replay`` writes, by name."""
+    faults = Faults()
+    faults.instance("result", result, Result)
+    faults.refuse()
     runs = result.runs.values()
     ledger = pl.concat(_of(run, ledger_table(run.kept(Postings))) for run in runs)
     found = {
@@ -64,7 +68,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def read_output(folder: Path) -> Output:
     """What ``gridloop replay --out`` wrote."""
-    summary, found = read_summary(folder), {}
+    faults = Faults()
+    folder = faults.path("folder", folder)
+    faults.refuse()
+    summary = read_summary(folder)
+    found = {}
     for name in summary.get("tables", ()):
         file = folder / f"{name}.parquet"
         try:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
+import numpy as np
 from msgspec import Meta, Struct, field
 from msgspec.structs import fields
 
@@ -17,6 +18,7 @@ from gridloop.contracts import timegrid
 from gridloop.contracts.dapp import DappSettings
 from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, ProgramName, Tariff
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
 from gridloop.contracts.presets import PRESETS, Preset, with_preset
@@ -74,6 +76,14 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     priority: PrioritySettings = field(default_factory=PrioritySettings)
 
     def __post_init__(self) -> None:
+        try:
+            self._check_across_fields()
+        except (TypeError, AttributeError):
+            # Built in Python, a field may be of any type. Name it, if that is the cause.
+            _checked_fields(self)
+            raise
+
+    def _check_across_fields(self) -> None:
         timegrid.zone(self.local_zone)
         check_mix(self.mix, self.changes)
         if self.limit_kw is not None and self.limit_share is not None:
@@ -90,6 +100,10 @@ class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = None) -> Scenario:
     """Options go before the file's keys. Files that it names are found from its own folder."""
+    faults = Faults()
+    file = faults.path("file", file) if file else None
+    faults.instance("options", options, Mapping, optional=True)
+    faults.refuse()
     values = _read_file(file) if file else {}
     given = {key: value for key, value in (options or {}).items() if value not in (None, [])}
     if given.keys() & {"limit_kw", "limit_share"}:
@@ -100,7 +114,56 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
         values["market"] = values.get("market", {}) | {"rebound_guard": guard}
     if values.get("preset") in PRESETS:
         values = with_preset(values["preset"], values)
+    for key, (table, inner) in _ALSO_IN_TABLE.items():
+        if isinstance(values.get(table), dict) and inner in values[table]:
+            values[table] = values[table] | {inner: values[key]}
     return _convert(values, None)
+
+
+def checked_scenario(scenario: Scenario) -> Scenario:
+    """The scenario that ``read_scenario`` makes of the same values. Building one in Python checks little."""
+    values = _checked_fields(scenario)
+    defaults = _plain(Scenario())
+    # A struct does not tell which of its fields were given, so one at its default counts as left out.
+    for key, (table, inner) in _ALSO_IN_TABLE.items():
+        if values[key] == defaults[key]:
+            del values[key]
+        if values[table].get(inner) == defaults[table][inner]:
+            del values[table][inner]
+    return _convert(_checked(values, None), None)
+
+
+def _checked_fields(scenario: Scenario) -> dict[str, Any]:
+    """The fields as the keys of a scenario file. Every one with a wrong value is reported."""
+    faults = Faults()
+    values: dict[str, Any] = {}
+    for each in fields(Scenario):
+        key = each.encode_name
+        with faults.noting():
+            try:
+                values[key] = _plain(getattr(scenario, each.name))
+                if key in _FILE_KEYS and isinstance(values[key], str):
+                    values[key] = [values[key]]
+                _check_names(values[key], each.type, key, None)
+                msgspec.convert(values[key], each.type)
+            except (msgspec.ValidationError, TypeError) as error:
+                cause, _, inner = _plain_words(error).partition(" - at $")
+                faults.add(f"{_name(key + inner, None)} {cause}")
+    faults.refuse()
+    return values
+
+
+def _plain(value: object) -> Any:
+    """Structs become dictionaries, and paths and NumPy's values become Python's own."""
+
+    def unwrap(other: object) -> Any:
+        if isinstance(other, Path):
+            return str(other)
+        if isinstance(other, np.generic | np.ndarray):
+            return other.tolist()
+        raise TypeError(f"cannot be of type {type(other).__name__}")
+
+    return msgspec.to_builtins(value, enc_hook=unwrap)
 
 
 def _read_file(file: Path) -> dict[str, Any]:
@@ -117,7 +180,8 @@ def _read_file(file: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"is not a scenario in TOML: {error}", file=file) from None
     values = _checked(values, file)
-    if isinstance(network := values.get("network"), str) and network not in EXAMPLES:
+    network = values.get("network")
+    if isinstance(network, str) and network not in EXAMPLES:
         values["network"] = str(file.parent / network)
     _convert(values, file)
     return values
@@ -128,7 +192,8 @@ def _checked(given: Mapping[str, Any], file: Path | None) -> dict[str, Any]:
     values = dict(given)
     _check_names(values, Scenario, "", file)
     for key, (table, inner) in _ALSO_IN_TABLE.items():
-        if isinstance(found := values.get(table), dict) and inner in found:
+        found = values.get(table)
+        if isinstance(found, dict) and inner in found:
             if key not in values:
                 values[key] = found[inner]
             elif values[key] != found[inner]:
@@ -182,12 +247,17 @@ def _name(key: str, file: Path | None) -> str:
     return key if file or not key or "." in key else f"--{key.replace('_', '-')}"
 
 
+def _plain_words(error: Exception) -> str:
+    cause = str(error).replace("`", "")
+    for said, plain in _PLAIN_WORDS.items():
+        cause = re.sub(said, plain, cause)
+    return cause
+
+
 def _convert(values: Mapping[str, Any], file: Path | None) -> Scenario:
     try:
         return msgspec.convert(values, Scenario)
     except msgspec.ValidationError as error:
-        cause, _, path = str(error).replace("`", "").partition(" - at $.")
-        for said, plain in _PLAIN_WORDS.items():
-            cause = re.sub(said, plain, cause)
+        cause, _, path = _plain_words(error).partition(" - at $.")
         name = "" if cause.startswith("unknown key") else _name(path, file)
         raise InputError(f"{name} {cause}".strip(), file=file) from None

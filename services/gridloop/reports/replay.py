@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gridloop.contracts.faults import Faults
 from gridloop.programs import PROGRAMS
 from gridloop.replay.output import write_output
 from gridloop.replay.result import Result
@@ -13,6 +14,12 @@ __all__ = ["write_replay"]
 
 def write_replay(result: Result, folder: Path) -> None:
     """``summary.json``, the Parquet tables and ``report.html``."""
+    faults = Faults()
+    faults.instance("result", result, Result)
+    folder = faults.path("folder", folder)
+    if folder.is_file():
+        faults.add(f"{folder} is a file, and not a folder")
+    faults.refuse()
     page = replay_page(result, PROGRAMS)
     write_output(result, folder)
     write_page(page, folder / "report.html")

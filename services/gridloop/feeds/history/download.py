@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
+from numbers import Real
 
 import polars as pl
 
 from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.series import PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import (
     DAY_S,
@@ -67,7 +69,16 @@ def download_history(
     The weather is that of a city in the point's zone, unless a place is given. ``progress`` takes a task's
     name and the share of it that is done. ``refresh`` looks for newer issues of what is cached.
     """
-    point, clock = point.strip().upper(), Clock()
+    faults = Faults()
+    faults.instance("point", point, str)
+    faults.day("first", first)
+    faults.day("last", last)
+    faults.timezone("timezone", timezone)
+    faults.instance("latitude", latitude, Real, optional=True)
+    faults.instance("longitude", longitude, Real, optional=True)
+    faults.refuse()
+    point = point.strip().upper()
+    clock = Clock()
     place = place_for(point, latitude, longitude)
     if first > last:
         raise InputError(f"--from {first} is after --to {last}")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.series import MeterSeries, PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import iso
 from gridloop.feeds.formats import read_batches
@@ -109,8 +110,19 @@ def read_everything(files: Sequence[Path], options: ReadOptions) -> Readings:
     return _join(_select(_batches(files, options, None, None), options, files_named(files), most_points=None))
 
 
+def _checked_files(files: object, options: object, onto: object = None) -> list[Path]:
+    """Check the arguments of a public reader. One file stands for a list of one."""
+    faults = Faults()
+    several = files if isinstance(files, Iterable) and not isinstance(files, str | bytes) else [files]
+    paths = [faults.path("each of files", file) for file in several]
+    faults.instance("options", options, ReadOptions, optional=True)
+    faults.instance("onto", onto, PriceSeries, optional=True)
+    faults.refuse()
+    return paths
+
+
 def read_prices(files: Sequence[Path], options: ReadOptions | None = None) -> PriceSeries:
-    found = read_series(files, options, "prices")
+    found = read_series(_checked_files(files, options), options, "prices")
     return PriceSeries(found.time, found.values[:, 0], found.step_s)
 
 
@@ -118,6 +130,7 @@ def read_weather(
     files: Sequence[Path], options: ReadOptions | None = None, *, onto: PriceSeries | None = None
 ) -> WeatherSeries:
     """``onto`` gives the years that a typical-year file is laid onto."""
+    files = _checked_files(files, options, onto)
     span = None
     if onto is not None and len(onto.interval_start):
         span = int(onto.interval_start[0]), int(onto.interval_start[-1]) + onto.step_s - 1
@@ -127,6 +140,7 @@ def read_weather(
 
 
 def read_meters(files: Sequence[Path], options: ReadOptions | None = None) -> MeterSeries:
+    files = _checked_files(files, options)
     found = read_series(files, options, "meters")
     first, last = int(found.time.min()), int(found.time.max())
     slot, off_grid = np.divmod(found.time - first, found.step_s)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
@@ -79,6 +80,8 @@ def fits_paper(terms: HedgeTerms) -> bool:
 
 
 def backtest(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Events:
+    """The events that a policy would have called. ``policy`` takes the place of the one in ``terms``."""
+    _faults_in(history, terms, policy).refuse()
     price, cooling = history.billed_usd_mwh, history.cooling_degrees_f
     if policy == "paper":
         if not fits_paper(terms):
@@ -96,6 +99,14 @@ def backtest(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Events
     return _events(choices, *best_plan(choices, terms.limits, history.timezone))
 
 
+def _faults_in(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Faults:
+    faults = Faults()
+    faults.instance("history, which align() makes,", history, PriceHistory)
+    faults.instance("terms", terms, HedgeTerms)
+    faults.one_of("policy", policy, POLICIES)
+    return faults
+
+
 def _events(choices: Choices, rows: Ints, columns: Ints) -> Events:
     tables = (choices.value_usd, choices.removed_mwh, choices.recovered_mwh)
     return Events(choices.start[rows], choices.length_s[columns], *(table[rows, columns] for table in tables))
@@ -106,7 +117,9 @@ def _call_live(history: PriceHistory, terms: HedgeTerms) -> tuple[Ints, Ints]:
     expected = history.forecasts.expected_usd_mwh if terms.policy == "forecast" else None
     last = history.last_price_usd_mwh
     highest = last if expected is None else np.fmax(last, expected[:, 0])
-    state, events, row = PolicyState(), [], -1
+    state = PolicyState()
+    events = []
+    row = -1
 
     def step(row: int) -> str:
         price, temperature = (
@@ -129,27 +142,33 @@ def _call_live(history: PriceHistory, terms: HedgeTerms) -> tuple[Ints, Ints]:
 
 def summarize(history: PriceHistory, terms: HedgeTerms, policy: Policy, events: Events) -> Summary:
     """The mean is the plain mean of calendar years, with part years unscaled."""
-    days, covered = events.days(history), [day.year for day in history.counted_days]
+    faults = _faults_in(history, terms, policy)
+    faults.instance("events, which backtest() makes,", events, Events)
+    faults.refuse()
+    if not np.isin(events.start, history.start[history.counted]).all():
+        raise InputError("the events come from a backtest of another history: some lie outside its days")
+    days = events.days(history)
+    covered = [day.year for day in history.counted_days]
     of_year = np.array([day.year for day in days])
     years = {
         str(year): Year(
-            float(events.avoided_usd[of_year == year].sum()),
-            len({day for day in days if day.year == year}),
-            float(events.length_s[of_year == year].sum() / HOUR_S),
-            int((of_year == year).sum()),
-            covered.count(year),
+            avoided_usd=float(events.avoided_usd[of_year == year].sum()),
+            days=len({day for day in days if day.year == year}),
+            hours=float(events.length_s[of_year == year].sum() / HOUR_S),
+            events=int((of_year == year).sum()),
+            days_covered=covered.count(year),
         )
         for year in sorted(set(covered))
     }
     cool = history.cooling_degrees_f[events.quarters(history)] == 0
     return Summary(
-        policy,
-        terms.strike_usd_mwh,
-        terms.retail_usd_mwh,
-        years,
-        float(events.avoided_usd.sum() / len(years)),
-        float(events.avoided_usd[cool].sum() / len(years)),
-        [
+        policy=policy,
+        strike_usd_mwh=terms.strike_usd_mwh,
+        retail_usd_mwh=terms.retail_usd_mwh,
+        years=years,
+        mean_avoided_usd=float(events.avoided_usd.sum() / len(years)),
+        cool_weather_usd=float(events.avoided_usd[cool].sum() / len(years)),
+        days_left_out=[
             date.fromordinal(day)
             for gap in history.gaps
             for day in range(gap.first.toordinal(), gap.last.toordinal() + 1)

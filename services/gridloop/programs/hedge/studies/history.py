@@ -1,5 +1,6 @@
 """Prices and weather on one grid of quarter-hours, as the hedge backtest sees them."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -8,6 +9,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.faults import Faults
 from gridloop.contracts.hedge import degrees_f_above_balance
 from gridloop.contracts.series import PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, QUARTER_S, day_bounds, local_date
@@ -94,8 +96,8 @@ class PriceHistory:
         for row, (now, price, temperature) in enumerate(zip(*columns, strict=True)):
             while hours and hours[-1] - _DAY_AHEAD_NOTICE_S <= now:
                 observe_day_ahead(state, hours.pop(), hourly_prices.pop())
-            if price == price:
-                observe(state, now - QUARTER_S, price, temperature if temperature == temperature else None)
+            if not math.isnan(price):
+                observe(state, now - QUARTER_S, price, None if math.isnan(temperature) else temperature)
                 signs[row] = state.memory.latest_signs
                 if state.model is not model:
                     forecast(slice(since, row))
@@ -114,6 +116,21 @@ def align(
     timezone: str = DEFAULT_TIMEZONE,
 ) -> PriceHistory:
     """Lay the series on the grid. A day that lacks any price, or weather for over 3 hours, is left out."""
+    faults = Faults()
+    if faults.instance("prices", prices, PriceSeries) and not len(prices.interval_start):
+        faults.add("prices is empty")
+    if faults.instance("weather", weather, WeatherSeries) and not len(weather.time):
+        faults.add("weather is empty")
+    if (
+        day_ahead is not None
+        and faults.instance("day_ahead", day_ahead, PriceSeries)
+        and not len(day_ahead.interval_start)
+    ):
+        faults.add("day_ahead is empty")
+    faults.day("first", first, optional=True)
+    faults.day("last", last, optional=True)
+    faults.timezone("timezone", timezone)
+    faults.refuse()
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
     earliest, latest = (local_date(int(prices.interval_start[end]), timezone) for end in (0, -1))
@@ -154,7 +171,17 @@ def align(
             raise InputError(f"the day-ahead prices cover none of the days from {first} to {last}")
     last_price = np.where(ended >= 0, price[ended], np.nan)
     return PriceHistory(
-        timezone, start, price, last_price, temperature, ahead, counted, days, day, bounds[day, 1], gaps
+        timezone=timezone,
+        start=start,
+        price_usd_mwh=price,
+        last_price_usd_mwh=last_price,
+        temperature_c=temperature,
+        day_ahead_usd_mwh=ahead,
+        counted=counted,
+        days=days,
+        day=day,
+        day_end=bounds[day, 1],
+        gaps=gaps,
     )
 
 
