@@ -1,7 +1,7 @@
 """The names of docs/python.md refuse bad input with an InputError that names each cause."""
 
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -50,7 +50,9 @@ FAULTS = [
         ["another history"],
     ),
     (
-        lambda: align(WEATHER, PRICES, first="2023-08-01", last=datetime(2023, 8, 2), timezone="Texas"),
+        lambda: align(
+            WEATHER, PRICES, first="2023-08-01", last=datetime(2023, 8, 2, tzinfo=UTC), timezone="Texas"
+        ),
         ["prices must", "weather must", "first must", "last must", "'Texas' is not a time zone"],
     ),
     (lambda: align(PriceSeries([], [], 900), WEATHER), ["prices is empty"]),

@@ -8,15 +8,24 @@ import numpy as np
 from msgspec import Struct
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
-from gridloop.contracts.readings import COOL, HEAT
+from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.runtime.homes.roster import HvacColumns
 
 TERMS = 4
 """The gap to outdoors, the energy of heating and of cooling, and the drift. The change follows them."""
-_DRIFT = 3
-_PRODUCTS = ((0, 0), (0, 1), (0, 2), (0, TERMS), (1, 1), (1, TERMS), (2, 2), (2, TERMS))
-"""Without the drift's, and without heating times cooling, which no home does at once."""
+_GAP, _HEATING, _COOLING, _DRIFT, _CHANGE = range(TERMS + 1)
+_PRODUCTS = (
+    (_GAP, _GAP),
+    (_GAP, _HEATING),
+    (_GAP, _COOLING),
+    (_GAP, _CHANGE),
+    (_HEATING, _HEATING),
+    (_HEATING, _CHANGE),
+    (_COOLING, _COOLING),
+    (_COOLING, _CHANGE),
+)
+"""The products that are summed. The drift's are plain sums, and no home heats and cools at once."""
 _PRIOR_LEAK, _PRIOR_DRIFT_C = 0.008, 0.04
 _PRIOR_RUN_C = 0.5
 """How far one interval of running moves the temperature. Equipment is sized to its house, so this varies
@@ -30,7 +39,7 @@ class ThermalModel(Struct, frozen=True):
     heating_c_kwh: Floats
     cooling_c_kwh: Floats
     drift_c: Floats
-    """From sun and internal gains."""
+    """The warming in one interval from the sun and from what runs inside."""
 
 
 def moments(indoor_c: Floats, outdoor_c: Floats, mode: Ints, power_kw: Floats, hvac: HvacColumns) -> Floats:
@@ -41,16 +50,18 @@ def moments(indoor_c: Floats, outdoor_c: Floats, mode: Ints, power_kw: Floats, h
     change_c = np.diff(indoor_c, axis=0)
     gap_c = outdoor_c[:, None] - indoor_c[:-1]
     known = np.isfinite(change_c + gap_c)
-    if not (all_known := known.all()):
+    all_known = known.all()
+    if not all_known:
         change_c[~known] = gap_c[~known] = 0
-        mode = mode * known
+        mode = np.where(known, mode, OFF)
     # Gas heat is measured in intervals of running, as if it drew what the home's cooling does.
-    heat_kwh = _energy_kwh(power_kw + hvac.gas * hvac.cooling_kw, mode == HEAT, INTERVAL_H)
+    heat_kwh = _energy_kwh(power_kw + np.where(hvac.gas, hvac.cooling_kw, 0.0), mode == HEAT, INTERVAL_H)
     cool_kwh = _energy_kwh(power_kw, mode == COOL, -INTERVAL_H)
-    terms = {0: gap_c, 1: heat_kwh, 2: cool_kwh, TERMS: change_c}
+    terms = {_GAP: gap_c, _HEATING: heat_kwh, _COOLING: cool_kwh, _CHANGE: change_c}
     sums = np.zeros((TERMS, TERMS + 1, indoor_c.shape[1]))
     for row, column in _PRODUCTS:
-        if (first := terms[row]) is not None and (second := terms[column]) is not None:
+        first, second = terms[row], terms[column]
+        if first is not None and second is not None:
             np.einsum("th,th->h", first, second, out=sums[row, column])
     # The drift's term is 1 where the change is known, and all others are 0 where it is not.
     for number, term in terms.items():
@@ -63,13 +74,10 @@ def moments(indoor_c: Floats, outdoor_c: Floats, mode: Ints, power_kw: Floats, h
 
 
 def _energy_kwh(power_kw: Floats, running: Bools, hours: float) -> Floats | None:
-    """None for a mode in which nothing ran, as one of the two is for most of the year."""
+    """The energy used in one mode. None if nothing ran in it, as holds for one mode in most of the year."""
     if not running.any():
         return None
-    energy_kwh: Floats = running.astype(np.float64)
-    energy_kwh *= power_kw
-    energy_kwh *= hours
-    return energy_kwh
+    return np.where(running, power_kw * hours, 0.0)
 
 
 def fit(sums: Floats, hvac: HvacColumns) -> ThermalModel:
@@ -83,11 +91,16 @@ def fit(sums: Floats, hvac: HvacColumns) -> ThermalModel:
     weight = _PRIOR_INTERVALS * np.stack([_PRIOR_GAP_C * ones, heating_kwh, cooling_kwh, ones]) ** 2
     system = sums.copy()
     system[range(TERMS), range(TERMS)] += weight
-    system[:, TERMS] += weight * prior
+    system[:, _CHANGE] += weight * prior
     # The matrix is positive definite, so elimination needs no pivoting.
     for row in range(TERMS):
         pivot = system[row] / system[row, row]
         system -= system[:, row, None] * pivot
         system[row] = pivot
-    leak, heating, cooling = np.clip(system[:3, TERMS], prior[:3] / 10, prior[:3] * 10)
-    return ThermalModel(leak, np.where(hvac.gas, cooling, heating), cooling, system[3, TERMS].clip(-1, 1))
+    leak, heating, cooling = np.clip(system[:_DRIFT, _CHANGE], prior[:_DRIFT] / 10, prior[:_DRIFT] * 10)
+    return ThermalModel(
+        leak=leak,
+        heating_c_kwh=np.where(hvac.gas, cooling, heating),
+        cooling_c_kwh=cooling,
+        drift_c=system[_DRIFT, _CHANGE].clip(-1, 1),
+    )

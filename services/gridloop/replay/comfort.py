@@ -18,11 +18,15 @@ class ComfortLog:
     """Takes readings in the order of their intervals."""
 
     def __init__(self, roster: Roster, interval_start: Ints, outdoor_c: Floats, learns: bool) -> None:
-        self._roster, self._starts, self._outdoor_c, self._learns = roster, interval_start, outdoor_c, learns
+        self._roster = roster
+        self._starts = interval_start
+        self._outdoor_c = outdoor_c
+        self._learns = learns
         size = roster.size
         self._first = 0
         self._indoor_c = np.full((_CHUNK + 1, size), np.nan)
-        self._mode, self._power_kw = np.zeros((_CHUNK, size), dtype=np.int64), np.zeros((_CHUNK, size))
+        self._mode = np.zeros((_CHUNK, size), dtype=np.int64)
+        self._power_kw = np.zeros((_CHUNK, size))
         self._moments = np.zeros((thermal.TERMS, thermal.TERMS + 1, size))
         self._sum, self._sum_of_squares = np.zeros(size), np.zeros(size)
         self.hvac_kwh = np.zeros(size)
@@ -33,14 +37,19 @@ class ComfortLog:
     def take(self, column: int, readings: HvacReadings) -> None:
         while column >= self._first + _CHUNK:
             self.flush()
-        row, rows = column - self._first, self._roster.rows(readings.home_ids)
-        self._indoor_c[row + 1, rows], self._power_kw[row, rows] = readings.indoor_c, readings.power_kw
+        row = column - self._first
+        rows = self._roster.rows(readings.home_ids)
+        self._indoor_c[row + 1, rows] = readings.indoor_c
+        self._power_kw[row, rows] = readings.power_kw
         if self._learns:
             self._mode[row, rows] = readings.mode
 
     def flush(self) -> None:
-        hvac, span = self._roster.hvac, slice(self._first, self._first + _CHUNK)
-        if not (count := len(self._starts[span])):
+        """Add the waiting intervals to the sums."""
+        hvac = self._roster.hvac
+        span = slice(self._first, self._first + _CHUNK)
+        count = len(self._starts[span])
+        if not count:
             return
         indoor_c, power_kw = self._indoor_c[1 : count + 1], self._power_kw[:count]
         if self._learns:
@@ -64,7 +73,7 @@ class ComfortLog:
         return thermal.fit(self._moments, self._roster.hvac)
 
     def yardstick(self) -> Preferences:
-        """From the flat run, so that no program can move the measure by which it is scored."""
+        """The preferences that score comfort. They come from the flat run, so no program can move them."""
         roster = self._roster
         return preferences(
             self.model(), roster.hvac, roster.feeder.tariff.comfort_worth_usd_mwh, roster.comfort

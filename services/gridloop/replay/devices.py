@@ -19,7 +19,7 @@ class DeviceLog:
     def __init__(self, fleet: Fleet, interval_start: Ints) -> None:
         self.fleet, self._starts = fleet, interval_start
         self.power_kw = np.zeros(len(interval_start))
-        """All of them together, in each interval."""
+        """The power of all these devices together, in each interval."""
         self.drawn_kwh, self.given_kwh = np.zeros(fleet.size), np.zeros(fleet.size)
         self.tally: dict[str, float] = {}
         """Figures that only this kind has."""
@@ -35,10 +35,13 @@ class DeviceLog:
     def flush(self) -> None:
         waiting, self._waiting = self._waiting, {}
         for block in waiting.values():
-            columns, batches = [column for column, _ in block], [readings for _, readings in block]
-            places, power_kw = self.fleet.places(batches[0].home_ids), _table(batches, "power_kw")
+            columns = [column for column, _ in block]
+            batches = [readings for _, readings in block]
+            places = self.fleet.places(batches[0].home_ids)
+            power_kw = _table(batches, "power_kw")
             self.power_kw[columns] += power_kw.sum(axis=1)
-            self.drawn_kwh[places] += (drawn_kwh := np.maximum(power_kw, 0).sum(axis=0) * INTERVAL_H)
+            drawn_kwh = np.maximum(power_kw, 0).sum(axis=0) * INTERVAL_H
+            self.drawn_kwh[places] += drawn_kwh
             self.given_kwh[places] += drawn_kwh - power_kw.sum(axis=0) * INTERVAL_H
             if self.fleet.kind == "car":
                 self._count_departures(batches, power_kw, self._starts[columns] + INTERVAL_S)
@@ -58,7 +61,8 @@ class DeviceLog:
             np.vstack([a, b[:-1]]) for a, b in zip(last, now, strict=True)
         )
         leaves = departs_at == ends[:, None]
-        short_kwh, foreseen_kwh = needed_kwh[leaves] - power_kw[leaves] * INTERVAL_H, foreseen_kwh[leaves]
+        short_kwh = needed_kwh[leaves] - power_kw[leaves] * INTERVAL_H
+        foreseen_kwh = foreseen_kwh[leaves]
         self._add("departures", leaves.sum())
         self._add("could_not_be_full", (foreseen_kwh > _FULL_KWH).sum())
         self._add("left_short_needlessly", (short_kwh > foreseen_kwh + _FULL_KWH).sum())

@@ -30,8 +30,10 @@ class FeederLog:
         self.run, self.feeder = planned.run, planned.feeder
         self.roster = Roster(planned.feeder, planned.homes)
         self.load_kw = np.zeros(len(inputs.interval_start))
-        """At the head, in each interval that was run."""
-        self.comfort = ComfortLog(self.roster, inputs.interval_start, inputs.outdoor_c, planned.run == "flat")
+        """The load at the feeder's head, in each interval that was run."""
+        self.comfort = ComfortLog(
+            self.roster, inputs.interval_start, inputs.outdoor_c, learns=planned.run == "flat"
+        )
         self.devices = {
             k: DeviceLog(fleet, inputs.interval_start) for k, fleet in fleets(self.roster).items()
         }
@@ -82,12 +84,12 @@ class Recorder:
                 log.devices[message.device].take(column, message)
 
     def take_over(self, part: "Recorder") -> None:
-        """From the recorder of some of the feeders."""
+        """Add what another recorder kept of some of the feeders."""
         self.logs |= part.logs
         self.rejections += part.rejections
 
     def digest(self) -> str:
-        """Of every decision and posting: by feeder, then by topic, then in the order of writing."""
+        """A hash of every decision and posting: by feeder, then by topic, then in the order of writing."""
         whole = sha256()
         for _, log in sorted(self.logs.items()):
             for topic, chain in sorted(log.digests.items()):

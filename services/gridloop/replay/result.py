@@ -1,7 +1,7 @@
 """What a replay found."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.money import MICRO_USD_PER_USD
@@ -16,6 +16,26 @@ from gridloop.replay.runs import Run, Runs
 SUMMARY_FORMAT = 1
 
 
+class RunFigures(TypedDict):
+    """The figures that the summary has for every run. A program adds its own beside them."""
+
+    energy_kwh: float
+    procurement_usd: float
+    welfare_gain_usd: float
+    homes_better_off: int
+    peak_kw: float
+    load_factor: float
+    limit_kw: float | None
+    constrained_intervals: int
+    intervals_over_limit: int
+    ledger_imbalance_usd: float
+    hvac_kwh: float
+    bills_usd: float
+    comfort_gain_usd: float
+    degree_hours_beyond_limits: float
+    network: NotRequired[dict[str, Any]]
+
+
 class Result(Runs):
     """The runs, with their summary. Of this, ``summary``, ``digest`` and ``warnings`` are promised."""
 
@@ -27,7 +47,7 @@ class Result(Runs):
     @cached_property
     def summary(self) -> dict[str, Any]:
         inputs, scenario = self.inputs, self.inputs.scenario
-        figures = {name: self._figures(run) for name, run in self.runs.items()}
+        figures = {name: dict(self._figures(run)) for name, run in self.runs.items()}
         for name, part in self.parts.items():
             figures[name] |= part.figures(self)
         return {
@@ -58,12 +78,12 @@ class Result(Runs):
             "warnings": self.warnings,
         }
 
-    def _figures(self, run: Run) -> dict[str, Any]:
+    def _figures(self, run: Run) -> RunFigures:
         flat, busiest_kw = self.runs["flat"], run.load_kw[run.busiest]
         comfort_gain_usd = float((flat.discomfort_usd - run.discomfort_usd).sum())
         imbalance = sum(postings.imbalance_micro_usd() for postings in run.kept(Postings))
         beyond = sum(float(log.comfort.degree_hours_beyond_limits.sum()) for log in run.feeders)
-        return {
+        figures: RunFigures = {
             "energy_kwh": float(run.load_kw.sum() * INTERVAL_H),
             "procurement_usd": self.procurement_usd(run),
             "welfare_gain_usd": comfort_gain_usd + (self.procurement_usd(flat) - self.procurement_usd(run)),
@@ -78,5 +98,7 @@ class Result(Runs):
             "bills_usd": run.account_usd(CUSTOMER),
             "comfort_gain_usd": comfort_gain_usd,
             "degree_hours_beyond_limits": beyond,
-            **({"network": network_figures(run.networks)} if run.networks else {}),
         }
+        if run.networks:
+            figures["network"] = network_figures(run.networks)
+        return figures

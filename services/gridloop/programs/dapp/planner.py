@@ -64,7 +64,12 @@ def _finished(
     excess_kw = problem.excess_kw(floor_kw)
     limit_kw = shared_out(problem, floor_kw, claim_kw)
     return Plan(
-        limit_kw, problem.demand_kw, action_kw, excess_kw, float(excess_kw.sum()) * problem.slot_h, solver
+        limit_kw=limit_kw,
+        demand_kw=problem.demand_kw,
+        action_kw=action_kw,
+        excess_kw=excess_kw,
+        excess_kwh=float(excess_kw.sum()) * problem.slot_h,
+        solver=solver,
     )
 
 

@@ -72,18 +72,20 @@ class DappPlanner(Processor[DappState]):
             return
         self._roster = step.roster
         local = local_time(now, grid.timezone)
-        for ahead in range(1 + (local.hour >= step.feeder.dapp.plan_hour)):
-            self._review(step, grid, local.date() + timedelta(ahead))
+        self._review(step, grid, local.date())
+        if local.hour >= step.feeder.dapp.plan_hour:
+            self._review(step, grid, local.date() + timedelta(days=1))
         state.outlooks.new = []
 
     def _review(self, step: Step, grid: Grid, day: date) -> None:
-        """A slot that has begun keeps its limits, since homes are billed by them."""
+        """Plan a day again if need be. A slot that has begun keeps its limits, which homes are billed by."""
         state, now = self.state, step.interval_start
         slots = day_slots(day, grid.timezone, grid.step_s)
         first = int(np.searchsorted(slots.start, now))
         if first == len(slots):
             return
-        old, feeder_kw = state.published.get(str(day)), _feeder_limits_kw(step, slots)
+        old = state.published.get(str(day))
+        feeder_kw = _feeder_limits_kw(step, slots)
         at_slot = grid.floor(now) == now
         if str(day) in state.outlooks.new or (old is None and at_slot):
             self._plan(step, grid, day, first, feeder_kw, "forecast")
@@ -97,7 +99,8 @@ class DappPlanner(Processor[DappState]):
             self._plan(step, grid, day, first, feeder_kw, "homes")
 
     def _plan(self, step: Step, grid: Grid, day: date, first: int, feeder_kw: Floats, reason: Reason) -> None:
-        state, roster, slot_h = self.state, step.roster, grid.step_s / HOUR_S
+        state, roster = self.state, step.roster
+        slot_h = grid.step_s / HOUR_S
         outlook = state.outlooks.filled(day, grid, roster.size)
         homes = np.flatnonzero(roster.derived(_planned_homes))
         if outlook is None or not len(homes):
@@ -105,10 +108,12 @@ class DappPlanner(Processor[DappState]):
             if min(state.meters.entries, default=step.interval_start) < step.interval_start - KEPT_S - DAY_S:
                 self._learn(step, grid)
             return
-        slots, history = day_slots(day, grid.timezone, grid.step_s), self._learn(step, grid)
+        slots = day_slots(day, grid.timezone, grid.step_s)
+        history = self._learn(step, grid)
         others = roster.active & ~roster.derived(_planned_homes)
         other_kw = (outlook.expected_kw[:, others].sum(axis=1) + outlook.unmetered_kw)[first:]
-        limit_kw, store_kw = np.full((len(slots), roster.size), np.nan), np.zeros((len(slots), roster.size))
+        limit_kw = np.full((len(slots), roster.size), np.nan)
+        store_kw = np.zeros((len(slots), roster.size))
         if old := state.published.get(str(day)):
             limit_kw[:first] = grown(old.limit_kw, roster.size, np.nan)[:first]
             store_kw[:first] = grown(old.store_kw, roster.size)[:first]
@@ -117,18 +122,31 @@ class DappPlanner(Processor[DappState]):
         demand_kw = outlook.expected_kw[first:, homes]
         room_kw = np.minimum(feeder_kw[first:] - other_kw, declared.contract_kw.sum())
         hours = step.feeder.dapp.guaranteed_hours
-        problem = day_problem(demand_kw, room_kw, slot_h, declared, history.variation_kw[homes], hours)
+        problem = day_problem(
+            demand_kw,
+            feeder_kw=room_kw,
+            slot_h=slot_h,
+            declared=declared,
+            variation_kw=history.variation_kw[homes],
+            guaranteed_hours=hours,
+        )
         # A slot in which a home had no limit counts as an even part of its guarantee.
         past_kwh = limit_kw[:first, homes] * slot_h
         given_kwh = np.where(np.isnan(past_kwh), problem.guaranteed_kwh / len(slots), past_kwh).sum(axis=0)
         problem = resumed(problem, store_kw[:first, homes].sum(axis=0) * slot_h, given_kwh)
         made = plan(problem, claims(outlook.deviation_kw[first:], history.favor)[:, homes])
 
-        limit_kw[first:, homes], store_kw[first:, homes] = _rounded(made.limit_kw), made.action_kw
+        limit_kw[first:, homes] = _rounded(made.limit_kw)
+        store_kw[first:, homes] = made.action_kw
         state.published[str(day)] = Published(
-            int(slots.start[0]), limit_kw, store_kw, feeder_kw, roster.derived(_declared)
+            start=int(slots.start[0]),
+            limit_kw=limit_kw,
+            store_kw=store_kw,
+            feeder_kw=feeder_kw,
+            declared=roster.derived(_declared),
         )
-        slots, notes = slots[first:], list(outlook.missing)
+        slots = slots[first:]
+        notes = list(outlook.missing)
         for slot, home in np.argwhere(demand_kw - made.demand_kw > 1e-6)[:3].tolist():
             place = f"{roster.home_ids[homes[home]]} at {iso(int(slots.start[slot]))}"
             notes.append(f"forecasts: the contract stands in for a higher forecast of {place}")
@@ -210,4 +228,4 @@ def _declared(roster: Roster) -> Floats:
 
 
 def _rounded(power_kw: Floats) -> Floats:
-    return power_kw.round(4) + 0.0
+    return power_kw.round(4) + 0.0  # Adding zero turns -0.0 into 0.0.

@@ -10,7 +10,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.dapp import PowerProfiles
-from gridloop.contracts.readings import COOL, HEAT
+from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
@@ -18,7 +18,7 @@ from gridloop.simulator.feeder import Response
 
 _IGNORING_SALT, _PHASE_SALT, _AHEAD_SALT = 5001, 5002, 5003
 _DRIFT_C = 2.0
-"""With the slider in the middle. Its ends double and halve this."""
+"""How far a household lets its home drift, with the slider in the middle. Its ends double and halve this."""
 _AHEAD_C = 1.0
 _CLEAR_OF_OTHER_SETPOINT_C = 0.75
 
@@ -27,7 +27,7 @@ def respond(home: Response) -> None:
     roster, signals = home.step.roster, home.signals
     hvac, indoor_c, units = roster.hvac, home.homes.temperatures_c[0], home.homes.thermostats
     listening = roster.derived(_listening) & (signals.expires_at > 0)
-    mode = np.where(home.own_mode, home.own_mode, units.last_running_mode)
+    mode = np.where(home.own_mode != OFF, home.own_mode, units.last_running_mode)
     rated_kw = np.where(mode == HEAT, hvac.heating_kw, hvac.cooling_kw)
     if roster.feeder.dapp.pricing == "time_of_use":
         cheap, dear_soon = _by_the_clock(home)
@@ -36,14 +36,15 @@ def respond(home: Response) -> None:
 
     # How far the home is on the uncomfortable side of its setpoint.
     gap_c = np.where(mode == COOL, indoor_c - hvac.cooling_setpoint_c, hvac.heating_setpoint_c - indoor_c)
-    waits = listening & hvac.present & ~cheap & (home.own_mode != 0) & (gap_c < roster.derived(_drift_c))
-    in_season = np.where(mode == COOL, home.outdoor_c > indoor_c, home.outdoor_c < indoor_c) & (mode != 0)
+    waits = listening & hvac.present & ~cheap & (home.own_mode != OFF) & (gap_c < roster.derived(_drift_c))
+    in_season = np.where(mode == COOL, home.outdoor_c > indoor_c, home.outdoor_c < indoor_c) & (mode != OFF)
     runs_ahead = listening & cheap & dear_soon & in_season & (gap_c > -roster.derived(_ahead_c))
-    runs_ahead &= (home.own_mode == 0) & (rated_kw > 0) & hvac.present
+    runs_ahead &= (home.own_mode == OFF) & (rated_kw > 0) & hvac.present
     if waits.any() or runs_ahead.any():
         commands = signals.commands("hvac")
         commands.power_kw[waits] = 0
-        commands.power_kw[runs_ahead], commands.mode[runs_ahead] = rated_kw[runs_ahead], mode[runs_ahead]
+        commands.power_kw[runs_ahead] = rated_kw[runs_ahead]
+        commands.mode[runs_ahead] = mode[runs_ahead]
 
     if roster.feeder.dapp.pricing == "time_of_use":
         signals.limit_kw[listening & ~cheap] = 0
@@ -64,7 +65,7 @@ def _within_limit(home: Response, rated_kw: Floats) -> Bools:
         phase_kw = uniform(roster.hashes, _PHASE_SALT) * rated_kw
         saved_kw = np.concatenate([saved_kw, phase_kw[len(saved_kw) :]])
     allowed_kw = np.nan_to_num(home.signals.limit_kw - home.other_load_kw)
-    spent_kw = rated_kw * (units.mode != 0) + home.last_device_kw
+    spent_kw = np.where(units.mode != OFF, rated_kw, 0.0) + home.last_device_kw
     saved_kw = np.clip(saved_kw - spent_kw, 0, rated_kw) + allowed_kw
     memory["saved_kw"] = saved_kw
     return np.asarray(saved_kw - home.least_device_kw >= rated_kw)

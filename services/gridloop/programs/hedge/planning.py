@@ -44,7 +44,14 @@ def quarter_choices(
     value = stopping_values_usd(removed, recovered, margin)[:, 1:]
     allowed = np.broadcast_to(hours[1:] <= terms.response.most_hours, value.shape)
     length_s = np.arange(1, MOST_QUARTERS + 1) * QUARTER_S
-    return Choices(start[at], length_s, value, removed[:, 1:], recovered[:, 1:], allowed)
+    return Choices(
+        start=start[at],
+        length_s=length_s,
+        value_usd=value,
+        removed_mwh=removed[:, 1:],
+        recovered_mwh=recovered[:, 1:],
+        allowed=allowed,
+    )
 
 
 def paper_choices(
@@ -67,7 +74,14 @@ def paper_choices(
     removed = energy_mwh(terms.response.removed, hours, cooling)
     recovered = energy_mwh(terms.response.recovered, hours, cooling)
     value = margin[:, :-1].cumsum(axis=1) / hours * removed - margin[:, 1:] * recovered
-    return Choices(start[at], length_s, value, removed, recovered, allowed)
+    return Choices(
+        start=start[at],
+        length_s=length_s,
+        value_usd=value,
+        removed_mwh=removed,
+        recovered_mwh=recovered,
+        allowed=allowed,
+    )
 
 
 def _ahead(values: Floats, at: Ints, count: int) -> Floats:

@@ -3,6 +3,7 @@
 The processor and the backtest both call ``decide``.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -69,7 +70,8 @@ def decide(state: PolicyState, terms: HedgeTerms, known: Conditions, timezone: s
 
 
 def end_event(state: PolicyState, moment: int) -> None:
-    state.started, state.ended = None, moment
+    state.started = None
+    state.ended = moment
 
 
 def _degrees_f(temperature_c: float, terms: HedgeTerms) -> float:
@@ -116,10 +118,15 @@ def _consider_start(
         if values.argmax() > 0:
             return Decision("wait", "a later start is expected to earn more")
 
-    state.started, state.latest_end, state.counted_until = now, latest_end, now
-    state.degree_hours, state.degrees_f = 0.0, degrees_f
-    state.day, state.events_in_day = day, in_day + 1
-    state.season, state.events_in_season = season, in_season + 1
+    state.started = now
+    state.latest_end = latest_end
+    state.counted_until = now
+    state.degree_hours = 0.0
+    state.degrees_f = degrees_f
+    state.day = day
+    state.events_in_day = in_day + 1
+    state.season = season
+    state.events_in_season = in_season + 1
     return Decision("start", f"{cause} is at or above the strike of {terms.strike_usd_mwh:,.0f}")
 
 
@@ -138,7 +145,9 @@ def _consider_end(
             return Decision("extend", f"the price, {price:,.0f} USD/MWh, is still at or above the strike")
         return Decision("end", f"the price, {price:,.0f} USD/MWh, is below the strike")
     left_s = state.latest_end - known.now
-    gain = _gain_usd(terms, expected, elapsed_s, left_s, state.degree_hours, state.degrees_f)
+    gain = _gain_usd(
+        terms, expected, elapsed_s, left_s, degree_hours=state.degree_hours, degrees_f=state.degrees_f
+    )
     if gain > 0:
         return Decision("extend", f"running on is expected to earn {gain:.3f} USD more per home than ending")
     return Decision("end", "no later end is expected to earn more than recovering now")
@@ -165,12 +174,13 @@ def _gain_usd(
     terms: HedgeTerms, expected: Floats, elapsed_s: int, left_s: int, degree_hours: float, degrees_f: float
 ) -> float:
     """How much more the best later end is expected to earn, per home, than ending now."""
-    quarters = -(-left_s // QUARTER_S)
+    quarters = math.ceil(left_s / QUARTER_S)
     more_hours = np.minimum(np.arange(quarters + 1) * QUARTER_S, left_s) / HOUR_S
     removed, recovered = shifted_mwh(
         terms.response, elapsed_s / HOUR_S + more_hours, degree_hours + degrees_f * more_hours
     )
-    if (short := quarters + RECOVERY_QUARTERS - len(expected)) > 0:
+    short = quarters + RECOVERY_QUARTERS - len(expected)
+    if short > 0:
         expected = np.pad(expected, (0, short), "edge")
     values = stopping_values_usd(removed, recovered, expected - terms.retail_usd_mwh)
     return float(values[1:].max() - values[0])

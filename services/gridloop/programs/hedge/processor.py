@@ -85,20 +85,24 @@ class Hedge(Processor[HedgeState]):
         # Between prices there is nothing new to weigh, but for the quarter-hours at which limits change.
         seen = step.price.recency if step.price else (0, 0)
         due = seen != state.price_seen or now % QUARTER_S == 0
-        state.price_seen, state.last_interval = seen, now
+        state.price_seen = seen
+        state.last_interval = now
         known = conditions(step, state.outlook)
         today = local_date(now, step.feeder.timezone).toordinal()
         for name in current:
             retailer = state.retailers.setdefault(name, Retailer())
             if retailer.today != today:
                 recent = [day for day in retailer.quiet_days if day >= today - LOOKBACK_DAYS]
-                retailer.today, retailer.quiet_days = today, [*recent, today]
+                retailer.today = today
+                retailer.quiet_days = [*recent, today]
             self._steer(step, name, running.get(name), known, due)
         if state.events:
             self._move_homes(step, known)
 
     def _steer(self, step: Step, name: str, event: Event | None, known: Conditions, due: bool) -> None:
-        now, retailer = known.now, self.state.retailers[name]
+        """Start, extend or end one retailer's event. The operator's orders go before the policy."""
+        now = known.now
+        retailer = self.state.retailers[name]
         if step.roster.mode == "released":
             if event:
                 self._end(event, now, "the operator has released all homes")
@@ -108,7 +112,8 @@ class Hedge(Processor[HedgeState]):
             self._end(event, now, "the emergency order has ended")
         elif due or (event and (now >= event.latest_end or known.price_usd_mwh is None)):
             terms = _settings(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
-            action, reason = decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
+            decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
+            action, reason = decision
             if action == "start":
                 self._start(step, name, known, reason)
             elif event and action == "end":
@@ -125,10 +130,12 @@ class Hedge(Processor[HedgeState]):
 
     def _start(self, step: Step, name: str, known: Conditions, reason: str) -> None:
         retailer, roster, now = self.state.retailers[name], step.roster, known.now
-        settings, able = _settings(step, name), _able(step, name, known)
+        settings = _settings(step, name)
+        able = _able(step, name, known)
         quiet = set(retailer.quiet_days)
         like_days = sum(day.toordinal() in quiet for day in days_like(date.fromordinal(retailer.today)))
-        fallback = settings.fallback_control_share * (like_days < LIKE_DAYS + _SPARE_LIKE_DAYS)
+        lacks_baseline = like_days < LIKE_DAYS + _SPARE_LIKE_DAYS
+        fallback = settings.fallback_control_share if lacks_baseline else 0.0
         count = sharing.control_count(int(able.sum()), settings.control_share, fallback)
         controls = sharing.draw_controls(able, roster.hashes, retailer.today, count)
         for home_ids, _ in roster.blocks(controls):
@@ -138,7 +145,8 @@ class Hedge(Processor[HedgeState]):
                 )
             )
         event = self._open(step, name, able & ~controls, settings.call_share)
-        event.reason, event.latest_end = reason, retailer.policy.latest_end
+        event.reason = reason
+        event.latest_end = retailer.policy.latest_end
         event.promised_end = opening(now, settings.limits, step.feeder.timezone).closes
         if longest := settings.limits.longest_minutes:
             event.promised_end = min(event.promised_end, now + longest * 60)
@@ -152,7 +160,8 @@ class Hedge(Processor[HedgeState]):
             event = self._open(step, name, _able(step, name, known), 1.0)
             for earlier in self.state.events[:-1]:
                 earlier.held = earlier.held & ~event.resting
-        event.cause, event.latest_end = "emergency", ceil(order.until)
+        event.cause = "emergency"
+        event.latest_end = ceil(order.until)
         event.promised_end = event.latest_end + event.release_s
         event.setback_c = order.setback_c or _settings(step, name).setback_c
         event.reason = "the operator has declared a grid emergency" + (
@@ -160,10 +169,13 @@ class Hedge(Processor[HedgeState]):
         )
 
     def _open(self, step: Step, name: str, able: Bools, share: float) -> Event:
-        """An event whose caller has yet to say why it runs, and until when."""
-        state, now, settings = self.state, step.interval_start, _settings(step, name)
-        if (season := opening(now, EventLimits(), step.feeder.timezone).season) != state.season:
-            state.season, state.burden_s = season, np.zeros_like(state.burden_s)
+        """Open an event and choose its homes. The caller has yet to say why it runs, and until when."""
+        state, now = self.state, step.interval_start
+        settings = _settings(step, name)
+        season = opening(now, EventLimits(), step.feeder.timezone).season
+        if season != state.season:
+            state.season = season
+            state.burden_s = np.zeros_like(state.burden_s)
         called, turn = sharing.choose_homes(able, step.roster.hashes, now, state.burden_s, share)
         event = Event(
             retailer=name,
@@ -182,18 +194,24 @@ class Hedge(Processor[HedgeState]):
         return event
 
     def _move_homes(self, step: Step, known: Conditions) -> None:
+        """Set back the called homes that have rested, and release those of events that have ended."""
         state, roster, now = self.state, step.roster, step.interval_start
-        free_to_act, room_kw = roster.responsive("hedge"), state.headroom.room_kw(now, step.limit_kw)
+        free_to_act = roster.responsive("hedge")
+        room_kw = state.headroom.room_kw(now, step.limit_kw)
         hvac = roster.hvac
         power_kw = hvac.heating_kw if _is_cold(known) else hvac.cooling_kw
-        busy, freed = np.zeros((2, roster.size), dtype=bool)
+        busy = np.zeros(roster.size, dtype=bool)
+        freed = np.zeros(roster.size, dtype=bool)
         for event in state.events:
-            before, allowed = event.held, free_to_act & (event.release_by() > now)
-            event.held, event.resting = before & allowed, event.resting & allowed
+            before = event.held
+            allowed = free_to_act & (event.release_by() > now)
+            event.held = before & allowed
+            event.resting = event.resting & allowed
             if event.ended_at is None:
                 rest_s = _settings(step, event.retailer).limits.rest_minutes * 60
                 rested = (~busy & (state.released_at + rest_s <= now)) | (event.cause == "emergency")
-                event.held, event.resting = event.held | (event.resting & rested), event.resting & ~rested
+                event.held = event.held | (event.resting & rested)
+                event.resting = event.resting & ~rested
             else:
                 spare_kw = (
                     None if room_kw is None else room_kw - float(power_kw[freed | (before & ~allowed)].sum())
@@ -205,7 +223,7 @@ class Hedge(Processor[HedgeState]):
             self._announce(step, event, known, before)
         state.events = [event for event in state.events if event.ended_at is None or event.held.any()]
         if roster.mode == "active" and busy.any():
-            state.burden_s = state.burden_s + busy * INTERVAL_S
+            state.burden_s = state.burden_s + np.where(busy, INTERVAL_S, 0)
             state.headroom.last_held = now
             for retailer in (state.retailers[event.retailer] for event in state.events):
                 retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
@@ -222,7 +240,8 @@ class Hedge(Processor[HedgeState]):
             if known.expected_usd_mwh is None and _settings(step, event.retailer).policy == "forecast":
                 missing += ("forecasts: the strike policy stands in",)
         else:
-            action, event.end_told = "release" if event.end_told else "end", True
+            action = "release" if event.end_told else "end"
+            event.end_told = True
         step.emit(
             HedgeEvent(
                 **step.header,
@@ -258,7 +277,8 @@ class Hedge(Processor[HedgeState]):
 
 
 def _settings(step: Step, retailer: str) -> RetailerSettings:
-    return step.roster.derived(retailers)[retailer][0]
+    settings, _ = step.roster.derived(retailers)[retailer]
+    return settings
 
 
 def _is_cold(known: Conditions) -> bool:
@@ -266,5 +286,7 @@ def _is_cold(known: Conditions) -> bool:
 
 
 def _able(step: Step, retailer: str, known: Conditions) -> Bools:
+    """The retailer's homes that can be set back in this weather."""
     roster = step.roster
-    return roster.derived(retailers)[retailer][1] & ~roster.exempt & can_respond(roster, _is_cold(known))
+    _, customers = roster.derived(retailers)[retailer]
+    return customers & ~roster.exempt & can_respond(roster, _is_cold(known))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -34,33 +34,71 @@ class Group:
     better_off: int
 
 
+class _Label(NamedTuple):
+    """The name of a group of homes, and its place among the groups of its kind."""
+
+    place: int
+    text: str
+
+
+class ModelErrors(TypedDict):
+    """How far one model of demand is from the bids at the cleared price."""
+
+    mean_error: float
+    bias: float
+    deviation: float
+
+
+EntropyBand = TypedDict(
+    "EntropyBand", {"from": float, "to": float, "intervals": int, "mean_error": float, "next_error": float}
+)
+
+
+class CurveFigures(TypedDict):
+    """How well the demand curve fitted a run's bids."""
+
+    fitted_intervals: int
+    mean_entropy: NotRequired[float]
+    models: dict[str, ModelErrors]
+    by_entropy: list[EntropyBand]
+
+
 def gains_by_group(result: Runs, run: Run) -> list[Group]:
     flat, homes = result.runs["flat"], run.homes
     labels = {
         "floor area": [_band(home.floor_area_m2, _AREAS_M2, " m²") for home in homes],
-        "heating": [(0, home.hvac.heating.replace("_", " ") if home.hvac else "none") for home in homes],
+        "heating": [
+            _Label(0, home.hvac.heating.replace("_", " ") if home.hvac else "none") for home in homes
+        ],
         "comfort setting": [_band(home.comfort, _SLIDERS, "") for home in homes],
     }
     for kind in sorted({kind for home in homes for kind in home.devices}):
         labels[kind.replace("_", " ")] = [
-            (0, "with" if kind in home.devices else "without") for home in homes
+            _Label(0, "with" if kind in home.devices else "without") for home in homes
         ]
     saving, gain = flat.bill_usd - run.bill_usd, result.gain_usd(run)
     groups = []
     for by, own in labels.items():
         for label in sorted(set(own)):
             rows = np.array([other == label for other in own])
-            means = (float(usd[rows].mean()) for usd in (flat.bill_usd, saving, gain - saving, gain))
-            bill, saved, comfort, gained = means
-            least, better_off = float(gain[rows].min()), int((gain[rows] > 0).sum())
             groups.append(
-                Group(by, label[1], int(rows.sum()), bill, saved, comfort, gained, least, better_off)
+                Group(
+                    by=by,
+                    group=label.text,
+                    homes=int(rows.sum()),
+                    flat_bill_usd=float(flat.bill_usd[rows].mean()),
+                    saving_usd=float(saving[rows].mean()),
+                    comfort_usd=float((gain - saving)[rows].mean()),
+                    gain_usd=float(gain[rows].mean()),
+                    least_gain_usd=float(gain[rows].min()),
+                    better_off=int((gain[rows] > 0).sum()),
+                )
             )
     return groups
 
 
 def device_figures(result: Runs, run: Run) -> dict[str, dict[str, Any]]:
-    """By kind. Costs are at settlement prices, and negative where a kind earns."""
+    """The figures of each kind of device. Costs are at settlement prices, and negative where it earns."""
     figures: dict[str, dict[str, Any]] = {}
     for log, flat in zip(run.feeders, run.flat_feeders, strict=True):
         local = (
@@ -103,7 +141,7 @@ def over_export_limit(run: Run) -> int:
     return int((-run.load_kw > (run.limit_kw if set_kw is None else set_kw)).sum())
 
 
-def curve_figures(prices: list[LocalPrice]) -> dict[str, Any]:
+def curve_figures(prices: list[LocalPrice]) -> CurveFigures:
     """Errors are shares of the responsive load. Each feeder's prices come in the order of their intervals."""
     rows = [
         (price.entropy, _error_later(curve, price, later), *errors(curve, price.price_usd_mwh))
@@ -141,18 +179,22 @@ def curve_figures(prices: list[LocalPrice]) -> dict[str, Any]:
 
 
 def _error_later(curve: DemandCurve, price: LocalPrice, later: LocalPrice) -> float:
-    """At the next interval's price. Where that has no fit, the interval stands in for it."""
-    book = later.curve if later.interval_start == price.expires_at else None
-    at_usd_mwh, book = (price.price_usd_mwh, curve) if book is None else (later.price_usd_mwh, book)
-    return abs(curve.running_share(at_usd_mwh) - book.at_price_kw / book.responsive_kw)
+    """The curve's error at the next interval's price. If that has no fit, this interval stands in."""
+    if later.curve is not None and later.interval_start == price.expires_at:
+        actual, at_usd_mwh = later.curve, later.price_usd_mwh
+    else:
+        actual, at_usd_mwh = curve, price.price_usd_mwh
+    return abs(curve.running_share(at_usd_mwh) - actual.at_price_kw / actual.responsive_kw)
 
 
 def _cost_usd(power_kw: Floats, price_usd_mwh: Floats) -> float:
     return float((power_kw * price_usd_mwh).sum() * INTERVAL_H / KWH_PER_MWH)
 
 
-def _band(value: float, edges: tuple[float, ...], unit: str) -> tuple[int, str]:
-    number = sum(value >= edge for edge in edges)
-    if number in (0, len(edges)):
-        return number, f"{edges[-1]:g}{unit} or more" if number else f"under {edges[0]:g}{unit}"
-    return number, f"{edges[number - 1]:g} to {edges[number]:g}{unit}"
+def _band(value: float, edges: tuple[float, ...], unit: str) -> _Label:
+    place = sum(value >= edge for edge in edges)
+    if place == 0:
+        return _Label(place, f"under {edges[0]:g}{unit}")
+    if place == len(edges):
+        return _Label(place, f"{edges[-1]:g}{unit} or more")
+    return _Label(place, f"{edges[place - 1]:g} to {edges[place]:g}{unit}")

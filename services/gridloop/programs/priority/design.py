@@ -77,7 +77,8 @@ def _welfare_model(types: Types, supply: Supply, hours: Sequence[int], shortage_
         model.rules.add(model.sold[i, j] == sum(power_kw[k] * model.takes[k, i, j] for k in kinds))
         energy = []
         for t in np.flatnonzero(band[periods.hour] <= j).tolist():
-            demand_kw[t].append(given := model.given.add())
+            given = model.given.add()
+            demand_kw[t].append(given)
             model.rules.add(given <= model.sold[i, j])
             energy.append(float(periods.weight_h[t]) * given)
         model.rules.add(sum(energy) == hours[j] * sum(power_kw[k] * model.gets[k, i, j] for k in kinds))

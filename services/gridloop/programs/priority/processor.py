@@ -36,7 +36,7 @@ class Commitments:
         self.promised = [float(color.reliability) for color in settings.terms]
         homes = roster.enrolled("priority") & ~roster.protected & ~roster.opted_out
         strips = Strips.of([home.subscription for home in roster.homes])
-        self.subscribed_kw: list[float] = (strips.power_kw * homes).sum(axis=1).tolist()
+        self.subscribed_kw: list[float] = np.where(homes, strips.power_kw, 0.0).sum(axis=1).tolist()
         self.fixed_usd_mwh = None
         if settings.expected_prices_usd_mwh and not settings.steer:
             expected = np.array(settings.expected_prices_usd_mwh, dtype=float)
@@ -59,14 +59,16 @@ class Priority(Processor[PriorityState]):
                 self.state.head = reading
 
     def decide(self, step: Step) -> None:
-        steering, start, owed = self.state.steering, step.interval_start, self._current_commitments(step)
+        steering = self.state.steering
+        start = step.interval_start
+        owed = self._current_commitments(step)
         missing = ["feeder-limits: the last known limit"] if "feeder-limits" in step.missing else []
         thresholds = steering.thresholds(start, INTERVAL_S, self._period_end, owed.promised)
         thresholds = owed.fixed_usd_mwh or thresholds
         price = _price(step, missing)
         by_price = served = [1.0, 1.0, 1.0]
         if step.roster.mode != "released":
-            by_price = [float(price is None or price <= threshold) for threshold in thresholds]
+            by_price = [1.0 if price is None or price <= threshold else 0.0 for threshold in thresholds]
             served = self._within_limit(step, by_price, owed, missing)
         self.state.served_kw = math.fsum(s * kw for s, kw in zip(served, owed.subscribed_kw, strict=True))
         # Nobody was interrupted by a decision that came too late, and settlement counts it so.
@@ -92,16 +94,19 @@ class Priority(Processor[PriorityState]):
                 yellow=yellow,
                 red=red,
                 price_usd_mwh=price,
-                limit_kw=None if (limit_kw := step.limit_kw) is None else float(limit_kw),
+                limit_kw=None if step.limit_kw is None else float(step.limit_kw),
                 limited=served != by_price,
                 missing=tuple(missing),
             )
         )
 
     def _current_commitments(self, step: Step) -> Commitments:
-        owed, state, timezone = step.roster.derived(Commitments), self.state, step.feeder.timezone
+        owed = step.roster.derived(Commitments)
+        state = self.state
+        timezone = step.feeder.timezone
         if owed is not self._commitments or step.interval_start >= self._period_end:
-            self._commitments, settings = owed, owed.settings
+            self._commitments = owed
+            settings = owed.settings
             self._period_end = settings.period(local_date(step.interval_start, timezone), timezone)[1]
             if settings.expected_prices_usd_mwh not in ((), state.expected_usd_mwh):
                 state.expected_usd_mwh = settings.expected_prices_usd_mwh

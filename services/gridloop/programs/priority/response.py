@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.priority import COLORS, SHORTAGE_USD_MWH
-from gridloop.contracts.readings import HEAT
+from gridloop.contracts.readings import HEAT, OFF
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_H, day_bounds, local_date
 from gridloop.programs.priority.control import Room, Wish, fit
 from gridloop.programs.priority.signal import Subscribers
@@ -34,22 +34,23 @@ def respond(home: Response) -> None:
     forced = safe_mode(np.zeros(roster.size, dtype=np.int64), units, roster.hvac, indoor_c)
     must_kw = home.other_load_kw + _rated_kw(roster, forced)
     firm_kw = must_kw + home.least_device_kw
-    wanted_kw = _rated_kw(roster, home.own_mode) * (forced == 0)
+    wanted_kw = np.where(forced == OFF, _rated_kw(roster, home.own_mode), 0.0)
     told = subscribers.homes & (signals.expires_at > 0)
     if not roster.derived(_counts_credits):
-        room = Room((strips.power_kw * served).sum(axis=0), np.zeros(roster.size))
+        room = Room(np.where(served, strips.power_kw, 0.0).sum(axis=0), np.zeros(roster.size))
         (granted_kw,) = fit(firm_kw, [Wish(wanted_kw, SHORTAGE_USD_MWH)], room).granted_kw
     else:
         _count(home, subscribers)
         _review(home, subscribers, len(COLORS) - served.sum(axis=0))
         room_kwh = strips.room_kwh(served, np.maximum(strips.credits_kwh - memory["used_kwh"], 0), INTERVAL_H)
-        counted_kw = (room_kwh * strips.counted).sum(axis=0) / INTERVAL_H
+        counted_kw = np.where(strips.counted, room_kwh, 0.0).sum(axis=0) / INTERVAL_H
         room = Room(room_kwh.sum(axis=0) / INTERVAL_H - counted_kw, counted_kw, memory["credit_usd_mwh"])
         (granted_kw,) = fit(firm_kw, [Wish(wanted_kw, _worth_usd_mwh(home))], room).granted_kw
-        memory["last_kw"], memory["room_kwh"] = must_kw + np.where(told, granted_kw, wanted_kw), room_kwh
+        memory["last_kw"] = must_kw + np.where(told, granted_kw, wanted_kw)
+        memory["room_kwh"] = room_kwh
         # Other devices can wait, or give power, so they get credits only while those are plentiful.
         plentiful = memory["credit_usd_mwh"] <= _LEAST_WORTH * SHORTAGE_USD_MWH
-        np.copyto(signals.limit_kw, room.open_kw + counted_kw * plentiful, where=told)
+        np.copyto(signals.limit_kw, room.open_kw + np.where(plentiful, counted_kw, 0.0), where=told)
     signals.commands("hvac").power_kw[told & (granted_kw < wanted_kw)] = 0
 
 
@@ -64,8 +65,9 @@ def _count(home: Response, subscribers: Subscribers) -> None:
 
 
 def _rated_kw(roster: Roster, mode: Ints) -> Floats:
-    rated: Floats = np.where(mode == HEAT, roster.hvac.heating_kw, roster.hvac.cooling_kw) * (mode != 0)
-    return rated * roster.hvac.present
+    hvac = roster.hvac
+    running_kw = np.where(mode == HEAT, hvac.heating_kw, hvac.cooling_kw)
+    return np.where(hvac.present & (mode != OFF), running_kw, 0.0)
 
 
 def _counts_credits(roster: Roster) -> bool:
@@ -123,8 +125,10 @@ def _review(home: Response, subscribers: Subscribers, interrupted: Ints) -> None
         if start >= memory.get("plan_at", 0) and memory["usual_kw"].all(axis=0).any():
             memory["planned_kw"], memory["plan_at"] = memory["usual_kw"], start + _REPLAN_S - HOUR_S
     hours = (start - memory["day_start"]) // HOUR_S
-    memory["hour"], memory["review_at"] = min(hours, HOURS - 1), memory["day_start"] + (hours + 1) * HOUR_S
-    memory["hour_kwh"], strips = np.zeros(roster.size), subscribers.strips
+    memory["hour"] = min(hours, HOURS - 1)
+    memory["review_at"] = memory["day_start"] + (hours + 1) * HOUR_S
+    memory["hour_kwh"] = np.zeros(roster.size)
+    strips = subscribers.strips
     left_kwh = np.where(strips.counted, strips.credits_kwh - memory["used_kwh"], 0.0).clip(0).sum(axis=0)
     values = roster.derived(_Outlook).of(memory["planned_kw"])
     _, needed = values.margins(memory["hour"], interrupted, np.zeros(roster.size), left_kwh)

@@ -216,7 +216,16 @@ def _costed(
         short_kwh += max(store.wanted_kwh - store.start_kwh - gained_kwh, 0.0)
     discomfort_usd += short_kwh * home.shortage_usd_mwh / 1000
     bill = bill_usd(terms, grid_kw, power_kw, home.slot_h)
-    return Plan(grid_kw, shed_kw, jobs_kw, stores_kw, job_slots, power_kw, bill, discomfort_usd)
+    return Plan(
+        grid_kw=grid_kw,
+        shed_kw=shed_kw,
+        jobs_kw=jobs_kw,
+        stores_kw=stores_kw,
+        job_slots=job_slots,
+        power_kw=power_kw,
+        bill_usd=bill,
+        discomfort_usd=discomfort_usd,
+    )
 
 
 def _prompt_plan(home: Household, terms: Prices | Service) -> Plan:
@@ -246,7 +255,7 @@ def _prompt_plan(home: Household, terms: Prices | Service) -> Plan:
         possible = np.cumsum((spare_kw - grid_kw)[stay].clip(0, store.charge_kw))
         row[stay] = np.diff(np.minimum(possible, wanted), prepend=0.0)
         grid_kw += row
-    return _costed(home, terms, grid_kw, shed_kw, stores_kw, tuple(job_slots), power_kw)
+    return _costed(home, terms, grid_kw, shed_kw, stores_kw, job_slots=tuple(job_slots), power_kw=power_kw)
 
 
 def _least_usd(home: Household, terms: Prices | Service) -> float:

@@ -126,12 +126,12 @@ def evaluate(
         if day.date >= first and len(homes):
             expected_kw, deviation_kw = predict_homes(models, day.slots, day.temperature_c)
             problem = day_problem(
-                expected_kw[:, homes],
-                np.full(len(day.slots), feeder_kw),
-                slot_h,
-                declared.of(homes),
-                history.variation_kw[homes],
-                guaranteed_hours,
+                demand_kw=expected_kw[:, homes],
+                feeder_kw=np.full(len(day.slots), feeder_kw),
+                slot_h=slot_h,
+                declared=declared.of(homes),
+                variation_kw=history.variation_kw[homes],
+                guaranteed_hours=guaranteed_hours,
             )
             made = plan(problem, claims(deviation_kw, history.favor)[:, homes])
             limit_kw[:, homes], action_kw[:, homes] = made.limit_kw, made.action_kw

@@ -150,7 +150,12 @@ def plan_forecast(
     slot_h, ids = forecast.step_s / HOUR_S, forecast.meter_ids
     demand_kw, unknown = forecast.kwh / slot_h, np.zeros(len(ids))
     problem = day_problem(
-        demand_kw, np.full(len(demand_kw), limit_kw), slot_h, declared, unknown, guaranteed_hours
+        demand_kw,
+        feeder_kw=np.full(len(demand_kw), limit_kw),
+        slot_h=slot_h,
+        declared=declared,
+        variation_kw=unknown,
+        guaranteed_hours=guaranteed_hours,
     )
     # A file says nothing of its errors, which for a home are about as large as its use.
     claim_kw = claims((np.abs(demand_kw) + np.abs(demand_kw).mean(axis=0)) / 2, unknown)

@@ -151,7 +151,9 @@ class Delivery(Processor[DeliveryState]):
             rows = np.arange(roster.size)[roster.rows(homes.home_ids)]
             if isinstance(homes, ControlGroup):
                 events[key] = replace(event, controls=np.union1d(event.controls, rows))
-            elif len(new := np.setdiff1d(rows[homes.until > homes.interval_start], event.called)):
+                continue
+            new = np.setdiff1d(rows[homes.until > homes.interval_start], event.called)
+            if len(new):
                 events[key] = replace(event, called=np.union1d(event.called, new))
                 for parties in _parties(roster, new):
                     name, start = homes.retailer, homes.started_at

@@ -87,7 +87,14 @@ def backtest(history: PriceHistory, terms: HedgeTerms, policy: Policy) -> Events
         if not fits_paper(terms):
             raise InputError("the paper's events last whole hours, but the longest allowed is under an hour")
         at = np.flatnonzero(history.counted & ((history.day_end - history.start) % HOUR_S == 0))
-        choices = paper_choices(terms, history.start, at, price, cooling, history.day_end)
+        choices = paper_choices(
+            terms,
+            start=history.start,
+            at=at,
+            price_usd_mwh=price,
+            cooling_degrees_f=cooling,
+            day_end=history.day_end,
+        )
     elif policy == "hindsight":
         at = np.flatnonzero(history.counted & (cooling > 0) & (price >= terms.strike_usd_mwh))
         choices = quarter_choices(terms, history.start, at, price, cooling)

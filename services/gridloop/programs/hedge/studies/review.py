@@ -93,17 +93,19 @@ def review(
     daily = daily_usd(history, events)
     strikes = sorted({*STRIKES_USD_MWH, terms.strike_usd_mwh})
     return Review(
-        policy,
-        terms,
-        history,
-        events,
-        summaries,
-        np.bincount(months, events.avoided_usd, 12) / years,
-        np.bincount(hours, events.avoided_usd, 24) / years,
-        [(history.days[day], float(daily[day])) for day in np.argsort(-daily, kind="stable") if daily[day]],
-        {each: sweep(history, terms, each, strikes) for each in policies},
-        spike_chances(history),
-        exposure(history, terms, events, meters),
+        policy=policy,
+        terms=terms,
+        history=history,
+        events=events,
+        summaries=summaries,
+        by_month_usd=np.bincount(months, events.avoided_usd, 12) / years,
+        by_hour_usd=np.bincount(hours, events.avoided_usd, 24) / years,
+        best_days=[
+            (history.days[day], float(daily[day])) for day in np.argsort(-daily, kind="stable") if daily[day]
+        ],
+        sweeps={each: sweep(history, terms, each, strikes) for each in policies},
+        spike_chances=spike_chances(history),
+        exposure=exposure(history, terms, events, meters),
     )
 
 

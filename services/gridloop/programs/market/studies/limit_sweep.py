@@ -124,7 +124,16 @@ def sweep(
         warn(warnings[-1])
     best_kw = float(limits_kw[np.argmax(yearly_usd - limits_kw * upgrade.usd_kw_year)])
     prices, homes = result.summary["prices"], result.summary["homes"]
-    return Sweep(prices, homes, days, sum(peaks_kw), upgrade.usd_kw_year, best_kw, points, warnings)
+    return Sweep(
+        prices=prices,
+        homes=homes,
+        days=days,
+        flat_peak_kw=sum(peaks_kw),
+        upgrade_usd_kw_year=upgrade.usd_kw_year,
+        best_limit_kw=best_kw,
+        limits=points,
+        warnings=warnings,
+    )
 
 
 def _congestion(result: Result, name: str, per_year: float) -> tuple[float, float, float, float]:

@@ -58,7 +58,14 @@ class Appliance:
             late_usd = self.late_usd_per_hour * slot_s / 3600
             pause = max(self.pause_minutes * 60 // slot_s, 1)
             yield Job(
-                stages_kw, first, int(on_time), int(end), late_usd, self.undone_usd, self.on_time_usd, pause
+                stages_kw=stages_kw,
+                first=first,
+                due=int(on_time),
+                end=int(end),
+                late_usd_per_slot=late_usd,
+                undone_usd=self.undone_usd,
+                on_time_usd=self.on_time_usd,
+                pause_slots=pause,
             )
 
 

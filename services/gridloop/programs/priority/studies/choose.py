@@ -129,7 +129,14 @@ def split_weeks(
         today = local_date(int(slots[at]), given.timezone)
         days = [today + timedelta(days=day - today.weekday()) for day in range(7)]
         week = slice(at, int(np.searchsorted(slots, day_bounds(days[-1], given.timezone)[1])))
-        home = Household(load_kw[week], solar_kw[week], slot_s / 3600, (), (), given.shortage_usd_mwh)
+        home = Household(
+            load_kw=load_kw[week],
+            solar_kw=solar_kw[week],
+            slot_h=slot_s / 3600,
+            jobs=(),
+            stores=(),
+            shortage_usd_mwh=given.shortage_usd_mwh,
+        )
         service = Service(served[:, week], charges, menu.options[0].service_charge_usd_mwh)
         home = _equipped(home, owns, slots[week], days, given.timezone)
         weeks.append(Week(days[0], home, Prices(price[week]), service))
@@ -288,5 +295,12 @@ def choose(
         WeeklyContract(w.monday, named(p.power_kw), p.cost_usd) for w, p in zip(weeks, weekly, strict=True)
     )
     return Choice(
-        meters.meter_ids[0], days, slot_s // 60, rate, menu, named(power_kw), costs, tuple(contracts)
+        meter_id=meters.meter_ids[0],
+        days=days,
+        slot_minutes=slot_s // 60,
+        flat_rate_usd_mwh=rate,
+        menu=menu,
+        subscription_kw=named(power_kw),
+        costs=costs,
+        weeks=tuple(contracts),
     )

@@ -197,7 +197,7 @@ def compare(
     progress("designing menus", 0.5)
     hours = tuple(sorted({*brief.hours, 24}))
     designs["multilevel"] = design_multilevel(
-        types, supply, shortage, brief.limits, designs["priority"], hours
+        types, supply, shortage_usd_mwh=shortage, limits=brief.limits, base=designs["priority"], hours=hours
     )
     progress("designing menus", 1.0)
     served = steered(signal, HOUR_S, designs["priority"].reliability.tolist(), expected_prices(signal))
@@ -208,7 +208,16 @@ def compare(
         lost, bill = shed_kwh * shortage / 1000, at_margin if bill_usd is None else bill_usd
         money = (demand_kwh * shortage / 1000 - lost - cost, cost + lost, cost, lost, bill, bill + lost)
         welfare, system, supplied, short, billed, household = (usd * per_home_year for usd in money)
-        return Result(welfare, system, supplied, short, billed, household, 1 - shed_kwh / demand_kwh, used)
+        return Result(
+            welfare_usd=welfare,
+            system_cost_usd=system,
+            supply_cost_usd=supplied,
+            shortage_cost_usd=short,
+            bill_usd=billed,
+            household_cost_usd=household,
+            served_share=1 - shed_kwh / demand_kwh,
+            utilization=used,
+        )
 
     drawn_kw, shed_kw = operation.real_time(net_kw, supply, batteries, shortage)
     results = {"real_time": result(drawn_kw, float(shed_kw.sum()), None, None)}
@@ -218,7 +227,14 @@ def compare(
         bought_kw = np.zeros((homes, *design.price.shape))
         for group, chosen in zip(groups, subscriptions, strict=True):
             pattern = served.reshape(len(COLORS), days, 24)[:, group.days]
-            mean_kw = subscribe(group.net_kw, pattern, group.battery, design.hours, design.price, shortage)
+            mean_kw = subscribe(
+                net_kw=group.net_kw,
+                served=pattern,
+                battery=group.battery,
+                hours=design.hours,
+                price_usd_mw_day=design.price,
+                shortage_usd_mwh=shortage,
+            )
             bought_kw[group.homes] = group.scale[:, None, None] * mean_kw
             places = np.argwhere(mean_kw >= 0.0005).tolist()
             chosen[name] = [

@@ -86,13 +86,22 @@ def laid_onto(name: str, starts: Ints, step_s: int, values: Floats, slots: Ints,
 
 
 def prices_onto(prices: PriceSeries, slots: Ints, slot_s: int) -> Floats:
-    return laid_onto("the prices", prices.interval_start, prices.step_s, prices.price_usd_mwh, slots, slot_s)
+    return laid_onto(
+        name="the prices",
+        starts=prices.interval_start,
+        step_s=prices.step_s,
+        values=prices.price_usd_mwh,
+        slots=slots,
+        slot_s=slot_s,
+    )
 
 
 def total_onto(name: str, meters: MeterSeries, slots: Ints, slot_s: int) -> Floats:
     """The power of all of a file's meters together."""
     total_kw = meters.kwh.sum(axis=1) * (3600 / meters.step_s)
-    return laid_onto(name, meters.interval_start, meters.step_s, total_kw, slots, slot_s)
+    return laid_onto(
+        name, starts=meters.interval_start, step_s=meters.step_s, values=total_kw, slots=slots, slot_s=slot_s
+    )
 
 
 def _span(moments: Ints) -> str:

@@ -52,7 +52,9 @@ class CarRule(DeviceRule):
     def usual_kw(self, memory: Columns, wishes: Wishes, outlook: Outlook) -> Floats:
         """Follows a twin that charges as soon as it comes home."""
         arrived: Bools = memory["departs_at"] != memory["usual_for"]
-        needed_kwh = np.where(arrived, memory["needed_kwh"], memory["usual_kwh"])
+        reported_kwh: Floats = memory["needed_kwh"]
+        left_kwh: Floats = memory["usual_kwh"]
+        needed_kwh = np.where(arrived, reported_kwh, left_kwh)
         usual_kw: Floats = np.minimum(needed_kwh / INTERVAL_H, self.fleet.power_kw)
         memory["usual_kwh"] = needed_kwh - usual_kw * INTERVAL_H
         memory["usual_for"] = memory["departs_at"].copy()
