@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Floats, Ints, any_of
+from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import uniform
-from gridloop.contracts.readings import COOL, HEAT
+from gridloop.contracts.readings import COOL
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Step
 from gridloop.signals.feeder import ActiveDecisions, Signals
@@ -61,25 +61,24 @@ class Equipment:
         self.fleets = Fleets(roster)
         efficiency = self.buildings.efficiency
         furnace_kw = self.buildings.envelope_kw_c * _FURNACE_DESIGN_C
-        self._hvac = hvac
         self._cooling_kw = hvac.cooling_kw * efficiency
         self._pumped_kw = np.where(hvac.heat_pump, hvac.heating_kw * efficiency, 0.0)
         self._unpumped_kw = np.select([hvac.gas, hvac.heat_pump], [furnace_kw, 0.0], hvac.heating_kw)
+        self._power_kw = np.stack([hvac.cooling_kw, np.zeros(roster.size), hvac.heating_kw], axis=1).ravel()
+        self._heat_kw = np.zeros_like(self._power_kw)
+        self._first_cells = 3 * np.arange(roster.size)
         self._outdoor_c: float | None = None
 
     def running(self, mode: Ints, outdoor_c: float) -> tuple[Floats, Floats]:
         """The electric power drawn, and the heat added, by units in these modes."""
+        # Each home has three cells in a table: cooling, off and heating. Choosing by conditions instead
+        # took 2% of a profiled replay of the market.
         if outdoor_c != self._outdoor_c:
             self._outdoor_c = outdoor_c
-            self._cooling_heat_kw = self._cooling_kw * -houses.cooling_cop(outdoor_c)
-            self._heating_heat_kw = self._pumped_kw * houses.heat_pump_cop(outdoor_c) + self._unpumped_kw
-        cools, heats = mode == COOL, mode == HEAT
-        power_kw = np.where(cools, self._hvac.cooling_kw, 0.0)
-        heat_kw = np.where(cools, self._cooling_heat_kw, 0.0)
-        if any_of(heats):
-            power_kw = np.where(heats, self._hvac.heating_kw, power_kw)
-            heat_kw = np.where(heats, self._heating_heat_kw, heat_kw)
-        return power_kw, heat_kw
+            self._heat_kw[0::3] = self._cooling_kw * -houses.cooling_cop(outdoor_c)
+            self._heat_kw[2::3] = self._pumped_kw * houses.heat_pump_cop(outdoor_c) + self._unpumped_kw
+        cells = self._first_cells + (mode - COOL)
+        return self._power_kw[cells], self._heat_kw[cells]
 
 
 @dataclass(slots=True)

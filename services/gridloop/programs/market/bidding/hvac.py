@@ -140,10 +140,12 @@ class BidRule:
         must_run = too_cold | too_hot
         heats = (heats | too_cold) & ~too_hot
 
-        mode = np.where(heats, HEAT, COOL)
-        power_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw)
+        mode = np.full(len(heats), COOL)
+        power_kw = hvac.cooling_kw.copy()
         price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
         if any_of(heats):
+            mode[heats] = HEAT
+            power_kw = np.where(heats, hvac.heating_kw, power_kw)
             price = np.where(heats, self._heating_slope * (self._half_heating_run_c - too_warm_c), price)
         if outlook is not None and self._bidding == "ramp":
             price = self._ramp(heats, indoor_c, outlook)
