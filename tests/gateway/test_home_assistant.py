@@ -8,8 +8,7 @@ import msgspec
 import pytest
 import yaml
 
-from gridloop.contracts.enrolment import Home
-from gridloop.gateway.bodies import INTAKES
+from gridloop.gateway.bodies import READINGS
 from gridloop.gateway.discovery import discovery
 from gridloop.signals.home import Command, HomeSignal
 from tests.system.brokers import ROOT
@@ -115,13 +114,12 @@ def test_its_reading_is_one_that_the_gateway_takes():
     house = House()
     house.run(1000, None, "report")
     (sent,) = house.published
-    reading = msgspec.convert(sent["payload"], INTAKES[sent["topic"].removeprefix("gridloop/c/")].one)
+    reading = msgspec.convert(sent["payload"], READINGS[sent["topic"].removeprefix("gridloop/c/")].one)
     assert (reading.indoor_c, reading.mode, reading.power_kw) == (25, -1, 4)
 
 
 def test_discovered_sensors_read_a_signal():
-    home = Home(writer="test", known_at=0, home_id="h", account="a", program="market")
-    sensors = discovery("c", home)["components"]
+    sensors = discovery("c", 600)["components"]
     given = signal(price_usd_mwh=40.0)
     values = {
         name: JINJA.from_string(s["value_template"]).render(value_json=given) for name, s in sensors.items()

@@ -6,7 +6,7 @@ import pytest
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.registry import MESSAGE_TYPES
-from gridloop.gateway.bodies import INTAKES
+from gridloop.gateway.bodies import READINGS
 from gridloop.gateway.settings import MOST_BODY_BYTES
 from tests.gateway.site import HOME, OAK, START, WARM, ok, refusal
 
@@ -87,12 +87,12 @@ def test_an_oversized_body_gets_413_whether_or_not_it_says_its_length(site):
 
 def test_every_kind_of_device_has_a_route_and_must_be_enrolled(site):
     kinds = {kind for kind in MESSAGE_TYPES.values() if issubclass(kind, DeviceReadings)}
-    assert kinds <= {intake.kind for intake in INTAKES.values()}
+    assert kinds <= {intake.kind for intake in READINGS.values()}
     tank, pump = {"power_kw": 4, "water_c": 50}, {"device": "pool", "power_kw": 1, "level": 3}
     for kind, path, reading in (("water_heater", "water_heater", tank), ("pool", "appliance", pump)):
         reply = site.enrol().operator.post(f"{HOME}/readings/{path}", json=reading)
         assert refusal(reply) == (400, f"the home has no {kind} enrolled")
-        ok(site.operator.put(f"{HOME}/devices/{kind}", json={"power_kw": 4}))
+        ok(site.operator.put(f"{HOME}/devices/{kind}", json={"power_kw": 4, "bids_itself": True}))
         ok(site.operator.post(f"{HOME}/readings/{path}", json=reading))
         ok(site.operator.delete(f"{HOME}/devices/{kind}"))
         assert site.operator.post(f"{HOME}/readings/{path}", json=reading).status_code == 400

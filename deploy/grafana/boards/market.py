@@ -23,7 +23,7 @@ from deploy.grafana.queries import (
     total,
 )
 from gridloop.contracts.demand_curve import LOW_ENTROPY
-from gridloop.monitor.figures import CURVE_PRICES_USD_MWH
+from gridloop.programs.market.monitor import CURVE_PRICES_USD_MWH
 
 
 def build() -> Any:

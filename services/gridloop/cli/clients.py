@@ -1,13 +1,12 @@
 """``gridloop clients``: who may call the gateway. The first operator is made here."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from gridloop.contracts.errors import InputError
 from gridloop.terminal.live_options import (
-    COMMAND_WAIT_S,
     Config,
     Kafka,
     TopicPrefix,
@@ -17,10 +16,6 @@ from gridloop.terminal.live_options import (
 )
 from gridloop.terminal.options import Json
 from gridloop.terminal.output import print_json, print_table, remark
-
-if TYPE_CHECKING:
-    from gridloop.contracts.credentials import Credential
-    from gridloop.runtime.kafka.broker import Broker
 
 ClientId = Annotated[str, typer.Argument(metavar="ID", help="Letters, digits, - and _.")]
 By = Annotated[str, typer.Option("--by", metavar="NAME", help="Who does it, for the record of changes.")]
@@ -64,7 +59,6 @@ def add(
 
     from gridloop.contracts import codec
     from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
-    from gridloop.contracts.topics import FEEDERS, HOMES
 
     if role not in get_args(Role):
         raise InputError(f"--role {role!r} is not one of {', '.join(get_args(Role))}")
@@ -86,17 +80,9 @@ def add(
         )
     )
     broker = broker_of(kafka, topic_prefix, config)
-    from gridloop.runtime.kafka.enrolled import read_enrolled
+    from gridloop.gateway.kafka_clients import add_client
 
-    async def work() -> None:
-        place = "/".join(filter(None, (feeder, home)))
-        if place and place not in await read_enrolled(broker, FEEDERS, HOMES, wait_s=COMMAND_WAIT_S):
-            raise InputError(f"{place} is not enrolled")
-        if conflict := client.conflict((await _clients(broker)).get(client_id)):
-            raise InputError(conflict)
-        await _write(broker, client, changed_by)
-
-    complete(work())
+    complete(add_client(broker, client, changed_by))
     if as_json:
         print_json({"client_id": client_id, "client_secret": secret})
     else:
@@ -111,7 +97,10 @@ def show(
 
     Example: gridloop clients list --kafka 127.0.0.1:9092
     """
-    clients = complete(_clients(broker_of(kafka, topic_prefix, config)))
+    broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.gateway.kafka_clients import read_clients
+
+    clients = complete(read_clients(broker))
     rows = [[getattr(client, name) for name in _SHOWN] for _, client in sorted(clients.items())]
     if as_json:
         print_json({"clients": [dict(zip(_SHOWN, row, strict=True)) for row in rows]})
@@ -131,16 +120,10 @@ def revoke(
 
     Example: gridloop clients revoke hall-12 --kafka 127.0.0.1:9092
     """
-    from msgspec.structs import replace
-
     broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.gateway.kafka_clients import revoke_client
 
-    async def work() -> None:
-        if (client := (await _clients(broker)).get(client_id)) is None:
-            raise InputError(f"there is no client {client_id!r}")
-        await _write(broker, replace(client, revoked=True), changed_by)
-
-    complete(work())
+    complete(revoke_client(broker, client_id, changed_by))
     print_json({"client_id": client_id, "revoked": True}) if as_json else print(f"{client_id} is revoked.")
 
 
@@ -157,54 +140,18 @@ def mqtt_passwords(
 
     Example: gridloop clients mqtt-passwords /mosquitto/secrets/passwords --kafka 127.0.0.1:9092
     """
-    import shutil
 
-    from gridloop.contracts.credentials import hash_secret
     from gridloop.gateway.settings import GatewaySettings
-    from gridloop.runtime.files import replacing
 
     settings = sources_of(kafka, topic_prefix, config).load(GatewaySettings, "gateway")
     if settings.mqtt_password is None:
         raise InputError("the gateway needs a line too: set GRIDLOOP_GATEWAY_MQTT_PASSWORD")
-    clients = complete(_clients(broker_of(kafka, topic_prefix, config)))
-    hashes = {
-        name: client.secret_hash
-        for name, client in sorted(clients.items())
-        if client.mqtt and not client.revoked
-    }
-    lines = {settings.mqtt_username: hash_secret(settings.mqtt_password.reveal())} | hashes
-    with replacing(file) as draft:
-        draft.write_text("".join(f"{name}:{hashed}\n" for name, hashed in lines.items()), encoding="utf-8")
-        if file.exists():
-            shutil.copymode(file, draft)
+    broker = broker_of(kafka, topic_prefix, config)
+    from gridloop.gateway.kafka_clients import read_clients, write_mqtt_passwords
+
+    clients = complete(read_clients(broker))
+    devices = write_mqtt_passwords(file, clients, settings.mqtt_username, settings.mqtt_password)
     if as_json:
-        print_json({"file": str(file), "devices": len(hashes)})
+        print_json({"file": str(file), "devices": devices})
     else:
-        print(f"Wrote the gateway and {len(hashes):,} devices to {file}.")
-
-
-async def _clients(broker: "Broker") -> dict[str, "Credential"]:
-    from gridloop.contracts.credentials import Credential
-    from gridloop.contracts.topics import CREDENTIALS
-    from gridloop.runtime.kafka.follower import Follower
-
-    clients = {}
-    async with Follower(broker, [CREDENTIALS], wait_s=COMMAND_WAIT_S) as follower:
-        async for record in follower.history():
-            if isinstance(client := record.message(), Credential):
-                clients[client.client_id] = client
-            elif record.value is None:
-                clients.pop((record.key or b"").decode(errors="replace"), None)
-    return clients
-
-
-async def _write(broker: "Broker", client: "Credential", changed_by: str) -> None:
-    from msgspec.structs import replace
-
-    from gridloop.contracts.audit import change_of
-    from gridloop.runtime.kafka.clock import system_time
-    from gridloop.runtime.kafka.publisher import Publisher
-
-    client = replace(client, known_at=await system_time(broker, COMMAND_WAIT_S))
-    async with Publisher(broker, wait_s=COMMAND_WAIT_S) as publisher:
-        await publisher.publish([change_of(client, changed_by), client])
+        print(f"Wrote the gateway and {devices:,} devices to {file}.")

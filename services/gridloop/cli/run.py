@@ -98,9 +98,9 @@ def _service(name: str) -> "LiveService":
         case "gateway":
             from gridloop.gateway import service as gateway
 
-            return partial(gateway.run, PROGRAMS.signal_rules())
+            return partial(gateway.run, PROGRAMS)
         case "monitor":
             from gridloop.monitor import service as monitor
 
-            return monitor.run
+            return partial(monitor.run, PROGRAMS.monitor_parts())
     raise InputError(f"there is no service {name!r}; there are {', '.join(SERVICE_ORDER + _LIVE_SERVICES)}")

@@ -7,7 +7,7 @@ import typer
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.errors import InputError
-from gridloop.terminal.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.terminal.options import Json
 from gridloop.terminal.output import print_json, print_table, remark
 
@@ -87,6 +87,7 @@ def follow(
     from gridloop.contracts.registry import MESSAGE_TYPES
     from gridloop.runtime.kafka.follower import Follower
     from gridloop.runtime.kafka.readable import fields_of, line_of
+    from gridloop.runtime.live.settings import COMMAND_WAIT_S
 
     chosen = _topic(topic.removeprefix(broker.settings.topic_prefix))
     kinds = [name for name, k in MESSAGE_TYPES.items() if getattr(k, "topic", chosen) is chosen]
@@ -135,32 +136,16 @@ def rejected(
     Example: gridloop topics rejected --topic bids --kafka 127.0.0.1:9092
     """
     broker = broker_of(kafka, topic_prefix, config)
-    import heapq
-
-    from gridloop.contracts.rejection import Rejection
-    from gridloop.runtime.kafka.follower import Follower
+    from gridloop.monitor.rejections import newest_rejections
     from gridloop.runtime.kafka.readable import printable
 
-    on = topic and _topic(topic).name
-    newest: list[tuple[float, int, Rejection]] = []
-
-    async def work() -> int:
-        total = 0
-        async with Follower(broker, [topics.REJECTED], wait_s=COMMAND_WAIT_S) as follower:
-            async for record in follower.history():
-                r = record.message()
-                if isinstance(r, Rejection) and on in (None, r.on) and feeder in (None, r.feeder_id):
-                    total += 1
-                    keep = heapq.heappush if total <= last else heapq.heappushpop
-                    keep(newest, (record.written_at, total, r))
-        return total
-
-    total = complete(work())
-    newest.sort()
+    total, newest = complete(
+        newest_rejections(broker, last, on=topic and _topic(topic).name, feeder_id=feeder)
+    )
     if as_json:
-        print_json({"total": total, "rejections": [rejection for *_, rejection in newest]})
+        print_json({"total": total, "rejections": [rejection for _, rejection in newest]})
         return
-    for written_at, _, r in newest:
+    for written_at, r in newest:
         more = f" and {r.rows - 3:,} more" if r.rows > 3 else ""
         about = f" ({', '.join(r.home_ids[:3])}{more})" if r.rows else f" {r.excerpt[:80]}" * bool(r.excerpt)
         where = f"{r.writer} on {r.on}" + f" for {r.feeder_id}" * bool(r.feeder_id)

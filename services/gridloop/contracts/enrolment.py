@@ -113,6 +113,10 @@ class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     ] = 0.0
 
 
+USUAL_WRITERS = (topics.GATEWAY, "forecast", "bidding", "market", "settlement")
+"""The `writers` of a feeder that is enrolled, by API or file, without any."""
+
+
 class Feeder(Effective, frozen=True, kw_only=True):
     """A feeder, with its limit, its tariff and its programs' settings."""
 
@@ -143,6 +147,16 @@ class Feeder(Effective, frozen=True, kw_only=True):
     def act_within_s(self) -> int:
         """How far into its interval any program's decision still counts."""
         return self.market.act_within_s
+
+    @property
+    def plan_hour(self) -> int:
+        """The local hour from which the next day is forecast and planned."""
+        return self.dapp.plan_hour
+
+    @property
+    def slot_s(self) -> int:
+        """The length of a slot in forecasts, limits and plans for the next day."""
+        return self.dapp.slot_minutes * 60
 
     def fault(self) -> str | None:
         try:

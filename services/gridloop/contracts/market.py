@@ -111,6 +111,7 @@ class Awards(Batch, frozen=True, kw_only=True):
     """What each device that bid may draw in the interval. 0 means wait, and less than 0 give power."""
 
     topic = topics.PRICES
+    billed = False
 
     interval_start: IntervalStart
     device: Name = "hvac"

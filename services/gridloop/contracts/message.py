@@ -51,6 +51,8 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=_
     """A class that sets ``topic`` in its own body is part of the wire format."""
 
     topic: ClassVar[Topic]
+    billed: ClassVar[bool] = True
+    """False for a decision that no tariff reads, which settlement then does not keep."""
 
     version: int = SCHEMA_VERSION
     writer: Name

@@ -12,15 +12,14 @@ from msgspec.structs import replace
 
 from gridloop.contracts import timegrid, topics
 from gridloop.contracts.clock import Tick
-from gridloop.contracts.enrolment import Feeder, ProgramName
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Message, Name, Share
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
-from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S
+from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, INTERVAL_S
+from gridloop.demo.feeders import DEMO, demo_feeders
 from gridloop.programs import PROGRAMS
 from gridloop.replay.driver import Script
 from gridloop.replay.history import History
-from gridloop.replay.inputs import Inputs
-from gridloop.replay.planning import make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import synthetic_history
 from gridloop.runtime.kafka.enrolled import read_enrolled
@@ -28,9 +27,6 @@ from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.live.services import Context
 from gridloop.simulator.stock import Stock
-
-DEMO = "demo"
-"""Its writer, settlement point and weather place, so that no real feeder takes up what it makes up."""
 
 _LOOKS_BACK = 8
 _ROOMY_SHARE = 1.2
@@ -80,21 +76,15 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
     )
     homes: list[Message] = []
     feeders: list[Message] = []
-    for planned in make_plan(Inputs(scenario, history, lambda *_: None, PROGRAMS.service), PROGRAMS).feeders:
-        if planned.run in settings.programs:
-            stamp = {"writer": DEMO, "known_at": now, "feeder_id": f"{DEMO}-{planned.feeder.feeder_id}"}
-            feeders.append(replace(_shown(planned.feeder, planned.run, settings), **stamp))
-            homes += [replace(home, **stamp) for home in planned.homes]
+    for program, feeder, its_homes in demo_feeders(scenario, history, now, prefix=f"{DEMO}-"):
+        limit_kw = feeder.limit_kw
+        if limit_kw and not PROGRAMS.replay(program).follows_limit:  # It would set off the limit's alert.
+            limit_kw = round(limit_kw / settings.limit_share * _ROOMY_SHARE, 3)
+        feeders.append(
+            replace(feeder, limit_kw=limit_kw, settlement_point=settings.point, weather_place=settings.place)
+        )
+        homes += its_homes
     return feeders + homes
-
-
-def _shown(feeder: Feeder, program: str, settings: DemoSettings) -> Feeder:
-    if program != "market":  # One network is enough to show, and each takes time to solve.
-        feeder = replace(feeder, network=None, writers=tuple(w for w in feeder.writers if w != "network"))
-    if program in ("flat", "hedge") and feeder.limit_kw:  # They hold no limit, and would set off its alert.
-        feeder = replace(feeder, limit_kw=round(feeder.limit_kw / settings.limit_share * _ROOMY_SHARE, 3))
-    tariff = replace(feeder.tariff, post_every_s=HOUR_S)
-    return replace(feeder, settlement_point=settings.point, weather_place=settings.place, tariff=tariff)
 
 
 def news(settings: DemoSettings, day: date) -> Iterator[Message]:

@@ -3,7 +3,7 @@
 import asyncio
 import signal
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from importlib.util import find_spec
@@ -16,23 +16,21 @@ from prometheus_client import CollectorRegistry
 
 from gridloop.contracts.clock import Deadline, Mark, Tick
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
-from gridloop.contracts.enrolment import Feeder, Home, ProgramName, Tariff
+from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home, ProgramName, Tariff
 from gridloop.contracts.message import Effective, Header, Message
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds
 from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.demo import live as live_demo
-from gridloop.demo.live import DEMO
-from gridloop.enrolment.rules import USUAL_WRITERS
+from gridloop.demo.feeders import DEMO, ON_A_NETWORK, demo_feeders
 from gridloop.gateway.app import listen, make_app, serve
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.memory_bus import MemoryBus
+from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.monitor.figures import Figures
 from gridloop.monitor.state import READS, MonitorState
 from gridloop.programs import PROGRAMS
-from gridloop.replay.inputs import Inputs
-from gridloop.replay.planning import make_plan
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import FIRST_DAY, synthetic_history
 from gridloop.runtime.hosts.embedded import EmbeddedHost
@@ -55,15 +53,20 @@ class EmbeddedSystem:
     """Whatever is written, by anyone, reaches the processors, the views and the gateway."""
 
     def __init__(self, services: Sequence[str], start: int, settings: GatewaySettings) -> None:
-        self.views, self.picture, self.figures = MemoryViews(), MonitorState(), Figures()
-        state, registry = GatewayState(PROGRAMS.signal_rules()), CollectorRegistry()
+        self.views, self.monitor, self.figures = (
+            MemoryViews(),
+            MonitorState(PROGRAMS.monitor_parts()),
+            Figures(),
+        )
+        parts = GatewayParts(PROGRAMS)
+        state, registry = GatewayState(parts.signal_rules), CollectorRegistry()
         registry.register(self.figures)
         self._bus = MemoryBus(state, self._written)
-        self.gateway = Gateway(settings, state, self._bus, self.views, Health(stall_s=300), registry)
+        self.gateway = Gateway(settings, parts, state, self._bus, self.views, Health(stall_s=300), registry)
         self._inbox: list[Message] = []
         self._outputs: list[Message] = []
         self._host = EmbeddedHost([PROGRAMS.service(name) for name in services], self._outputs.append)
-        for told in (state.time, self.picture.time):
+        for told in (state.time, self.monitor.time):
             told.hear(Tick(writer=CLOCK, known_at=start, interval_start=start), time.time())
         self.schedule = Schedule(ClockSettings().deadlines_s, start)
 
@@ -80,8 +83,8 @@ class EmbeddedSystem:
         self._show(outputs)
 
     def show_totals(self) -> None:
-        self.views.write(self.picture.totals())
-        self.figures.refresh(self.picture)
+        self.views.write(self.monitor.totals())
+        self.figures.refresh(self.monitor)
 
     def _decide(self, inputs: list[Message]) -> list[Message]:
         self._host.publish(inputs)
@@ -99,12 +102,12 @@ class EmbeddedSystem:
         news = []
         for message in messages:
             if isinstance(message, Tick | Deadline):
-                self.picture.time.hear(message, time.time())
+                self.monitor.time.hear(message, time.time())
             elif not isinstance(message, Mark) and message.topic in READS:
                 if isinstance(message, Effective):
-                    self.picture.directory.take(message)
+                    self.monitor.directory.take(message)
                 news.append(message)
-        self.views.write(self.picture.fold(news))
+        self.views.write(self.monitor.fold(news))
 
 
 class SignIn(Struct, frozen=True):
@@ -210,36 +213,21 @@ def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[M
         programs=tuple(programs),
         limit_share=_LIMIT_SHARE,
         stock=Stock(shares={"water_heater": 0.3, "car": 0.2}),
-        network="weak" if find_spec("power_grid_model") and "market" in programs and homes >= 10 else None,
+        network="weak"
+        if find_spec("power_grid_model") and ON_A_NETWORK in programs and homes >= 10
+        else None,
     )
     history = synthetic_history(_SHOWN_DAY, _SHOWN_DAY, DEFAULT_TIMEZONE)
-    inputs = Inputs(scenario, history, lambda *_: None, PROGRAMS.service)
-    outside: dict[str, Any] = {"settlement_point": DEMO, "weather_place": DEMO}
-
-    def records() -> Iterator[Message]:
-        for planned in make_plan(inputs, PROGRAMS).feeders:
-            if planned.run in programs:
-                stamp, feeder = (
-                    Header(writer=DEMO, known_at=now, feeder_id=planned.feeder.feeder_id),
-                    planned.feeder,
-                )
-                tariff = replace(feeder.tariff, post_every_s=HOUR_S, open_days=_OPEN_DAYS)
-                if planned.run != "market":  # One network is enough to show, and each takes time to solve.
-                    feeder = replace(
-                        feeder, network=None, writers=tuple(w for w in feeder.writers if w != "network")
-                    )
-                yield replace(feeder, **stamp, **outside, tariff=tariff)
-                yield from (replace(home, **stamp) for home in planned.homes)
-        stamp = Header(writer=DEMO, known_at=now, feeder_id=OWN_FEEDER)
-        yield Feeder(
-            **stamp,
-            **outside,
-            writers=USUAL_WRITERS,
-            tariff=Tariff(post_every_s=INTERVAL_S, open_days=_OPEN_DAYS),
-        )
-        yield Home(**stamp, home_id=OWN_HOME, account="your-account", program="market")
-
-    return list(records())
+    records: list[Message] = []
+    for _, feeder, its_homes in demo_feeders(scenario, history, now):
+        records += [replace(feeder, tariff=replace(feeder.tariff, open_days=_OPEN_DAYS)), *its_homes]
+    stamp = Header(writer=DEMO, known_at=now, feeder_id=OWN_FEEDER)
+    tariff = Tariff(post_every_s=INTERVAL_S, open_days=_OPEN_DAYS)
+    return [
+        *records,
+        Feeder(**stamp, settlement_point=DEMO, weather_place=DEMO, writers=USUAL_WRITERS, tariff=tariff),
+        Home(**stamp, home_id=OWN_HOME, account="your-account", program="market"),
+    ]
 
 
 async def run(

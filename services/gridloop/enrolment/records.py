@@ -8,14 +8,15 @@ from typing import Any
 import msgspec
 
 from gridloop.contracts import codec
-from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
 from gridloop.contracts.errors import InputError, warn
 from gridloop.enrolment.files import FileRecord
 from gridloop.enrolment.rules import (
-    USUAL_WRITERS,
+    EnrolmentRules,
     erasure_conflict,
+    home_conflict,
+    model_conflict,
     new_account,
-    node_conflict,
     timezone_conflict,
     writers_fault,
 )
@@ -61,7 +62,11 @@ def without_erased(
 
 
 def changes_for(
-    entries: Sequence[FileRecord], enrolled: Enrolled, now: int, effective_from: int = 0
+    entries: Sequence[FileRecord],
+    enrolled: Enrolled,
+    rules: EnrolmentRules,
+    now: int,
+    effective_from: int = 0,
 ) -> Changes:
     """A field that an entry leaves out stays as it is enrolled. Any fault refuses all the entries."""
     stamp = {"writer": OPERATOR, "known_at": now, "effective_from": effective_from}
@@ -77,7 +82,7 @@ def changes_for(
         feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
         assert isinstance(feeder, Feeder)
         if isinstance(record, Home):
-            fault = node_conflict(record, feeder)
+            fault = home_conflict(record, feeder, rules)
         else:
             fault = writers_fault(record) or timezone_conflict(
                 record, old if isinstance(old, Feeder) else None
@@ -86,7 +91,11 @@ def changes_for(
             raise entry.error(fault)
     after = {**enrolled, **new}
     _check_accounts(after)
-    _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after)
+    homes = [record for record in after.values() if isinstance(record, Home)]
+    for record in new.values():
+        if isinstance(record, Feeder) and (conflict := model_conflict(homes, record)):
+            raise InputError(f"{record.feeder_id}: {conflict}")
+    _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after, rules)
     changed = [r for key, r in new.items() if key not in enrolled or not _says_the_same(r, enrolled[key])]
     for record in changed:
         if (old := enrolled.get(record.key)) and old.due > record.due:
@@ -136,8 +145,8 @@ def _check_accounts(records: Enrolled) -> None:
             raise InputError(f"{count} homes on the feeder {feeder_id} have the account {account!r}")
 
 
-def _warn_of_programs_not_run(homes: Sequence[Home], records: Enrolled) -> None:
+def _warn_of_programs_not_run(homes: Sequence[Home], records: Enrolled, rules: EnrolmentRules) -> None:
     for (feeder_id, program), count in Counter((home.feeder_id, home.program) for home in homes).items():
         feeder = records[feeder_id]
-        if isinstance(feeder, Feeder) and program != "flat" and program not in feeder.writers:
+        if isinstance(feeder, Feeder) and rules.lacks_service(program, feeder):
             warn(f"{count} homes on {feeder_id} are on {program}, which is not among that feeder's writers")

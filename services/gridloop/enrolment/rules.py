@@ -1,13 +1,24 @@
 """What every way of enrolling shares, so that the API and the command line accept the same records."""
 
 import secrets
+from collections.abc import Iterable
+from typing import Protocol
 
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
 from gridloop.contracts.timegrid import iso
 from gridloop.contracts.topics import GATEWAY, SERVICE_ORDER
+from gridloop.simulator.devices import MODELS
 
-USUAL_WRITERS = (GATEWAY, "forecast", "bidding", "market", "settlement")
+
+class EnrolmentRules(Protocol):
+    """What the programs ask of an enrolment. ``gridloop.programs`` has the list."""
+
+    def home_fault(self, home: Home) -> str | None:
+        """Why the home's program cannot take it."""
+
+    def lacks_service(self, program: str, feeder: Feeder) -> bool:
+        """Whether the program has a service of its own name that does not run for the feeder."""
 
 
 def new_account() -> str:
@@ -41,3 +52,25 @@ def node_conflict(home: Home, feeder: Feeder) -> str | None:
     if any(known.name == node for known in feeder.network.model.nodes):
         return None
     return f"home {home.home_id} is on the unknown node {node!r}"
+
+
+def home_conflict(home: Home, feeder: Feeder, rules: EnrolmentRules) -> str | None:
+    """Why a home cannot be enrolled on a feeder. No device of its own keeps a home from leaving."""
+    conflict = node_conflict(home, feeder)
+    if conflict or not home.active:
+        return conflict
+    return rules.home_fault(home) or model_conflict([home], feeder)
+
+
+def model_conflict(homes: Iterable[Home], feeder: Feeder) -> str | None:
+    """A simulated feeder would leave out a device that has no model, and say nothing."""
+    if "simulator" not in feeder.writers:
+        return None
+    for home in homes:
+        unknown = sorted(home.devices.keys() - MODELS.keys())
+        if unknown and home.active and home.feeder_id == feeder.feeder_id:
+            return (
+                f"home {home.home_id} is on a simulated feeder, and the simulator has no model of "
+                f"{unknown[0]!r}; it has {', '.join(MODELS)}"
+            )
+    return None

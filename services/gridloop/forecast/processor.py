@@ -1,4 +1,4 @@
-"""Sends each home's and the feeder's next day, for DAPP and for the network service."""
+"""Sends each home's and the feeder's next day, for programs that plan ahead and for the network service."""
 
 from datetime import date, timedelta
 
@@ -80,9 +80,7 @@ class DayAheadForecaster(Processor[DayAheadState]):
         if state.sent and grid.floor(now) != now:
             return
         local, active = local_time(now, grid.timezone), step.roster.active
-        days = [
-            local.date() + timedelta(ahead) for ahead in range(1 + (local.hour >= step.feeder.dapp.plan_hour))
-        ]
+        days = [local.date() + timedelta(ahead) for ahead in range(1 + (local.hour >= step.feeder.plan_hour))]
         due = [day for day in days if not np.array_equal(state.sent.get(str(day), ()), active)]
         if due:
             self._learn(step, grid)

@@ -37,7 +37,7 @@ class Grid:
     def of(cls, step: Step) -> "Grid":
         timezone = step.feeder.timezone
         midnight = day_bounds(local_date(step.interval_start, timezone), timezone)[0]
-        return cls(timezone, step.feeder.dapp.slot_minutes * 60, midnight)
+        return cls(timezone, step.feeder.slot_s, midnight)
 
     @property
     def name(self) -> str:

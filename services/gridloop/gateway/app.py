@@ -20,6 +20,7 @@ from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
 from gridloop.gateway.routes import clients, devices, enrolment, history, household, openadr, operator, pages
 from gridloop.gateway.settings import MOST_BODY_BYTES
+from gridloop.gateway.status import StatusSchema
 
 _HEADERS = [
     (
@@ -47,8 +48,14 @@ async def _before_send(message: Any, scope: Any) -> None:
 def make_app(gateway: Gateway) -> Litestar:
     flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
     modules = (clients, devices, enrolment, household, history, operator, openadr, pages)
+    parts = gateway.parts
     return Litestar(
-        [handler for module in modules for handler in module.ROUTES],
+        [
+            *(handler for module in modules for handler in module.ROUTES),
+            *(handler for intake in parts.intakes.values() for handler in devices.intake_routes(intake)),
+            *parts.routes,
+        ],
+        plugins=[StatusSchema(parts.statuses)],
         state=State({"gateway": gateway}),
         exception_handlers={Exception: problem},
         before_send=[_before_send],

@@ -1,26 +1,25 @@
 """Request bodies, made from the messages that they become, so that a new field or device needs no edit."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, Protocol, get_args, get_origin
 
 import msgspec
 import numpy as np
 from msgspec import NODEFAULT, Meta, Struct
 
 from gridloop.contracts import topics
+from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.codec import element_type
 from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimit, OptOut
-from gridloop.contracts.enrolment import Feeder, Home
-from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
-from gridloop.contracts.market import Bids
+from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
 from gridloop.contracts.message import Batch, IntervalStart, Message, Name
 from gridloop.contracts.registry import MESSAGE_TYPES
-from gridloop.enrolment.rules import USUAL_WRITERS
 from gridloop.gateway.settings import MOST_ROWS
+from gridloop.runtime.homes.roster import Roster
+from gridloop.signals.home import FeederSignals
 
 _STAMPED = {"version", "writer", "known_at", "feeder_id", "home_id", "changed_by", "account"}
-_NOT_FOR_DEVICES = {"home_ids", "usual_kw"}
 _INTERVAL = Annotated[
     IntervalStart | None,
     Meta(description="Null: for readings the interval that has just ended, for bids the next to be cleared."),
@@ -48,7 +47,7 @@ def _body(name: str, kind: type[Struct], fields: list[Field]) -> Any:
     )
 
 
-def _control(kind: type[Message]) -> Any:
+def control_body(kind: type[Message]) -> Any:
     """A control takes effect at once: in compaction, one for later would displace the present one."""
     return _body(f"{kind.__name__}Body", kind, _fields(kind, ["effective_from"]))
 
@@ -58,18 +57,27 @@ FeederBody = _body(
 )
 HomeBody = _body("HomeBody", Home, _fields(Home))
 HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
-ComfortBody, OptOutBody = _control(ComfortSetting), _control(OptOut)
-LimitBody, ModeBody = _control(OperatorLimit), _control(FeederMode)
-StrikeBody, EmergencyBody = _control(StrikeOrder), _control(EmergencyOrder)
+ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut)
+LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode)
 
 
 def as_body(record: Message, body: Any) -> Any:
     return body(**{name: getattr(record, name) for name in body.__struct_fields__})
 
 
+class IntakeRules(Protocol):
+    """A program's rules for what devices send it."""
+
+    def interval(self, signals: FeederSignals, now: int, named: int | None) -> int:
+        """The start of the interval that a message is for. It refuses a ``named`` one that is too late."""
+
+    def refusals(self, batch: Any, roster: Roster, rows: Ints) -> Iterator[tuple[str, Bools]]:
+        """Each reason, with the batch's rows that it refuses. ``rows`` has their places in the roster."""
+
+
 @dataclass(frozen=True)
 class Intake:
-    """One kind of readings, or bids."""
+    """One kind of message that devices may send."""
 
     path: str
     kind: type[Message]
@@ -79,6 +87,8 @@ class Intake:
     """The body for a feeder: in columns, if the message is about homes."""
     one: Any
     """The body for one home, or None."""
+    rules: IntakeRules | None
+    """None for readings."""
 
 
 def _array_in(hint: Any) -> Any:
@@ -87,13 +97,16 @@ def _array_in(hint: Any) -> Any:
     return next(filter(None, map(_array_in, get_args(hint))), None)
 
 
-def _intake(path: str, kind: type[Message]) -> Intake:
+def intake_of(
+    path: str, kind: type[Message], rules: IntakeRules | None = None, without: Collection[str] = ()
+) -> Intake:
+    """``without`` names the message's fields that are not for devices to fill."""
     fields = [
         (n, _INTERVAL, None) if n == "interval_start" else (n, t, d)
-        for n, t, d in _fields(kind, _NOT_FOR_DEVICES)
+        for n, t, d in _fields(kind, {"home_ids", *without})
     ]
     if not issubclass(kind, Batch):
-        return Intake(path, kind, {}, _body(f"{kind.__name__}Body", kind, fields), None)
+        return Intake(path, kind, {}, _body(f"{kind.__name__}Body", kind, fields), None, rules)
     arrays = {name: array for name, hint, _ in fields if (array := _array_in(hint))}
 
     def retyped(column: Callable[[str], Any]) -> list[Field]:
@@ -111,21 +124,15 @@ def _intake(path: str, kind: type[Message]) -> Intake:
     # Columns take anything, so that a bad cell costs its row and not the batch.
     home_ids = ("home_ids", Annotated[list[Any], Meta(max_length=MOST_ROWS)], NODEFAULT)
     many = _body(f"{kind.__name__}Batch", kind, [home_ids, *retyped(lambda _: list[Any])])
-    return Intake(path, kind, arrays, many, _body(f"{kind.__name__}OfHome", kind, retyped(cell)))
+    return Intake(path, kind, arrays, many, _body(f"{kind.__name__}OfHome", kind, retyped(cell)), rules)
 
 
 def _readings_path(tag: str) -> str:
     return "readings/" + tag.rpartition("-")[0].replace("-", "_")
 
 
-INTAKES = {
-    intake.path: intake
-    for intake in (
-        *(
-            _intake(_readings_path(tag), kind)
-            for tag, kind in MESSAGE_TYPES.items()
-            if getattr(kind, "topic", None) in (topics.METER_READINGS, topics.DEVICE_READINGS)
-        ),
-        _intake("bids", Bids),
-    )
+READINGS = {
+    _readings_path(tag): intake_of(_readings_path(tag), kind)
+    for tag, kind in MESSAGE_TYPES.items()
+    if getattr(kind, "topic", None) in (topics.METER_READINGS, topics.DEVICE_READINGS)
 }

@@ -17,6 +17,7 @@ from gridloop.gateway.access import Access
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
 from gridloop.gateway.intake import Receipt, one_row, take_in
+from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.live.health import Health
@@ -43,6 +44,7 @@ class Gateway:
     def __init__(
         self,
         settings: GatewaySettings,
+        parts: GatewayParts,
         state: GatewayState,
         bus: Bus,
         views: Views | None,
@@ -50,6 +52,7 @@ class Gateway:
         registry: prometheus.CollectorRegistry,
     ) -> None:
         self.settings, self.state, self.bus, self.health = settings, state, bus, health
+        self.parts = parts
         self.access = Access(state, settings)
         self.metrics = GatewayMetrics(registry)
         self.streams: Counter[str] = Counter()

@@ -2,12 +2,8 @@
 
 from typing import Any
 
-from gridloop.contracts.enrolment import Home
-
 ROOT = "gridloop"
 BIRTH_TOPIC = "homeassistant/status"
-_PRICE_EXPIRES_AFTER_S = {"market": 600}
-"""Only the market's price is renewed often enough for silence to mean that it is out of date."""
 
 
 def signal_topic(client_id: str) -> str:
@@ -22,9 +18,9 @@ def discovery_topic(client_id: str) -> str:
     return f"homeassistant/device/{client_id}/config"
 
 
-def discovery(client_id: str, home: Home) -> dict[str, Any]:
+def discovery(client_id: str, price_expires_after_s: int | None) -> dict[str, Any]:
     """It holds no name that a user chose but the client's id, whose characters are safe in a template."""
-    expiry = {"expire_after": seconds} if (seconds := _PRICE_EXPIRES_AFTER_S.get(home.program)) else {}
+    expiry = {"expire_after": price_expires_after_s} if price_expires_after_s else {}
     sensors: dict[str, dict[str, Any]] = {
         "signal": {
             "value_template": "{{ value_json.status }}",

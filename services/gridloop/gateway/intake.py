@@ -1,27 +1,24 @@
 """Readings and bids from outside become messages. A bad row is named, and the rest is taken."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
 from gridloop.contracts import codec
-from gridloop.contracts.arrays import Bools
+from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.enrolment import Home
-from gridloop.contracts.market import Bids, LocalPrice
 from gridloop.contracts.message import BLOCK_HOMES, Batch, Message
-from gridloop.contracts.readings import COOL, HEAT, DeviceReadings
-from gridloop.contracts.timegrid import INTERVAL_S, floor, iso
+from gridloop.contracts.readings import DeviceReadings
+from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.homes.ratings import MOST_OF_RATING
 from gridloop.runtime.homes.roster import Roster
-
-_ROUNDING_KW = 1e-9
 
 
 class RefusedRow(Struct, frozen=True):
@@ -43,12 +40,8 @@ def take_in(
 ) -> tuple[list[Message], Receipt]:
     signals, now = state.signals(feeder_id), state.time.now()
     start = fields.get("interval_start")
-    if intake.kind is Bids:
-        cleared = (price.interval_start + INTERVAL_S for price in signals.decisions.of(LocalPrice))
-        first_open = max([floor(now), *cleared])
-        if start is not None and start < first_open:
-            raise Refusal(409, f"late: the market for {iso(start)} has cleared")
-        start = first_open if start is None else start
+    if intake.rules:
+        start = intake.rules.interval(signals, now, start)
     elif start is None:
         # A device whose clock is a little fast reports just before the interval ends.
         span_s = fields.get("duration_s", INTERVAL_S)
@@ -67,7 +60,11 @@ def take_in(
         raise Refusal(400, fault)
     keep, refused = np.ones(len(texts), dtype=bool), []
     unreadable = [(f"{name} is missing, or not of its type", rows) for name, (_, rows) in columns.items()]
-    for reason, rows in (*_not_enrolled(state, batch, signals.roster), *unreadable, *batch.bad_rows()):
+    for reason, rows in (
+        *_not_enrolled(state, intake, batch, signals.roster),
+        *unreadable,
+        *batch.bad_rows(),
+    ):
         refused += [
             RefusedRow(row, texts[row][:64] or None, reason) for row in np.flatnonzero(rows & keep).tolist()
         ]
@@ -108,37 +105,44 @@ def _column(name: str, array_type: Any, cells: list[Any], size: int) -> tuple[An
     return column, unreadable | ~np.isfinite(column)
 
 
-def _not_enrolled(state: GatewayState, batch: Batch, roster: Roster) -> Iterator[tuple[str, Bools]]:
+def _not_enrolled(
+    state: GatewayState, intake: Intake, batch: Batch, roster: Roster
+) -> Iterator[tuple[str, Bools]]:
     rows = np.array([roster.row_of.get(home_id, -1) for home_id in batch.home_ids], dtype=np.int64)
     known = rows >= 0
     for at in np.flatnonzero(known)[~roster.active[rows[known]]].tolist():
         known[at] = state.directory.home(batch.feeder_id, batch.home_ids[at]) is not None
     yield "no such home is enrolled on this feeder", ~known
-    if not isinstance(batch, DeviceReadings | Bids) or not known.any():
-        return  # A meter's last readings may come after its home has left.
-    yield "the home has left", ~roster.active[rows]
-    ratings = roster.derived(_Ratings).of(batch.device)[:, rows]
-    draws_kw, heats_kw, gives_kw, bids_itself = ratings
-    yield f"the home has no {batch.device} enrolled", np.isnan(draws_kw)
-    if isinstance(batch, DeviceReadings):
+    if not known.any():
+        return
+    # Meters have no further rules: their last readings may come after the home has left.
+    if intake.rules:
+        yield from intake.rules.refusals(batch, roster, rows)
+    elif isinstance(batch, DeviceReadings):
+        yield from absent_devices(roster, batch.device, rows)
+        draws_kw, heats_kw, _, _ = ratings_of(roster, batch.device, rows)
         over = np.abs(batch.power_kw) > MOST_OF_RATING * np.maximum(draws_kw, heats_kw)
         yield f"power_kw is over {MOST_OF_RATING:g} times the enrolled power; is it in kW?", over
-    else:
-        yield (
-            "the home is not in the market, is protected or has opted out",
-            ~roster.responsive("market")[rows],
-        )
-        yield f"its {batch.device} is not enrolled with bids_itself", bids_itself == 0
-        mode = np.zeros(len(rows)) if batch.mode is None else batch.mode
-        most_kw = np.select(
-            [mode == HEAT, mode == COOL], [heats_kw, draws_kw], np.maximum(draws_kw, heats_kw)
-        )
-        yield "power_kw is more than the enrolled power", batch.power_kw > most_kw + _ROUNDING_KW
-        if batch.offer_kw is not None:
-            yield (
-                "offer_kw is more than the device is enrolled to give",
-                batch.offer_kw > gives_kw + _ROUNDING_KW,
-            )
+
+
+class DeviceRatings(NamedTuple):
+    """Of one kind of device, for some homes. NaN where a home has none."""
+
+    draws_kw: Floats
+    heats_kw: Floats
+    gives_kw: Floats
+    bids_itself: Floats
+    """1 or 0."""
+
+
+def ratings_of(roster: Roster, device: str, rows: Ints) -> DeviceRatings:
+    return DeviceRatings(*roster.derived(_Ratings).of(device)[:, rows])
+
+
+def absent_devices(roster: Roster, device: str, rows: Ints) -> Iterator[tuple[str, Bools]]:
+    """Refuses what is sent for a device that is not, or no longer, in the program."""
+    yield "the home has left", ~roster.active[rows]
+    yield f"the home has no {device} enrolled", np.isnan(ratings_of(roster, device, rows).draws_kw)
 
 
 class _Ratings:

@@ -17,7 +17,6 @@ from paho.mqtt.properties import Properties
 from gridloop.contracts.credentials import Credential
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import DAY_S
-from gridloop.gateway.bodies import INTAKES
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.discovery import (
@@ -111,8 +110,9 @@ class MqttBridge:
             self._gateway.access.spend(device)
             if len(payload) > MOST_PAYLOAD_BYTES:
                 raise Refusal(413, f"the payload is over {MOST_PAYLOAD_BYTES} bytes")
-            if (intake := INTAKES.get(path)) is None or intake.one is None:
-                raise Refusal(404, f"send one of: {', '.join(p for p, i in INTAKES.items() if i.one)}")
+            intakes = self._gateway.parts.intakes
+            if (intake := intakes.get(path)) is None or intake.one is None:
+                raise Refusal(404, f"send one of: {', '.join(p for p, i in intakes.items() if i.one)}")
             body = msgspec.json.decode(payload, type=intake.one, strict=False)
             receipt = await self._gateway.take_one(
                 device, intake, device.on_feeder or "", device.home_id or "", body
@@ -152,7 +152,8 @@ class MqttBridge:
         if device and not device.revoked:
             try:
                 home = self._state.home(device.on_feeder or "", device.home_id or "")
-                signal, config = self._state.signal(home.feeder_id, home.home_id), discovery(name, home)
+                signal = self._state.signal(home.feeder_id, home.home_id)
+                config = discovery(name, self._gateway.parts.by_program[home.program].price_expires_after_s)
             except Refusal:
                 pass  # Its home is erased, or not yet in effect.
         sends: list[tuple[str, Any]] = []

@@ -9,26 +9,27 @@ from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.kafka_bus import KafkaBus
 from gridloop.gateway.mqtt import MqttBridge
+from gridloop.gateway.parts import GatewayParts, Programs
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.live.services import Context
 from gridloop.runtime.views.redis import RedisViews
-from gridloop.signals.feeder import SignalRules
 
 _LOOK_AT_VIEWS_S = 10
 
 log = logging.getLogger(__name__)
 
 
-async def run(rules: SignalRules, context: Context) -> None:
-    settings, state = context.own_settings(GatewaySettings), GatewayState(rules)
+async def run(programs: Programs, context: Context) -> None:
+    parts = GatewayParts(programs)
+    settings, state = context.own_settings(GatewaySettings), GatewayState(parts.signal_rules)
     if settings.token_key is None:
         log.warning(
             "gateway.token_key is not set, so tokens work on this gateway only, and until it restarts"
         )
     views = RedisViews(settings.redis_url, context.settings.topic_prefix) if settings.redis_url else None
     bus = KafkaBus(context.broker, state, context.probe, settings.write_timeout_s)
-    gateway = Gateway(settings, state, bus, views, context.health, context.registry)
+    gateway = Gateway(settings, parts, state, bus, views, context.health, context.registry)
     bridge = MqttBridge(gateway) if settings.mqtt_host else None
     with listen(settings.host, settings.port) as listener:
         try:

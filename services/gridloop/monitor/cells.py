@@ -3,22 +3,18 @@
 History is a ring: a cell is named after its place in the ring, and the later interval outranks the earlier.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from gridloop.contracts.codec import array_to_json
-from gridloop.contracts.dapp import FeederPlan
-from gridloop.contracts.hedge_messages import HedgeEvent
 from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.limits import FeederLimits
-from gridloop.contracts.market import Bids, LocalPrice
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.outside import Weather, WholesalePrices
-from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
@@ -42,62 +38,60 @@ def _place(moment: int, span_s: int = HISTORY_S) -> int:
     return moment % span_s // INTERVAL_S
 
 
-def latest_cell(message: Message) -> tuple[str, str]:
+def latest_cell(message: Message, plan_end: int | None) -> tuple[str, str]:
     """The name and the text of the cell that holds the latest message of its kind."""
     parts = [getattr(message, name, "") for name in ("retailer", "horizon", "device", "on")]
     if isinstance(message, Rejection):
         parts.append(message.writer)
         message = msgspec.structs.replace(message, home_ids=(), excerpt="")
-    if isinstance(message, FeederPlan) or (isinstance(message, FeederLimits) and message.horizon != "now"):
+    if isinstance(message, FeederLimits) and message.horizon != "now":
+        plan_end = message.interval_start + message.step_s * len(message.limit_kw)
+    if plan_end is not None:
         # Tomorrow's comes while today's still holds.
-        parts.append(str((message.interval_start + message.step_s * len(message.limit_kw)) // DAY_S % 2))
+        parts.append(str(plan_end // DAY_S % 2))
     about = next(filter(None, (getattr(message, n, 0) for n in ("interval_start", "started_at", "start"))), 0)
     order = rank(about, message.known_at, getattr(message, "revision", 0))
     return f"{tag_of(message)}/{'/'.join(filter(None, parts))}", order + text(message)
 
 
-def feeder_points(message: Any) -> Iterator[Write]:
-    for series, value in _figures(message).items():
+def feeder_points(message: Any, values: Mapping[str, float | None]) -> Iterator[Write]:
+    for series, value in values.items():
         start = message.interval_start
         cell = rank(start, message.known_at) + text([start, value])
-        yield "keep", views.feeder_history(message.feeder_id), f"{series}/{_place(start)}", cell
+        yield Write("keep", views.feeder_history(message.feeder_id), f"{series}/{_place(start)}", cell)
 
 
-def _figures(message: Message) -> dict[str, float | None]:
+def history(message: Message) -> dict[str, float | None]:
+    """By series, what a message that is no program's adds to its feeder's history."""
     match message:
         case FeederReading():
             return {"load_kw": message.power_kw}
-        case LocalPrice():
-            return {"price_usd_mwh": message.price_usd_mwh, "limit_kw": message.limit_kw}
-        case ServiceLevels():
-            served = {f"{color}_served": share for color, share in zip(COLORS, message.served, strict=True)}
-            return {"limit_kw": message.limit_kw, **served}
         case FeederLimits(horizon="now"):
             return {"network_limit_kw": message.limit_kw[0]}
         case NetworkState(extremes=extremes) if extremes:
             return {"lowest_voltage_pu": extremes.lowest_voltage_pu}
-        case HedgeEvent():
-            return {"homes_set_back": message.homes_set_back}
     return {}
 
 
 def zone_points(message: WholesalePrices | Weather) -> Iterator[Write]:
     if isinstance(message, Weather):
         cell = rank(message.time, message.known_at) + text([message.time, message.temperature_c])
-        yield "keep", views.place_weather(message.place), f"temperature_c/{_place(message.time)}", cell
+        yield Write("keep", views.place_weather(message.place), f"temperature_c/{_place(message.time)}", cell)
         return
     span_s = _DAY_AHEAD_S if message.market == "day_ahead" else HISTORY_S
     for number, price in enumerate(message.price_usd_mwh):
         start = message.interval_start + number * message.step_s
         cell = rank(start, message.known_at) + text([start, price])
-        yield "keep", views.point_prices(message.point), f"{message.market}/{_place(start, span_s)}", cell
+        yield Write(
+            "keep", views.point_prices(message.point), f"{message.market}/{_place(start, span_s)}", cell
+        )
 
 
 def home_rows(batch: Any, span_s: int, directory: Directory) -> Iterator[Write]:
-    """Each home's row of any batch. Of bids and of whole days' tables, only the last two are kept."""
+    """Each home's row of any batch. Of whole days' tables, only the last two are kept."""
     assert isinstance(batch, Batch)
     start, feeder_id = getattr(batch, "interval_start", batch.known_at), batch.feeder_id
-    place = _place(start, 2 * INTERVAL_S if isinstance(batch, Bids) else span_s)
+    place = _place(start, span_s)
     if batch.tables:
         place = getattr(batch, "expires_at", start) // DAY_S % 2
     name = f"{tag_of(batch)}/{getattr(batch, 'device', '')}/{place}"
@@ -108,7 +102,7 @@ def home_rows(batch: Any, span_s: int, directory: Directory) -> Iterator[Write]:
     for home_id, *values in rows:
         if directory.home(feeder_id, home_id) and start > directory.erased_at(feeder_id, home_id):
             cell = order + text(shared | dict(zip(names, (start, *values), strict=True)))
-            yield "keep_briefly", views.home_history(feeder_id, home_id), name, cell
+            yield Write("keep_briefly", views.home_history(feeder_id, home_id), name, cell)
 
 
 def _rounded(column: Any) -> Any:
@@ -121,4 +115,4 @@ def account_sums(postings: Postings) -> Iterator[Write]:
     energy = np.rint(np.nan_to_num(postings.energy_kwh).clip(-1e9, 1e9) * 1e6).astype(np.int64).tolist()
     for party, *sums in zip(postings.parties, postings.amounts(CUSTOMER).tolist(), energy, strict=True):
         if party != FEEDER_PARTY:
-            yield "add", views.account_days(postings.feeder_id, party), name, order + text(sums)
+            yield Write("add", views.account_days(postings.feeder_id, party), name, order + text(sums))

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -15,6 +15,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Effective, Message
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor.figures import Figures
+from gridloop.monitor.parts import MonitorPart
 from gridloop.monitor.state import READS, MonitorState
 from gridloop.monitor.stream import Place, Stream
 from gridloop.runtime.homes.directory import Directory
@@ -46,14 +47,14 @@ class StartAgain(Exception):
     """The stream must go on from the offsets in Redis."""
 
 
-async def run(context: Context) -> None:
+async def run(parts: Sequence[MonitorPart], context: Context) -> None:
     settings = context.own_settings(MonitorSettings)
     if settings.redis_url is None:
         raise InputError(
             "the monitor needs Redis: set GRIDLOOP_MONITOR_REDIS_URL, such as redis://127.0.0.1:6379"
         )
     store = RedisViews(settings.redis_url, context.settings.topic_prefix)
-    monitor = Monitor(context, store, MonitorState(settings.home_history_hours * HOUR_S))
+    monitor = Monitor(context, store, MonitorState(parts, settings.home_history_hours * HOUR_S))
     try:
         while True:
             try:
@@ -71,8 +72,8 @@ async def run(context: Context) -> None:
 
 
 class Monitor:
-    def __init__(self, context: Context, store: RedisViews, picture: MonitorState) -> None:
-        self._context, self._store, self._picture = context, store, picture
+    def __init__(self, context: Context, store: RedisViews, state: MonitorState) -> None:
+        self._context, self._store, self._state = context, store, state
         self._figures, registry = Figures(), context.registry
         registry.register(self._figures)
         self._lag = Gauge(
@@ -127,7 +128,7 @@ class Monitor:
                             passed,
                             saved,
                             filled,
-                            self._picture.totals if look or filled != was_filled else list,
+                            self._state.totals if look or filled != was_filled else list,
                         )
                     was_filled = filled
                     if passed != saved:
@@ -138,14 +139,14 @@ class Monitor:
                             moved_at = looked_at
                         elif looked_at > moved_at + _STUCK_S:
                             raise StartAgain("it has stopped while records wait")
-                        self._figures.refresh(self._picture)
+                        self._figures.refresh(self._state)
                         self._context.probe.beat()
 
     async def _read_enrolments(self, places: Iterable[Place]) -> dict[Place, int]:
         """These come first, so that nothing of an erased home returns to the views."""
-        context, picture = self._context, self._picture
+        context, state = self._context, self._state
         offsets = {place: 0 for place in places if place[0] in _REREAD}
-        picture.directory = Directory()
+        state.directory = Directory()
         for follower in (
             Follower(context.broker, [topics.TICKS], _TICKS_READ_BACK, partitions=[0], probe=context.probe),
             Follower(context.broker, topics.ENROLMENT, probe=context.probe),
@@ -155,10 +156,10 @@ class Monitor:
                     offsets[record.topic, record.partition] = record.offset + 1
                     self._hold(record)
         await self._store.write(self._filling or "", self._fold())
-        names = list(picture.directory.feeders)
+        names = list(state.directory.feeders)
         found = await self._store.read_as_they_are(*map(views.feeder_latest, names))
         for feeder_id, latest in zip(names, found, strict=True):
-            picture.restore(feeder_id, latest)
+            state.restore(feeder_id, latest)
         # The last prices and weather are for the figures alone, which must show their age after a restart.
         outside = [topics.WHOLESALE_PRICES, topics.WEATHER]
         async with Follower(context.broker, outside, _TICKS_READ_BACK, [0], context.probe) as follower:
@@ -175,16 +176,16 @@ class Monitor:
 
     def _hold(self, record: Record) -> None:
         if record.value is None:
-            self._picture.directory.forget(record.topic, (record.key or b"").decode(errors="replace"))
+            self._state.directory.forget(record.topic, (record.key or b"").decode(errors="replace"))
         elif record.topic.retention_days and record.written_at < time.time() - 3 * DAY_S:
             return  # Too old for any view, and so not worth decoding.
         elif (message := record.message()) is None:
             self._skipped.inc()
         elif isinstance(message, Tick | Deadline):
-            self._picture.time.hear(message, record.written_at)
+            self._state.time.hear(message, record.written_at)
         elif not isinstance(message, Mark):
             if isinstance(message, Effective):
-                self._picture.directory.take(message)
+                self._state.directory.take(message)
             self._messages.append(message)
             self._held_bytes += len(record.value)
 
@@ -199,7 +200,7 @@ class Monitor:
         messages, self._messages, self._held_bytes = self._messages, [], 0
         self._full.clear()
         self._room.set()
-        return self._picture.fold(messages)
+        return self._state.fold(messages)
 
     async def _flush(
         self,
@@ -210,10 +211,12 @@ class Monitor:
     ) -> None:
         writes = self._fold() + totals()
         writes += [
-            ("put", PROGRESS, _name(p), str(offset)) for p, offset in passed.items() if offset != saved[p]
+            Write("put", PROGRESS, _name(p), str(offset))
+            for p, offset in passed.items()
+            if offset != saved[p]
         ]
         if filled:
-            writes.append(("put", PROGRESS, FILLED, "yes"))
+            writes.append(Write("put", PROGRESS, FILLED, "yes"))
         try:
             if self._filling is None:
                 await self._store.resume()

@@ -1,87 +1,38 @@
 """The latest of everything, as the monitor holds it in memory, and the writes that keep the views like it."""
 
-from collections.abc import Iterable
-from typing import Any, TypeVar
-
-import msgspec
+from collections.abc import Iterable, Sequence
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.controls import Erasure
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.hedge_messages import HedgeEvent
 from gridloop.contracts.ledger import Postings
-from gridloop.contracts.limits import FeederLimits
-from gridloop.contracts.market import Bids, LocalPrice
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
+from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor import cells
-from gridloop.monitor.book import OpenBook, OrderBook
+from gridloop.monitor.feeder import RECENT_S, FeederState
+from gridloop.monitor.parts import LastHeard, MonitorPart
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
-from gridloop.runtime.views.layout import HISTORY_S, Write, content, rank
-
-M = TypeVar("M", bound=Message)
+from gridloop.runtime.views.layout import HISTORY_S, Write, content
 
 READS = tuple(topic for topic in topics.TOPICS.values() if topic not in (topics.CREDENTIALS, topics.AUDIT))
-RECENT_S = 1200
-"""From an interval's start. After that, a figure would pass old news for the present."""
-_OPEN_BOOKS = 4
-
-
-def is_recent(message: Any, now: int) -> bool:
-    return bool(now < message.interval_start + RECENT_S)
-
-
-class FeederState:
-    def __init__(self) -> None:
-        self.latest: dict[str, tuple[str, Message]] = {}
-        self.books: dict[int, OrderBook] = {}
-        self.imbalances_micro_usd: dict[str, int] = {}
-        self.open_books: dict[int, OpenBook] = {}
-
-    def of(self, kind: type[M]) -> list[M]:
-        """The latest of a kind, for each retailer or horizon, oldest first."""
-        found = [(cell, message) for cell, message in self.latest.values() if isinstance(message, kind)]
-        return [message for _, message in sorted(found, key=lambda pair: pair[0])]
-
-    def note(self, name: str, cell: str, message: Message) -> None:
-        if name not in self.latest or cell > self.latest[name][0]:
-            self.latest[name] = cell, message
-
-    def missing(self, now: int) -> dict[str, list[str]]:
-        """What the recent messages of each type lacked."""
-        missing: dict[str, list[str]] = {}
-        for _, message in self.latest.values():
-            if hasattr(message, "missing") and now < message.known_at + RECENT_S:
-                missing.setdefault(cells.tag_of(message), []).extend(message.missing)
-        return missing
-
-    def network_limit_kw(self, now: int) -> float | None:
-        """The last `now` limit stands in during the seconds before the next one."""
-        for limits in sorted(self.of(FeederLimits), key=lambda limits: limits.horizon != "now"):
-            if limits.interval_start <= now < limits.end + INTERVAL_S * (limits.horizon == "now"):
-                return limits.limit_kw[(min(now, limits.end - 1) - limits.interval_start) // limits.step_s]
-        return None
-
-    def limit_kw(self, roster: Roster, now: int) -> float | None:
-        return min(
-            (kw for kw in (roster.limit_kw, self.network_limit_kw(now)) if kw is not None), default=None
-        )
 
 
 class MonitorState:
-    def __init__(self, home_history_s: int = HISTORY_S) -> None:
+    def __init__(self, parts: Sequence[MonitorPart], home_history_s: int = HISTORY_S) -> None:
+        self.parts = parts
         self.time = SystemTime()
         self.directory = Directory()
         self.feeders: dict[str, FeederState] = {}
         self.prices: dict[str, WholesalePrices] = {}
         self.weather: dict[str, Weather] = {}
         self._home_history_s = home_history_s
+        self._own_history_s = {kind: s for part in parts for kind, s in part.home_history_s.items()}
 
     def feeder(self, feeder_id: str) -> FeederState:
         return self.feeders.get(feeder_id) or self.feeders.setdefault(feeder_id, FeederState())
@@ -96,10 +47,7 @@ class MonitorState:
         for name, cell in latest.items():
             if name.startswith("imbalance/"):
                 feeder.imbalances_micro_usd[name] = content(cell)
-            elif name.startswith("order-book/"):
-                book = msgspec.convert(content(cell), OrderBook)
-                feeder.books.setdefault(book.interval_start, book)
-            else:
+            elif not any(part.restore(feeder_id, name, cell) for part in self.parts):
                 try:
                     feeder.note(name, cell, codec.decode(cell.partition("|")[2].encode()).message)
                 except InputError:
@@ -110,16 +58,16 @@ class MonitorState:
         now = self.time.now()
         self.directory.settle(now)
         writes: list[Write] = []
-        books: dict[tuple[str, int], OpenBook] = {}
+        usable: list[Message] = []
         for message in messages:
             if isinstance(message, Erasure) and not self.directory.home(message.feeder_id, message.home_id):
-                writes.append(("drop", views.home_history(message.feeder_id, message.home_id), "", ""))
+                writes.append(Write("drop", views.home_history(message.feeder_id, message.home_id)))
             # A message from the far future would outrank all that follow it. Services refuse it too.
             elif not isinstance(message, Effective) and message.known_at <= now + 2 * DAY_S:
                 self._take(message, now, writes)
-                if isinstance(message, Bids) and (book := self._book_of(message)):
-                    books[message.feeder_id, book.interval_start] = book
-        writes += [self._curve(feeder_id, book) for (feeder_id, _), book in books.items()]
+                usable.append(message)
+        for part in self.parts:
+            writes += part.fold(usable, now)
         return writes
 
     def totals(self) -> list[Write]:
@@ -136,40 +84,32 @@ class MonitorState:
                 "limit_kw": limit_kw,
                 "network_limit_kw": feeder.network_limit_kw(now),
                 "over_limit": over,
-                "price_usd_mwh": next(
-                    (p.price_usd_mwh for p in feeder.of(LocalPrice) if is_recent(p, now)), None
-                ),
-                "events": [
-                    event for event in feeder.of(HedgeEvent) if event.homes_set_back and is_recent(event, now)
-                ],
+                **{k: value for part in self.parts for k, value in part.live_status(feeder, now).items()},
                 "degraded": [line for lines in feeder.missing(now).values() for line in lines]
                 + self._silences(roster, now),
                 "ledger_imbalance_usd": sum(feeder.imbalances_micro_usd.values()) / 1e6,
             }
-            writes.append(("put", views.FLEET, f"feeder/{feeder_id}", f"|{cells.text(own)}"))
+            writes.append(Write("put", views.FLEET, f"feeder/{feeder_id}", f"|{cells.text(own)}"))
             fleet["load_kw"] += head.power_kw if head else 0.0
             fleet["limit_kw"] += limit_kw or 0.0
             fleet["homes"] += int(roster.active.sum())
             fleet["feeders_over_limit"] += over
-        return [*writes, ("put", views.FLEET, "totals", f"|{cells.text(fleet)}")]
+        return [*writes, Write("put", views.FLEET, "totals", f"|{cells.text(fleet)}")]
 
     def _silences(self, roster: Roster, now: int) -> list[str]:
         """A service that has stopped cannot say that it lacks anything."""
         record, feeder = roster.feeder, self.feeder(roster.feeder.feeder_id)
         prices, weather = self.prices.get(record.settlement_point), self.weather.get(record.weather_place)
-        heard = {
-            "wholesale prices": (prices and prices.end, 1800),
-            "weather": (weather and weather.time, 3 * HOUR_S),
-            "the feeder's head": (
-                next((head.interval_start for head in feeder.of(FeederReading)), None),
-                RECENT_S,
-            ),
-        }
-        if "market" in roster.programs:
-            heard["the market"] = (next((price.interval_start for price in feeder.of(LocalPrice)), None), 900)
+        head = next(iter(feeder.of(FeederReading)), None)
+        heard = [
+            LastHeard("wholesale prices", prices.end if prices else None, most_s=1800),
+            LastHeard("weather", weather.time if weather else None, most_s=3 * HOUR_S),
+            LastHeard("the feeder's head", head.interval_start if head else None, most_s=RECENT_S),
+            *(last for part in self.parts for last in part.last_heard(feeder, roster)),
+        ]
         return [
-            f"{what}: nothing for {(now - at) // 60} minutes" if at else f"{what}: nothing yet"
-            for what, (at, most_s) in heard.items()
+            f"{source}: nothing for {(now - at) // 60} minutes" if at else f"{source}: nothing yet"
+            for source, at, most_s in heard
             if not at or now - at > most_s
         ]
 
@@ -179,7 +119,8 @@ class MonitorState:
                 self._home_history_s, 2 * DAY_S * bool(message.tables)
             )
             if self._home_history_s and recent and message.topic is not topics.FORECASTS:
-                writes += cells.home_rows(message, self._home_history_s, self.directory)
+                span_s = self._own_history_s.get(type(message), self._home_history_s)
+                writes += cells.home_rows(message, span_s, self.directory)
         elif isinstance(message, WholesalePrices | Weather):
             writes += cells.zone_points(message)
             self._note_zone(message)
@@ -188,12 +129,14 @@ class MonitorState:
             if imbalance := message.imbalance_micro_usd():
                 name = f"imbalance/{message.subject}"
                 self.feeder(message.feeder_id).imbalances_micro_usd[name] = imbalance
-                writes.append(("put", views.feeder_latest(message.feeder_id), name, f"|{imbalance}"))
+                writes.append(Write("put", views.feeder_latest(message.feeder_id), name, f"|{imbalance}"))
         elif isinstance(message, Rejection) or _about_a_feeder(message):
-            name, cell = cells.latest_cell(message)
+            plan_end = next(filter(None, (part.plan_end(message) for part in self.parts)), None)
+            name, cell = cells.latest_cell(message, plan_end)
             self.feeder(message.feeder_id).note(name, cell, message)
-            writes += [("keep", views.feeder_latest(message.feeder_id), name, cell)]
-            writes += cells.feeder_points(message)
+            writes.append(Write("keep", views.feeder_latest(message.feeder_id), name, cell))
+            for history in (cells.history, *(part.history for part in self.parts)):
+                writes += cells.feeder_points(message, history(message))
 
     def _note_zone(self, message: WholesalePrices | Weather) -> None:
         if isinstance(message, Weather):
@@ -204,30 +147,6 @@ class MonitorState:
             and message.recency >= self.prices.get(message.point, message).recency
         ):
             self.prices[message.point] = message
-
-    def _book_of(self, bids: Bids) -> OpenBook | None:
-        books, start = self.feeder(bids.feeder_id).open_books, bids.interval_start
-        if not self.time.now() - _OPEN_BOOKS * INTERVAL_S < start:
-            return None
-        for old in [old for old in books if old <= self.time.now() - _OPEN_BOOKS * INTERVAL_S]:
-            del books[old]
-        book = books.get(start) or books.setdefault(start, OpenBook(start))
-        book.take(bids)
-        return book
-
-    def _curve(self, feeder_id: str, book: OpenBook) -> Write:
-        curves, start = self.feeder(feeder_id).books, book.interval_start
-        curves[start] = curve = book.curve()
-        for old in [old for old in curves if old <= self.time.now() - 2 * _OPEN_BOOKS * INTERVAL_S]:
-            del curves[old]
-        # Devices may bid an hour ahead, and that must not displace the book that is being cleared.
-        name = f"order-book/{start // INTERVAL_S % (12 + _OPEN_BOOKS)}"
-        return (
-            "keep",
-            views.feeder_latest(feeder_id),
-            name,
-            rank(start, curve.bids, book.known_at) + cells.text(curve),
-        )
 
 
 def _about_a_feeder(message: Message) -> bool:

@@ -135,10 +135,10 @@ class Network(Processor[NetworkMemory]):
     def _decide_days(self, step: Step, network: FeederNetwork) -> None:
         state, feeder, now = self.state, step.feeder, step.interval_start
         local = local_time(now, feeder.timezone)
-        if local.hour >= feeder.dapp.plan_hour:
+        if local.hour >= feeder.plan_hour:
             start, end = day_bounds(local.date() + timedelta(days=1), feeder.timezone)
             if end > state.planned_until:
-                state.days_due.setdefault(end, (start, feeder.dapp.slot_minutes * 60))
+                state.days_due.setdefault(end, (start, feeder.slot_s))
         due, state.days_due = state.days_due, {}
         for end, (start, step_s) in sorted(due.items()):
             if end <= now:

@@ -11,6 +11,10 @@ from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.programs.spec import Program
 
 if TYPE_CHECKING:
+    from gridloop.contracts.enrolment import Feeder, Home, ProgramName
+    from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.runtime.processor import MakeProcessor, Service
     from gridloop.signals.feeder import SignalRules
@@ -56,6 +60,21 @@ class Catalog:
 
     def signal_rules(self) -> SignalRules:
         return {program.name: program.signal() for program in self}
+
+    def gateway_parts(self) -> dict[ProgramName, GatewayPart]:
+        return {program.name: program.gateway() for program in self}
+
+    def event_sources(self) -> dict[ProgramName, EventSource]:
+        return {program.name: source for program in self if (source := program.events())}
+
+    def monitor_parts(self) -> list[MonitorPart]:
+        return [part for program in self if (part := program.monitor())]
+
+    def home_fault(self, home: Home) -> str | None:
+        return self[home.program].home_fault(home)
+
+    def lacks_service(self, program: str, feeder: Feeder) -> bool:
+        return program in self[program].services and program not in feeder.writers
 
     def replay(self, name: str) -> ReplayProgram:
         self._check_names()

@@ -13,7 +13,10 @@ from typing import TYPE_CHECKING, ClassVar
 if TYPE_CHECKING:
     import typer
 
-    from gridloop.contracts.enrolment import ProgramName
+    from gridloop.contracts.enrolment import Home, ProgramName
+    from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
     from gridloop.reports.page import Section
@@ -61,6 +64,28 @@ class Program(ABC):
     def report(self, result: Result) -> Sequence[Section]:
         """Its part of a replay's report."""
         return ()
+
+    def network_remarks(self, result: Result) -> Sequence[str]:
+        """Its paragraphs in the network's part of the report, if the replay has a network."""
+        return ()
+
+    def home_fault(self, home: Home) -> str | None:
+        """Why a home cannot be enrolled on it."""
+        return None
+
+    def gateway(self) -> GatewayPart:
+        """Its routes, its fields in a feeder's status, and what devices may send it."""
+        from gridloop.gateway.parts import GatewayPart
+
+        return GatewayPart()
+
+    def events(self) -> EventSource | None:
+        """Its signals as events, for OpenADR. None if it is not offered there."""
+        return None
+
+    def monitor(self) -> MonitorPart | None:
+        """A new instance of what the monitor shows of it. Its latest messages are shown without one."""
+        return None
 
     def add_commands(self, app: typer.Typer) -> None:  # noqa: B027 - having no commands is the default
         """Called only if it has a ``command_summary``."""

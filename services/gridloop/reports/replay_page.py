@@ -31,6 +31,8 @@ class ReportedProgram(Protocol):
 
     def report(self, result: Result) -> Sequence[Section]: ...
 
+    def network_remarks(self, result: Result) -> Sequence[str]: ...
+
 
 def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
     inputs, summary = result.inputs, result.summary
@@ -38,11 +40,14 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
     timeline = Timeline(result)
     sections = [_load(result, timeline), _temperatures(result, timeline), _gains(result), _bills(result)]
     in_words = {MIXED: "the mix of programs"}
+    on_the_network: list[str] = []
     for program in programs:
         in_words[program.name] = program.in_words
         if program.name in result.runs:
             sections += program.report(result)
-    sections += [*network_sections(result, timeline), _knowledge(result)]
+            if inputs.network:
+                on_the_network += program.network_remarks(result)
+    sections += [*network_sections(result, timeline, on_the_network), _knowledge(result)]
     synthetic = ["The prices and the weather are synthetic: made up to show how Gridloop works."]
     return Page(
         title="Gridloop replay",

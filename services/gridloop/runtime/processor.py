@@ -1,7 +1,7 @@
 """The processor interface: one feeder's decisions, one interval at a time, with no clock and no I/O."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import msgspec
 
@@ -73,6 +73,16 @@ def rejection(header: Header, topic: Topic, reason: str, home_ids: Sequence[str]
     return Rejection(**header, on=topic.name, reason=reason, home_ids=named, rows=len(home_ids))
 
 
+class OutputGauge(NamedTuple):
+    """A figure that a live worker shows Prometheus for each feeder, from the last output of a type."""
+
+    name: str
+    help: str
+    kind: type[Message]
+    value: Callable[[Any], float | None]
+    """None takes the feeder's series away."""
+
+
 class Processor(Generic[S]):
     """One instance serves one feeder. Whatever must survive a restart is in ``state``."""
 
@@ -85,6 +95,7 @@ class Processor(Generic[S]):
     writes: ClassVar[tuple[Topic, ...]] = ()
     programs: ClassVar[tuple[ProgramName, ...]] = ()
     """If any are named, it runs only while the feeder has a home on one of them."""
+    gauges: ClassVar[tuple[OutputGauge, ...]] = ()
 
     def __init__(self) -> None:
         self.state: S = self.state_type()
@@ -124,6 +135,7 @@ class Service:
         self.read_set = frozenset(self.reads)
         self.writes = tuple(topic for topic in topics.TOPICS.values() if topic in written)
         """The topics that it marks. Any service may also write to ``rejected``."""
+        self.gauges = tuple(gauge for each in samples for gauge in each.gauges)
 
     def new_processors(self) -> list[Processor[Any]]:
         """For one feeder, in the order in which they act."""

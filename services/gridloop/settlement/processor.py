@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.enrolment import ProgramName
-from gridloop.contracts.market import Awards
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.money import cost_usd
 from gridloop.contracts.outside import WholesalePrices
@@ -184,7 +183,7 @@ def _span(message: Any) -> tuple[int, int] | None:
         return message.interval_start, message.interval_start + INTERVAL_S
     if kind is WholesalePrices:
         return None if message.market == "day_ahead" else (message.interval_start, message.end)
-    if topic in topics.DECISIONS and kind is not Awards:
+    if topic in topics.DECISIONS and message.billed:
         return message.interval_start, message.expires_at
     return None
 

@@ -64,7 +64,7 @@ class Signals(Struct):
     """0 for a home that has no signal."""
     devices: dict[str, Commands] = field(default_factory=dict)
     strips: dict[str, Bools] = field(default_factory=dict)
-    """For each color of priority service, the homes in which it is served."""
+    """For each color of strip that homes subscribe to, the homes in which it is served."""
 
     @classmethod
     def empty(cls, size: int) -> "Signals":

@@ -2,6 +2,7 @@
 
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -15,9 +16,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-COMMAND_WAIT_S = 0
-"""A command does not wait for a broker that is down, as a service does."""
-
 Kafka = Annotated[
     str | None, typer.Option("--kafka", metavar="HOST:PORT", help="Brokers, with commas between them.")
 ]
@@ -25,6 +23,24 @@ TopicPrefix = Annotated[
     str | None, typer.Option("--topic-prefix", metavar="TEXT", help="Starts each topic's name (gridloop.).")
 ]
 Config = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings in TOML.")]
+
+
+def _moment(text: str) -> int:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None or not 1970 < moment.year < 2200:
+        raise typer.BadParameter(f"{text!r} is not a time with its zone, such as 2027-06-01T05:00Z")
+    return int(moment.timestamp())
+
+
+EffectiveFrom = Annotated[
+    int | None,
+    typer.Option(
+        parser=_moment, metavar="TIME", help="Such as 2027-06-01T05:00Z. Default: the next decision."
+    ),
+]
 
 _SERVER_PACKAGES = {
     "aiokafka",

@@ -11,7 +11,7 @@ from litestar.handlers import HTTPRouteHandler
 from litestar.response import Stream
 
 from gridloop.gateway.access import Caller
-from gridloop.gateway.bodies import INTAKES, Intake
+from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import (
@@ -90,7 +90,7 @@ async def get_signals(request: Call, feeder_id: Id) -> list[HomeSignal]:
     return [signals.of(home.home_id) for home in signals.roster.homes if home.active]
 
 
-def _intake_routes(intake: Intake) -> list[HTTPRouteHandler]:
+def intake_routes(intake: Intake) -> list[HTTPRouteHandler]:
     name = intake.path.replace("/", "_")
     shared: dict[str, Any] = {"tags": [intake.path.partition("/")[0]], "description": intake.kind.__doc__}
 
@@ -111,4 +111,3 @@ def _intake_routes(intake: Intake) -> list[HTTPRouteHandler]:
 
 
 ROUTES = [get_signal, follow_signal, get_signals]
-ROUTES += [handler for intake in INTAKES.values() for handler in _intake_routes(intake)]

@@ -10,8 +10,9 @@ from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.enrolment.rules import (
     erasure_conflict,
+    home_conflict,
+    model_conflict,
     new_account,
-    node_conflict,
     timezone_conflict,
     writers_fault,
 )
@@ -41,6 +42,8 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
     if fault := writers_fault(feeder):
         raise Refusal(400, fault)
     if conflict := timezone_conflict(feeder, gateway.state.directory.feeders.get(feeder_id)):
+        raise Refusal(409, conflict)
+    if conflict := model_conflict(gateway.state.directory.homes.values(), feeder):
         raise Refusal(409, conflict)
     await gateway.change(client_of(request), [feeder])
     return data
@@ -133,7 +136,8 @@ def _home(
 ) -> Home:
     state, header, program = gateway.state, gateway.header(feeder_id), fields["program"]
     feeder = state.feeder(feeder_id)
-    if program != "flat" and program not in feeder.writers:
+    rules = gateway.parts.enrolment_rules
+    if rules.lacks_service(program, feeder):
         raise Refusal(409, f"no {program} service runs for this feeder: add {program} to its writers")
     old = state.directory.home(feeder_id, home_id)
     if not old and (erasure := state.directory.erasures.last(feeder_id, home_id)):
@@ -143,7 +147,7 @@ def _home(
             raise Refusal(409, "this home was erased; for a new occupant, enrol it by itself with PUT")
     account = old.account if old else new_account()
     home = codec.checked(Home(**header, **fields, home_id=home_id, account=account))
-    if conflict := node_conflict(home, feeder):
+    if conflict := home_conflict(home, feeder, rules):
         raise Refusal(409, conflict)
     return home
 

@@ -8,37 +8,17 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
 from gridloop.contracts.audit import Change
-from gridloop.contracts.controls import FeederMode, Mode, OperatorLimit
+from gridloop.contracts.controls import FeederMode, OperatorLimit
 from gridloop.contracts.credentials import ALL_FEEDERS
-from gridloop.contracts.enrolment import PROGRAM_NAMES
-from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
-from gridloop.gateway.bodies import EmergencyBody, LimitBody, ModeBody, StrikeBody
+from gridloop.gateway.bodies import LimitBody, ModeBody
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.routes.history import Series
 from gridloop.gateway.state import RECENT_CHANGES
-from gridloop.programs.hedge.strikes import strikes_usd_mwh
-from gridloop.runtime.homes.roster import Roster
+from gridloop.gateway.status import FeederStatus
 from gridloop.runtime.views import layout as views
 
-_TAGS = ["operator"]
-
-
-class FeederStatus(Struct):
-    """What has been enrolled and ordered."""
-
-    feeder_id: str
-    timezone: str
-    mode: Mode
-    homes: dict[str, int]
-    opted_out: int
-    limit_kw: Annotated[float | None, Meta(description="The operator's. The network may set a lower one.")]
-    enrolled_limit_kw: float | None
-    strikes_usd_mwh: Annotated[dict[str, float], Meta(description="By retailer with homes on the hedge.")]
-    emergency_until: int | None
-    live: Annotated[
-        dict[str, Any] | None, Meta(description="Load, price, events and degraded inputs, from the monitor.")
-    ] = None
+TAGS = ["operator"]
 
 
 class Fleet(Struct):
@@ -55,22 +35,7 @@ class Overview(Struct):
     min_voltage_pu: float | None
 
 
-def _status(roster: Roster, now: int) -> FeederStatus:
-    feeder = roster.feeder
-    return FeederStatus(
-        feeder.feeder_id,
-        feeder.timezone,
-        roster.mode,
-        {program: count for program in PROGRAM_NAMES if (count := int(roster.enrolled(program).sum()))},
-        int((roster.opted_out & roster.active).sum()),
-        roster.limit_kw,
-        feeder.limit_kw,
-        roster.derived(strikes_usd_mwh),
-        max((order.until for order in roster.controls(EmergencyOrder) if order.until > now), default=None),
-    )
-
-
-@route("GET", "/v1/feeders", OPERATORS, tags=_TAGS)
+@route("GET", "/v1/feeders", OPERATORS, tags=TAGS)
 async def get_fleet(request: Call) -> Fleet:
     """Every feeder. It answers without the views too, so that the controls never depend on Redis."""
     gateway = gateway_of(request)
@@ -79,13 +44,16 @@ async def get_fleet(request: Call) -> Fleet:
     except Refusal:
         cells = {}
     now = gateway.state.time.now()
-    feeders = [_status(signals.roster, now) for _, signals in sorted(gateway.state.in_effect().items())]
+    feeders = [
+        gateway.parts.statuses.of(signals.roster, now)
+        for _, signals in sorted(gateway.state.in_effect().items())
+    ]
     for feeder in feeders:
         feeder.live = cells.get(f"feeder/{feeder.feeder_id}")
     return Fleet(now, feeders, cells.get("totals"))
 
 
-@route("GET", f"{FEEDER}/overview", OPERATORS, tags=_TAGS)
+@route("GET", f"{FEEDER}/overview", OPERATORS, tags=TAGS)
 async def get_overview(request: Call, feeder_id: Id) -> Overview:
     """The latest of each kind of message about a feeder, its order book, and about a day of history."""
     gateway = gateway_of(request)
@@ -107,68 +75,30 @@ async def get_overview(request: Call, feeder_id: Id) -> Overview:
     )
 
 
-async def _order(request: Call, feeder_id: str, kind: Any, *orders: dict[str, Any]) -> FeederStatus:
+async def give_orders(request: Call, feeder_id: str, kind: Any, *orders: dict[str, Any]) -> FeederStatus:
+    """Write a control of this kind for each set of fields, and say how the feeder then stands."""
     gateway, client = gateway_of(request), client_of(request)
     gateway.state.signals(feeder_id)
     header = gateway.header(feeder_id)
     await gateway.change(client, [kind(**header, changed_by=client.client_id, **fields) for fields in orders])
-    return _status(gateway.state.signals(feeder_id).roster, gateway.state.time.now())
+    return gateway.parts.statuses.of(gateway.state.signals(feeder_id).roster, gateway.state.time.now())
 
 
-@route("PUT", f"{FEEDER}/limit", OPERATORS, tags=_TAGS)
+@route("PUT", f"{FEEDER}/limit", OPERATORS, tags=TAGS)
 @typed(data=LimitBody)
 async def put_limit(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """Set the limit from the next decision on. Null goes back to the one in the feeder's record."""
-    return await _order(request, feeder_id, OperatorLimit, msgspec.structs.asdict(data))
+    return await give_orders(request, feeder_id, OperatorLimit, msgspec.structs.asdict(data))
 
 
-@route("PUT", f"{FEEDER}/strike", OPERATORS, tags=_TAGS)
-@typed(data=StrikeBody)
-async def put_strike(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
-    """Set a retailer's strike, policy or limits. What is left out stays, and null goes back to enrolment."""
-    _check_retailer(request, feeder_id, data.retailer)
-    fields, given = msgspec.structs.asdict(data), await request.json()
-    for old in gateway_of(request).state.signals(feeder_id).roster.controls(StrikeOrder):
-        if old.retailer == data.retailer:
-            fields |= {name: getattr(old, name) for name in fields if name not in given}
-    return await _order(request, feeder_id, StrikeOrder, fields)
-
-
-@route("PUT", f"{FEEDER}/emergency", OPERATORS, tags=_TAGS)
-@typed(data=EmergencyBody)
-async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
-    """Set back the hedge's homes until a moment, whatever the price. For other programs, lower the limit."""
-    _check_retailer(request, feeder_id, data.retailer)
-    if data.until <= gateway_of(request).state.time.now():
-        raise Refusal(400, "until has passed; it is a time in seconds since 1970")
-    return await _order(request, feeder_id, EmergencyOrder, msgspec.structs.asdict(data))
-
-
-@route("DELETE", f"{FEEDER}/emergency", OPERATORS, tags=_TAGS)
-async def end_emergency(request: Call, feeder_id: Id) -> FeederStatus:
-    """End every emergency order on a feeder."""
-    orders = gateway_of(request).state.signals(feeder_id).roster.controls(EmergencyOrder)
-    retailers = {None, *(order.retailer for order in orders)}
-    return await _order(request, feeder_id, EmergencyOrder, *({"retailer": r, "until": 0} for r in retailers))
-
-
-def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None:
-    """An order that would reach no home is refused, so that nobody counts on it."""
-    known = gateway_of(request).state.signals(feeder_id).roster.derived(strikes_usd_mwh)
-    if not known:
-        raise Refusal(409, "no home on this feeder is on the hedge")
-    if retailer is not None and retailer not in known:
-        raise Refusal(409, f"the retailers with homes on the hedge here are: {', '.join(known)}")
-
-
-@route("PUT", f"{FEEDER}/mode", OPERATORS, tags=_TAGS)
+@route("PUT", f"{FEEDER}/mode", OPERATORS, tags=TAGS)
 @typed(data=ModeBody)
 async def put_mode(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """In `shadow` all is decided and reported, but no device is told to act. `released` frees every home."""
-    return await _order(request, feeder_id, FeederMode, {"mode": data.mode})
+    return await give_orders(request, feeder_id, FeederMode, {"mode": data.mode})
 
 
-@route("POST", "/v1/release", OPERATORS, tags=_TAGS)
+@route("POST", "/v1/release", OPERATORS, tags=TAGS)
 async def release_all(request: Call) -> list[FeederStatus]:
     """Release every home of every feeder. Each feeder stays released until its mode is set again."""
     gateway, client = gateway_of(request), client_of(request)
@@ -178,11 +108,12 @@ async def release_all(request: Call) -> list[FeederStatus]:
     ]
     await gateway.change(client, orders)
     return [
-        _status(signals.roster, gateway.state.time.now()) for signals in gateway.state.in_effect().values()
+        gateway.parts.statuses.of(signals.roster, gateway.state.time.now())
+        for signals in gateway.state.in_effect().values()
     ]
 
 
-@route("GET", "/v1/changes", OPERATORS, tags=_TAGS)
+@route("GET", "/v1/changes", OPERATORS, tags=TAGS)
 async def get_recent_changes(
     request: Call, limit: Annotated[int, QueryParameter(ge=1, le=RECENT_CHANGES)] = 100
 ) -> list[Change]:
@@ -190,7 +121,7 @@ async def get_recent_changes(
     return gateway_of(request).state.recent_changes()[::-1][:limit]
 
 
-@route("GET", f"{FEEDER}/changes", OPERATORS, tags=_TAGS)
+@route("GET", f"{FEEDER}/changes", OPERATORS, tags=TAGS)
 async def get_changes(request: Call, feeder_id: Id) -> list[Change]:
     """Every change on a feeder, oldest first. The feeder `*` has those of clients with no feeder."""
     gateway = gateway_of(request)
@@ -204,9 +135,6 @@ ROUTES = [
     get_fleet,
     get_overview,
     put_limit,
-    put_strike,
-    order_emergency,
-    end_emergency,
     put_mode,
     release_all,
     get_recent_changes,

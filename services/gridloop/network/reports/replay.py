@@ -1,6 +1,7 @@
 """The network's part of a replay's report."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,29 +13,35 @@ from gridloop.replay.result import Result
 from gridloop.reports.charts import BASELINE_COLOR, LIMIT_COLOR, Chart
 from gridloop.reports.page import Section, Table
 from gridloop.reports.timeline import Timeline, color_of
-from gridloop.reports.words import change, usd
+from gridloop.reports.words import usd
 
 _MOST_BINDING = 5
-OPEN_LOOP = without_network("market")
 _OPEN_LOOP_COLOR = "#C9A0DC"
 
 
 def network_verdict(result: Result) -> list[str]:
-    if OPEN_LOOP not in result.runs:
-        return []
     figures = _figures(result)
-    closed, open_ = figures["market"], figures[OPEN_LOOP]
+    return [_verdict(name, figures[name], figures[blind]) for blind, name in _open_loops(result).items()]
+
+
+def _open_loops(result: Result) -> dict[str, str]:
+    """Each run that was blind to the network, with the program that it is compared with."""
+    return {without_network(name): name for name in result.runs if without_network(name) in result.runs}
+
+
+def _verdict(name: str, closed: dict[str, Any], open_: dict[str, Any]) -> str:
     with_limits, without = (run["network"]["violation_intervals"] for run in (closed, open_))
     words = (
-        f"With the network's limits, the market broke a voltage bound or a rating in {with_limits:,} "
+        f"With the network's limits, the {name} broke a voltage bound or a rating in {with_limits:,} "
         f"intervals. Without them it did in {without:,}"
     )
     if (gain := open_["welfare_gain_usd"]) > 0:
         words += f", and gained {usd(gain)}, of which the limits keep {closed['welfare_gain_usd'] / gain:.0%}"
-    return [f"{words}."]
+    return f"{words}."
 
 
-def network_sections(result: Result, timeline: Timeline) -> list[Section]:
+def network_sections(result: Result, timeline: Timeline, remarks: Sequence[str]) -> list[Section]:
+    """``remarks`` are the programs' own words on what they did to the network."""
     if (network := result.inputs.network) is None:
         return []
     feeder, figures, bounds = result.runs["flat"].busiest, _figures(result), network.settings.bounds
@@ -42,7 +49,7 @@ def network_sections(result: Result, timeline: Timeline) -> list[Section]:
     # Companions swing the widest, so they are drawn first and hide nothing.
     logs = dict(sorted(logs.items(), key=lambda entry: entry[0] in result.summary["programs"]))
     level = np.ones(len(result.inputs.interval_start))
-    colors = {name: _OPEN_LOOP_COLOR if name == OPEN_LOOP else color_of(name) for name in logs}
+    colors = {name: _OPEN_LOOP_COLOR if name in _open_loops(result) else color_of(name) for name in logs}
     voltages = [
         timeline.lowest(name, 100 * log.lowest_voltage_pu, color=colors[name]) for name, log in logs.items()
     ]
@@ -55,7 +62,7 @@ def network_sections(result: Result, timeline: Timeline) -> list[Section]:
         f"and loading within {bounds.max_loading:.0%} of ratings. These are the true values, from a power "
         "flow of each interval. Losses are not part of the load or the cost shown elsewhere.",
         _comparison(figures),
-        *_dapp_words(result, figures),
+        *remarks,
         Chart(timeline.title("Lowest voltage", "lowest"), voltages, y_title="% of nominal"),
     ]
     if np.isfinite(logs["flat"].circuit.rated_current).any():
@@ -92,19 +99,6 @@ def _comparison(figures: dict[str, Any]) -> Table:
             ]
         )
     return Table([*header, "Highest loading", "Losses, kWh"], rows)
-
-
-def _dapp_words(result: Result, figures: dict[str, Any]) -> list[str]:
-    others = [name for name, run in result.runs.items() if run.program == "dapp" and name != "dapp"]
-    if not others:
-        return []
-    dapp, common = figures["dapp"]["network"], figures[others[0]]["network"]
-    return [
-        f"Under DAPP there were {dapp['overload_intervals']:,} intervals with an overload and "
-        f"{dapp['voltage_intervals']:,} with a voltage out of bounds. Under one time-of-use price for all "
-        f"there were {common['overload_intervals']:,} and {common['voltage_intervals']:,}. DAPP lost "
-        f"{change(dapp['losses_kwh'], common['losses_kwh'])} in the network."
-    ]
 
 
 def _limits(result: Result, timeline: Timeline, name: str, feeder: int, own: dict[str, Any]) -> Section:

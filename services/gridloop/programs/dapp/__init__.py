@@ -10,6 +10,8 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     import typer
 
+    from gridloop.gateway.events import EventSource
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
     from gridloop.reports.page import Section
@@ -57,6 +59,21 @@ class DappProgram(Program):
         from gridloop.programs.dapp.report import sections
 
         return sections(result)
+
+    def network_remarks(self, result: Result) -> Sequence[str]:
+        from gridloop.programs.dapp.report import network_remarks
+
+        return network_remarks(result)
+
+    def events(self) -> EventSource:
+        from gridloop.programs.dapp.events import DappEvents
+
+        return DappEvents()
+
+    def monitor(self) -> MonitorPart:
+        from gridloop.programs.dapp.monitor import DappMonitor
+
+        return DappMonitor()
 
     def add_commands(self, app: typer.Typer) -> None:
         from gridloop.programs.dapp.cli import register

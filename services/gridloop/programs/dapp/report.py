@@ -7,7 +7,7 @@ from gridloop.replay.result import Result
 from gridloop.reports.charts import LIMIT_COLOR, Chart, bars
 from gridloop.reports.page import Section, Table
 from gridloop.reports.timeline import Timeline, color_of
-from gridloop.reports.words import signed_share, usd
+from gridloop.reports.words import change, signed_share, usd
 
 _NAMES = {"flat": "Flat rate", TIME_OF_USE: "One time-of-use price", "dapp": "Individual limits"}
 
@@ -67,3 +67,14 @@ def _burden(result: Result) -> Chart:
     shown = np.unique(np.linspace(0, len(percent) - 1, 1000).astype(int))
     each = bars("Home", shown + 1, percent[shown], color=color_of("dapp"))
     return Chart("Each home's energy at the high price", [each], "Homes, least first", "%", {"bargap": 0})
+
+
+def network_remarks(result: Result) -> list[str]:
+    dapp = result.summary["programs"]["dapp"]["network"]
+    common = result.summary["companions"][TIME_OF_USE]["network"]
+    return [
+        f"Under DAPP there were {dapp['overload_intervals']:,} intervals with an overload and "
+        f"{dapp['voltage_intervals']:,} with a voltage out of bounds. Under one time-of-use price for all "
+        f"there were {common['overload_intervals']:,} and {common['voltage_intervals']:,}. DAPP lost "
+        f"{change(dapp['losses_kwh'], common['losses_kwh'])} in the network."
+    ]

@@ -10,6 +10,9 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     import typer
 
+    from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
     from gridloop.reports.page import Section
@@ -58,6 +61,21 @@ class HedgeProgram(Program):
         from gridloop.programs.hedge.report import sections
 
         return sections(result)
+
+    def gateway(self) -> GatewayPart:
+        from gridloop.programs.hedge.gateway import PART
+
+        return PART
+
+    def events(self) -> EventSource:
+        from gridloop.programs.hedge.events import HedgeEvents
+
+        return HedgeEvents()
+
+    def monitor(self) -> MonitorPart:
+        from gridloop.programs.hedge.monitor import HedgeMonitor
+
+        return HedgeMonitor()
 
     def add_commands(self, app: typer.Typer) -> None:
         from gridloop.programs.hedge.cli import register

@@ -10,6 +10,10 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     import typer
 
+    from gridloop.contracts.enrolment import Home
+    from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
     from gridloop.reports.page import Section
@@ -58,6 +62,26 @@ class MarketProgram(Program):
         from gridloop.programs.market.report import sections
 
         return sections(result)
+
+    def home_fault(self, home: Home) -> str | None:
+        from gridloop.programs.market.bidding.devices import unknown_device
+
+        return unknown_device(home)
+
+    def gateway(self) -> GatewayPart:
+        from gridloop.programs.market.gateway import PART
+
+        return PART
+
+    def events(self) -> EventSource:
+        from gridloop.programs.market.events import MarketEvents
+
+        return MarketEvents()
+
+    def monitor(self) -> MonitorPart:
+        from gridloop.programs.market.monitor import MarketMonitor
+
+        return MarketMonitor()
 
     def add_commands(self, app: typer.Typer) -> None:
         from gridloop.programs.market.cli import register

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from operator import attrgetter
 
 from msgspec import Struct, field
 
@@ -15,7 +16,7 @@ from gridloop.programs.market.book import awards, divisible, lots, offers, to_bu
 from gridloop.programs.market.curve import Demand, Range
 from gridloop.programs.market.guard import Guard
 from gridloop.programs.market.supply import Supply, clear_feeder, ration, supply_price
-from gridloop.runtime.processor import Processor, Step
+from gridloop.runtime.processor import OutputGauge, Processor, Step
 
 STALE_PRICE_S = HOUR_S // 2
 _STAND_INS = {
@@ -43,6 +44,16 @@ class Market(Processor[MarketState]):
     )
     writes = (topics.PRICES,)
     programs = ("market",)
+    gauges = (
+        OutputGauge("market_price_usd_mwh", "The last local price.", LocalPrice, attrgetter("price_usd_mwh")),
+        OutputGauge(
+            "market_load_kw",
+            "Awarded power plus forecast unresponsive load.",
+            LocalPrice,
+            lambda price: price.unresponsive_kw + price.awarded_kw,
+        ),
+        OutputGauge("market_limit_kw", "The limit in the last auction.", LocalPrice, attrgetter("limit_kw")),
+    )
 
     def observe(self, step: Step) -> None:
         state = self.state

@@ -10,7 +10,7 @@ from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.market import LocalPrice
 from gridloop.feeds.tables.export import utc_column
-from gridloop.programs.market.bidding.devices import RULES
+from gridloop.programs.market.bidding.devices import unknown_device
 from gridloop.programs.market.figures import curve_figures, device_figures, gains_by_group, over_export_limit
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.program import ReplayProgram
@@ -41,9 +41,8 @@ class MarketReplay(ReplayProgram):
 
     def enrol(self, inputs: Inputs, run: str, feeder: Feeder, homes: list[Home]) -> tuple[Feeder, list[Home]]:
         for home in homes:
-            for kind, device in home.devices.items():
-                if kind not in RULES and not device.bids_itself:
-                    raise InputError(f"the market has no rule by which a {kind} bids")
+            if fault := unknown_device(home):
+                raise InputError(fault)
         return replace(feeder, market=replace(feeder.market, bidding=inputs.scenario.bidding)), homes
 
     def figures(self, result: Runs) -> dict[str, Any]:

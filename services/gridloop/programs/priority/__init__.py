@@ -10,6 +10,8 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     import typer
 
+    from gridloop.gateway.events import EventSource
+    from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
     from gridloop.reports.page import Section
@@ -56,6 +58,16 @@ class PriorityProgram(Program):
         from gridloop.programs.priority.report import sections
 
         return sections(result)
+
+    def events(self) -> EventSource:
+        from gridloop.programs.priority.events import PriorityEvents
+
+        return PriorityEvents()
+
+    def monitor(self) -> MonitorPart:
+        from gridloop.programs.priority.monitor import PriorityMonitor
+
+        return PriorityMonitor()
 
     def add_commands(self, app: typer.Typer) -> None:
         from gridloop.programs.priority.cli import register

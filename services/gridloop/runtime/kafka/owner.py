@@ -108,7 +108,9 @@ class Owner:
             self._inbox = inbox = Inbox(broker, consumer, self.number, offsets)
             stack.callback(inbox.close)
             names = [topic.name for topic in service.reads]
-            metrics = PartitionMetrics(self._context.metrics, service.name, self.number, names)
+            metrics = PartitionMetrics(
+                self._context.metrics, service.name, self.number, names, service.gauges
+            )
             stack.callback(metrics.close)
             probe.ready()
             await self._work(feed, inbox, offsets, metrics, probe)

@@ -7,9 +7,9 @@ from contextlib import suppress
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from gridloop.contracts.clock import Mark
-from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.message import Message
 from gridloop.contracts.rejection import Rejection
+from gridloop.runtime.processor import OutputGauge
 
 _BUCKETS_S = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
 
@@ -37,18 +37,32 @@ class Metrics:
         self.degraded = counter("degraded_intervals", "Feeder-intervals with an input missing.", "service")
         self.rejections = counter("rejections", "Messages sent to the rejected topic.", "service", "topic")
         self.reconnections = counter("reconnections", "Times that the broker was lost.", "service")
-        self.price = gauge("market_price_usd_mwh", "The last local price.", "feeder")
-        self.load = gauge("market_load_kw", "Awarded power plus forecast unresponsive load.", "feeder")
-        self.limit = gauge("market_limit_kw", "The limit in the last auction.", "feeder")
         self.clock = gauge("clock_timestamp_seconds", "The clock's time when it last spoke.", "service")
+        self._registry = registry
+        self._of_outputs: dict[str, Gauge] = {}
+
+    def of_output(self, wanted: OutputGauge) -> Gauge:
+        """All partitions share it."""
+        if wanted.name not in self._of_outputs:
+            gauge = Gauge(f"gridloop_{wanted.name}", wanted.help, ["feeder"], registry=self._registry)
+            self._of_outputs[wanted.name] = gauge
+        return self._of_outputs[wanted.name]
 
 
 class PartitionMetrics:
     """The series of one service on one partition. Its gauges go when the partition does."""
 
-    def __init__(self, metrics: Metrics, service: str, partition: int, topics: Iterable[str]) -> None:
+    def __init__(
+        self,
+        metrics: Metrics,
+        service: str,
+        partition: int,
+        topics: Iterable[str],
+        gauges: Iterable[OutputGauge],
+    ) -> None:
         self._all, self._service, self._partition = metrics, service, str(partition)
         self._shown: dict[Gauge, set[tuple[str, ...]]] = defaultdict(set)
+        self._of_outputs = {wanted: metrics.of_output(wanted) for wanted in gauges}
         self._decide = metrics.decide.labels(service)
         self.commit = metrics.commit.labels(service)
         # A counter that first appears at 1 shows no increase, so each starts at 0.
@@ -73,8 +87,9 @@ class PartitionMetrics:
                 self._rejections[message.on].inc()
             elif getattr(message, "missing", None):
                 degraded.add((message.feeder_id, message.known_at))
-            if isinstance(message, LocalPrice):
-                self._show_price(message)
+            for wanted, gauge in self._of_outputs.items():
+                if isinstance(message, wanted.kind):
+                    self._show(gauge, wanted.value(message), message.feeder_id)
         self._intervals.inc(len(intervals))
         self._degraded.inc(len(degraded))
         if intervals:
@@ -87,14 +102,12 @@ class PartitionMetrics:
                 with suppress(KeyError):
                     gauge.remove(*labels)
 
-    def _show_price(self, price: LocalPrice) -> None:
-        self._set(self._all.price, price.price_usd_mwh, price.feeder_id)
-        self._set(self._all.load, price.unresponsive_kw + price.awarded_kw, price.feeder_id)
-        if price.limit_kw is not None:
-            self._set(self._all.limit, price.limit_kw, price.feeder_id)
+    def _show(self, gauge: Gauge, value: float | None, feeder_id: str) -> None:
+        if value is not None:
+            self._set(gauge, value, feeder_id)
         else:
             with suppress(KeyError):
-                self._all.limit.remove(price.feeder_id)
+                gauge.remove(feeder_id)
 
     def _set(self, gauge: Gauge, value: float, *labels: str) -> None:
         self._shown[gauge].add(labels)

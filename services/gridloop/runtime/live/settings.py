@@ -20,6 +20,9 @@ Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})")
 _secrets: set[str] = set()
 
+COMMAND_WAIT_S = 0
+"""A command does not wait for a broker that is down, as a service does."""
+
 
 class Secret:
     """A text that shows only through ``reveal``, and that logs blank out."""

@@ -4,7 +4,7 @@ A cell is ``RANK|JSON``. Every kind of write gives the same result when it is re
 """
 
 from collections.abc import Iterable
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import msgspec
 
@@ -12,8 +12,15 @@ VIEWS_FORMAT = 1
 HISTORY_S = 26 * 3600
 """The longest local day, and an hour more."""
 
-Write = tuple[Literal["keep", "keep_briefly", "add", "put", "drop"], str, str, str]
-"""How, the view, the cell's name and its text."""
+
+class Write(NamedTuple):
+    """One change to a view. ``MemoryViews`` says what each way of writing does."""
+
+    how: Literal["keep", "keep_briefly", "add", "put", "drop"]
+    view: str
+    name: str = ""
+    cell: str = ""
+
 
 FLEET = "fleet"
 
@@ -80,7 +87,7 @@ class Views(Protocol):
 
 
 class MemoryViews:
-    """Views within one process. ``runtime.redis_views`` does the same in Redis.
+    """Views within one process. ``runtime.views.redis`` does the same in Redis.
 
     ``keep`` holds the greater text, and ``keep_briefly`` also lets an idle view expire. ``add`` sums lists of
     whole numbers, once for each rising rank. ``put`` overwrites, and ``drop`` deletes a view.

@@ -10,9 +10,10 @@ from gridloop.contracts.market import Bids
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.rejection import Rejection
-from gridloop.monitor.book import MOST_STEPS, OpenBook
 from gridloop.monitor.figures import Figures
 from gridloop.monitor.state import MonitorState
+from gridloop.programs import PROGRAMS
+from gridloop.programs.market.open_book import MOST_STEPS, OpenBook
 from gridloop.runtime.views import layout as views
 from gridloop.runtime.views.layout import MemoryViews
 
@@ -23,16 +24,16 @@ def oak(known_at=NOW):
     return {"writer": "test", "known_at": known_at, "feeder_id": "oak"}
 
 
-def picture_at(now, *records):
-    picture = MonitorState()
-    picture.time.hear(Tick(writer="clock", known_at=now, interval_start=now), 0)
+def state_at(now, *records):
+    state = MonitorState(PROGRAMS.monitor_parts())
+    state.time.hear(Tick(writer="clock", known_at=now, interval_start=now), 0)
     for record in (
         *records,
         Home(**oak(0), home_id="1", account="a", program="market"),
         Feeder(**oak(0), writers=()),
     ):
-        picture.directory.take(record)
-    return picture
+        state.directory.take(record)
+    return state
 
 
 def bids(known_at, prices, homes=None):
@@ -59,9 +60,9 @@ STORY = [
 
 @given(st.permutations(STORY * 2))
 def test_neither_order_nor_repeats_change_what_the_views_end_as(story):
-    picture, store = picture_at(NOW), MemoryViews()
+    state, store = state_at(NOW), MemoryViews()
     for message in story:
-        store.write(picture.fold([message]))
+        store.write(state.fold([message]))
     assert [row["energy_kwh"] for row in views.named(store.views["home/oak/1"], "meter-readings")] == [4]
     assert views.named(store.views["history/oak"], "load_kw") == [[NOW - 300, 7]]
     (book,) = views.named(store.views["latest/oak"], "order-book")
@@ -77,10 +78,10 @@ def test_a_large_book_is_thinned_to_within_half_a_percent():
 
 
 def test_figures_show_the_lower_limit_and_ages_and_drop_old_news():
-    picture, figures = picture_at(NOW, OperatorLimit(**oak(), limit_kw=50.0)), Figures()
+    state, figures = state_at(NOW, OperatorLimit(**oak(), limit_kw=50.0)), Figures()
     prices = {"point": "P", "market": "dispatch", "step_s": 300, "price_usd_mwh": (31.0,)}
     network = {"horizon": "now", "limit_kw": (6.0,), "binding": ("line",), "missing": ("sensors",)}
-    picture.fold(
+    state.fold(
         [
             *STORY,
             WholesalePrices(writer="feeds", known_at=NOW, interval_start=NOW - 900, **prices),
@@ -89,7 +90,7 @@ def test_figures_show_the_lower_limit_and_ages_and_drop_old_news():
     )
 
     def shown():
-        figures.refresh(picture)
+        figures.refresh(state)
         samples = (sample for family in figures.collect() for sample in family.samples)
         return {(s.name.removeprefix("gridloop_"), *s.labels.values()): s.value for s in samples}
 
@@ -101,7 +102,7 @@ def test_figures_show_the_lower_limit_and_ages_and_drop_old_news():
         ("data_age_seconds", "wholesale", "P"): 600,
     }
     assert shown().items() >= expected.items()
-    picture.time.hear(Tick(writer="clock", known_at=NOW + 3600, interval_start=NOW + 3600), 0)
+    state.time.hear(Tick(writer="clock", known_at=NOW + 3600, interval_start=NOW + 3600), 0)
     assert (shown()["feeder_limit_kw", "oak"], shown()["data_age_seconds", "head", "oak"]) == (50, 3600)
     assert ("feeder_load_kw", "oak") not in shown()
 
@@ -110,6 +111,6 @@ def test_a_feeders_views_name_no_home():
     refused = Rejection(
         **oak(), on="bids", reason="late", home_ids=("secret-home",), rows=1, excerpt="secret-home"
     )
-    writes = picture_at(NOW).fold([refused, bids(NOW, [5], ("secret-home",))])
+    writes = state_at(NOW).fold([refused, bids(NOW, [5], ("secret-home",))])
     assert len(writes) == 2
     assert "secret-home" not in repr(writes)

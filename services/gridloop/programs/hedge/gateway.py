@@ -1,0 +1,77 @@
+"""The hedge's part of the API: strikes and emergencies."""
+
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
+from gridloop.gateway.bodies import control_body
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, gateway_of, route, typed
+from gridloop.gateway.parts import GatewayPart
+from gridloop.gateway.routes.operator import TAGS, give_orders
+from gridloop.gateway.status import FeederStatus, StatusField
+from gridloop.programs.hedge.strikes import strikes_usd_mwh
+from gridloop.runtime.homes.roster import Roster
+
+StrikeBody = control_body(StrikeOrder)
+EmergencyBody = control_body(EmergencyOrder)
+
+
+@route("PUT", f"{FEEDER}/strike", OPERATORS, tags=TAGS)
+@typed(data=StrikeBody)
+async def put_strike(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
+    """Set a retailer's strike, policy or limits. What is left out stays, and null goes back to enrolment."""
+    _check_retailer(request, feeder_id, data.retailer)
+    fields, given = msgspec.structs.asdict(data), await request.json()
+    for old in gateway_of(request).state.signals(feeder_id).roster.controls(StrikeOrder):
+        if old.retailer == data.retailer:
+            fields |= {name: getattr(old, name) for name in fields if name not in given}
+    return await give_orders(request, feeder_id, StrikeOrder, fields)
+
+
+@route("PUT", f"{FEEDER}/emergency", OPERATORS, tags=TAGS)
+@typed(data=EmergencyBody)
+async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
+    """Set back the hedge's homes until a moment, whatever the price. For other programs, lower the limit."""
+    _check_retailer(request, feeder_id, data.retailer)
+    if data.until <= gateway_of(request).state.time.now():
+        raise Refusal(400, "until has passed; it is a time in seconds since 1970")
+    return await give_orders(request, feeder_id, EmergencyOrder, msgspec.structs.asdict(data))
+
+
+@route("DELETE", f"{FEEDER}/emergency", OPERATORS, tags=TAGS)
+async def end_emergency(request: Call, feeder_id: Id) -> FeederStatus:
+    """End every emergency order on a feeder."""
+    orders = gateway_of(request).state.signals(feeder_id).roster.controls(EmergencyOrder)
+    retailers = {None, *(order.retailer for order in orders)}
+    return await give_orders(
+        request, feeder_id, EmergencyOrder, *({"retailer": r, "until": 0} for r in retailers)
+    )
+
+
+def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None:
+    """An order that would reach no home is refused, so that nobody counts on it."""
+    known = gateway_of(request).state.signals(feeder_id).roster.derived(strikes_usd_mwh)
+    if not known:
+        raise Refusal(409, "no home on this feeder is on the hedge")
+    if retailer is not None and retailer not in known:
+        raise Refusal(409, f"the retailers with homes on the hedge here are: {', '.join(known)}")
+
+
+def _emergency_until(roster: Roster, now: int) -> int | None:
+    return max((order.until for order in roster.controls(EmergencyOrder) if order.until > now), default=None)
+
+
+PART = GatewayPart(
+    routes=(put_strike, order_emergency, end_emergency),
+    status_fields=(
+        StatusField(
+            "strikes_usd_mwh",
+            Annotated[dict[str, float], Meta(description="By retailer with homes on the hedge.")],
+            lambda roster, now: roster.derived(strikes_usd_mwh),
+        ),
+        StatusField("emergency_until", int | None, _emergency_until),
+    ),
+)
