@@ -74,6 +74,27 @@ def test_health_fails_without_progress_but_not_while_waiting_for_the_broker():
         assert (health.stalled(), health.unready()) == ([], ["market waits for the broker"])
 
 
+def test_health_fails_while_a_part_keeps_starting_again_without_progress():
+    now = 0
+    health = Health(10, lambda: now)
+
+    def fail_at(*moments):
+        nonlocal now
+        for moment in moments:
+            now = moment
+            probe.failed("partition 1", "it timed out")
+            probe.ready()
+        return health.stalled()
+
+    with health.probe("market") as probe:
+        assert fail_at(0, 5, 10) == []
+        probe.progressed("partition 0")
+        assert fail_at(15) == ["market has made no progress on partition 1 in 4 attempts: it timed out"]
+        probe.progressed("partition 1")
+        assert fail_at(20, 25) == []
+        assert fail_at(1000) == [], "failures far apart are no run"
+
+
 def said(schedule, now):
     return [(m.interval_start, getattr(m, "stage", "tick"), m.known_at) for m in schedule.due(now)]
 
@@ -94,7 +115,8 @@ def test_after_an_outage_the_clock_sends_every_tick_and_dates_them_truly():
 
 def test_default_deadlines_leave_time_for_a_transaction_and_for_devices_to_act():
     from gridloop.contracts.enrolment import MarketSettings
+    from gridloop.runtime.kafka.transactions import SWEEP_S, usual_timeout_s
 
     clock, timeout_s = ClockSettings(), Settings().transaction_timeout_s
-    assert clock.shortest_gap_s > timeout_s
+    assert clock.shortest_gap_s > timeout_s >= usual_timeout_s(Settings()) + SWEEP_S
     assert clock.deadlines_s[3] + timeout_s < MarketSettings().act_within_s

@@ -157,6 +157,10 @@ class Process:
         lines = self.output().split("\n")[:-1]
         return [json.loads(line) for line in lines if line.startswith('{"time"')]
 
+    def stray_logs(self):
+        """Lines from asyncio or another library, which tell an operator nothing."""
+        return [line for line in self.logs() if not line["logger"].startswith("gridloop")]
+
     def wait_for_log(self, message):
         def found():
             running = self.running

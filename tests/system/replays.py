@@ -125,6 +125,9 @@ class Replay:
     def _check(self):
         for worker in self.workers:
             assert worker.running, worker.output()
+        self._check_movement()
+
+    def _check_movement(self):
         assert time.monotonic() - self._moved_at < PATIENCE_S, "the replay has stalled"
 
 

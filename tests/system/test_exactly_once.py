@@ -90,6 +90,11 @@ def test_services_go_on_after_a_restart_of_the_broker(system_on_own_broker):
     replay.play(at(0.4, restart))
     replay.assert_exactly_once()
     market.wait_ready()
+    market.wait_for_log(f"from the last commit: lost the broker at {system.address}")
+    for worker in replay.workers:
+        assert not worker.stray_logs()
+        assert "gone back" not in worker.output()
+        assert "SASL" not in worker.output()
 
 
 def compact(system, *kept):

@@ -19,7 +19,8 @@ from gridloop.monitor.parts import MonitorPart
 from gridloop.monitor.state import READS, MonitorState
 from gridloop.monitor.stream import Place, Stream
 from gridloop.runtime.homes.directory import Directory
-from gridloop.runtime.kafka.clients import LOST, cause_of, started
+from gridloop.runtime.kafka.broker import Broker
+from gridloop.runtime.kafka.clients import LOST, started
 from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.live.services import Context
 from gridloop.runtime.live.settings import Secret
@@ -55,9 +56,14 @@ async def run(parts: Sequence[MonitorPart], context: Context) -> None:
         )
     store = RedisViews(settings.redis_url, context.settings.topic_prefix)
     monitor = Monitor(context, store, MonitorState(parts, settings.home_history_hours * HOUR_S))
+    ahead = context.after_rewind
     try:
         while True:
             try:
+                if ahead or await _is_ahead(store, context.broker):
+                    await store.empty()
+                    log.warning("Redis held what the topics have lost, and will be filled again")
+                    ahead = False
                 await monitor.follow()
             except Emptied:
                 log.warning("Redis has been emptied, and will be filled again")
@@ -65,10 +71,21 @@ async def run(parts: Sequence[MonitorPart], context: Context) -> None:
                 monitor.lose_redis(error)
                 await asyncio.sleep(1)
             except (StartAgain, *LOST) as error:
-                log.warning("starting the stream again: %s", cause_of(error))
+                log.warning("starting the stream again: %s", await context.broker.diagnose(error))
                 await context.broker.wait(context.probe)
     finally:
         await store.close()
+
+
+async def _is_ahead(store: RedisViews, broker: Broker) -> bool:
+    """Whether the views go past the end of a topic, as after a restore during which no monitor ran."""
+    (progress,) = await store.read_as_they_are(PROGRESS)
+    places = {broker.place(*place): place for place in _places(broker) if _name(place) in progress}
+    if not places:
+        return False
+    async with asyncio.timeout(_STUCK_S / 4), started(broker.consumer()) as asker:
+        ends = await asker.end_offsets(list(places))
+    return any(int(progress[_name(place)]) > ends[there] for there, place in places.items())
 
 
 class Monitor:
@@ -105,7 +122,7 @@ class Monitor:
         self._rebuilds.inc(len(progress) == 1)
         self._context.probe.waiting("its views to fill")
         broker = self._context.broker
-        places = [(t, n) for t in READS for n in range(1 if t.zone_wide else broker.partitions)]
+        places = _places(broker)
         offsets = {place: int(progress.get(_name(place), 0)) for place in places}
         offsets |= await self._read_enrolments(places)
         async with started(broker.consumer()) as asker:
@@ -235,6 +252,10 @@ class Monitor:
         for topic, records in lag.items():
             self._lag.labels(topic).set(records)
         return sum(lag.values())
+
+
+def _places(broker: Broker) -> list[Place]:
+    return [(topic, n) for topic in READS for n in range(1 if topic.zone_wide else broker.partitions)]
 
 
 def _name(place: Place) -> str:

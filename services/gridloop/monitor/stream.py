@@ -16,8 +16,8 @@ from faust.transport.drivers import aiokafka as driver
 
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.kafka.broker import Broker
-from gridloop.runtime.kafka.clients import close
-from gridloop.runtime.kafka.follower import Record, read_from
+from gridloop.runtime.kafka.clients import close, read_from
+from gridloop.runtime.kafka.follower import Record
 
 Place = tuple[Topic, int]
 """A topic and a partition."""

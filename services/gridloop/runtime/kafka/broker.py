@@ -5,24 +5,37 @@ import logging
 import ssl
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.conn import collect_hosts
 from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.topics import SERVICE_ORDER, TICKS, TOPICS, Topic
-from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, Consumer, cause_of
+from gridloop.runtime.kafka.clients import (
+    FORBIDDEN,
+    LOST,
+    SILENCE,
+    Admin,
+    Consumer,
+    Producer,
+    cause_of,
+    unwrapped,
+)
+from gridloop.runtime.kafka.connections import Address, Hooks, NoAnswer, ask, ask_any
+from gridloop.runtime.kafka.rewinds import Witness
 from gridloop.runtime.live.health import Probe
 from gridloop.runtime.live.settings import Settings
 
 MOST_RECORD_BYTES = 1_000_000
 REQUEST_TIMEOUT_S = 40
+_SILENT_AFTER_S = 3
 
 STATE_TOPICS = {
     service: Topic(f"state.{service}", f"The state of {service}.", compacted=True, retention_days=None)
@@ -67,6 +80,10 @@ class Broker:
             "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
             **self.security,
         }
+        self.witness = Witness()
+        self._hooks = Hooks(self.security, on_loss=self.witness.doubt)
+        self._given = [(host, port) for host, port, _ in collect_hosts(self.addresses, randomize=False)]
+        self._members: list[Address] = []
         self._said_down = False
 
     def name(self, topic: Topic) -> str:
@@ -77,16 +94,20 @@ class Broker:
 
     def consumer(self, **options: Any) -> AIOKafkaConsumer:
         """Reads committed records only, and commits no offsets by itself."""
-        return Consumer(
-            **self._common,
-            isolation_level="read_committed",
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            **options,
-        )
+        usual = {
+            "isolation_level": "read_committed",
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+        }
+        return Consumer(self._hooks, self.witness.saw, self.witness.doubt, **self._common, **usual | options)
 
     def producer(self, **options: Any) -> AIOKafkaProducer:
-        return AIOKafkaProducer(
+        hooks = self._hooks
+        if "transactional_id" not in options:
+            # A broker that has gone back in time refuses a transaction from its future, but no other write.
+            hooks = replace(hooks, before_connecting=self.witness.certain)
+        return Producer(
+            hooks,
             **self._common,
             enable_idempotence=True,
             max_batch_size=MOST_RECORD_BYTES // 2,
@@ -96,8 +117,8 @@ class Broker:
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
-        await self._greet()
-        client = AIOKafkaAdminClient(**self._common)
+        await self._describe([])
+        client = Admin(self._hooks, **self._common)
         try:
             await client.start()
             yield client
@@ -106,26 +127,44 @@ class Broker:
         finally:
             await client.close()
 
+    async def watch_for_rewinds(self) -> None:
+        """Run until it raises ``Rewound``."""
+        await self.witness.watch(
+            lambda: self.consumer(isolation_level="read_uncommitted", fetch_max_wait_ms=50)
+        )
+
     def failure(self, error: BaseException) -> InputError:
-        if isinstance(error, FORBIDDEN):
+        if isinstance(unwrapped(error), FORBIDDEN):
             return InputError(f"the broker at {self.settings.kafka} refused a request: {cause_of(error)}")
         return Unreachable(f"lost the broker at {self.settings.kafka}: {cause_of(error)}")
 
+    async def diagnose(self, error: BaseException) -> str:
+        """The cause of a client's failure, for a log. Raises ``InputError`` if trying again cannot help."""
+        error = unwrapped(error)
+        if isinstance(error, FORBIDDEN):
+            raise self.failure(error) from None
+        if not isinstance(error, SILENCE):
+            return cause_of(error)
+        self.witness.doubt()
+        silences = await asyncio.gather(*map(self._silence_of, self._members or self._given))
+        lost = " and ".join(filter(None, silences))
+        return f"lost the broker at {lost}" if lost else cause_of(error)
+
     async def check(self) -> None:
         """Raises ``InputError`` unless a broker answers and has every topic, all with as many partitions."""
-        async with self.admin() as admin:
-            # Asking for all topics, not for these by name, keeps a broker from creating them.
-            found = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
         wanted = [self.name(topic) for topic in ALL_TOPICS]
-        if missing := [name for name in wanted if name not in found]:
-            which = f"the topic {missing[0]}" + (f" and {len(missing) - 1} more" if missing[1:] else "")
-            raise InputError(
-                f"the broker at {self.settings.kafka} lacks {which}; run: gridloop topics create"
-            )
+        described = await self._describe(wanted)
+        faults = {name: errors.for_code(code) for code, name, *_ in described}
+        found = {name: len(partitions) for _, name, _, partitions in described}
+        at = f"the broker at {self.settings.kafka}"
+        if denied := [name for name in wanted if faults[name] is errors.TopicAuthorizationFailedError]:
+            raise InputError(f"{at} denies access to {_listed(denied)}; grant read, write and describe")
+        if missing := [name for name in wanted if faults[name] is errors.UnknownTopicOrPartitionError]:
+            raise InputError(f"{at} lacks {_listed(missing)}; run: gridloop topics create")
         partitions = found[self.name(TICKS)]
         for name in wanted:
-            if not found[name]:
-                raise Unreachable(f"the broker at {self.settings.kafka} has not yet loaded {name}")
+            if not found[name] or not partitions:
+                raise Unreachable(f"{at} has not yet loaded {name}")
             if found[name] != partitions:
                 raise InputError(
                     f"{name} has {found[name]} partitions and {self.name(TICKS)} has {partitions}; "
@@ -147,6 +186,7 @@ class Broker:
                     self._said_down = True
                     log.warning("%s; waiting for it", error)
             if probe:
+                probe.forget_failures()
                 probe.waiting(f"the broker at {self.settings.kafka}")
             await asyncio.sleep(pause_s)
             pause_s = min(pause_s * 1.5, 3)
@@ -154,25 +194,40 @@ class Broker:
             self._said_down = False
             log.info("the broker answers")
 
-    async def _greet(self) -> None:
-        """The client's own start does not tell why it failed."""
+    async def _describe(self, topics: list[str]) -> list[Any]:
+        """Unlike a client's own start, this tells why it failed."""
+        request = MetadataRequest(topics, allow_auto_topic_creation=False)
+        try:
+            cluster = await ask_any(self._given, request, self.security)
+        except NoAnswer as silence:
+            raise self._no_answer(silence) from None
+        self._members = [(host, port) for _, host, port, *_ in cluster.brokers]
+        return list(cluster.topics)
+
+    def _no_answer(self, silence: NoAnswer) -> InputError:
         cause = ""
-        for host, port, _ in collect_hosts(self.addresses, randomize=False):
-            try:
-                with closing(
-                    await create_conn(host, port, request_timeout_ms=10_000, **self.security)
-                ) as line:
-                    await line.send(MetadataRequest([]))
-                return
-            except _BAD_CREDENTIALS as error:
-                raise InputError(
-                    f"cannot sign in to the broker at {host}:{port}: {cause_of(error)}"
-                ) from None
-            except LOST as error:
-                cause = cause_of(error)
-                if isinstance(error, errors.KafkaError | ssl.SSLError | ConnectionResetError):
-                    cause += "; check the port and the TLS and SASL settings"
-        raise Unreachable(f"no Kafka broker answers at {self.settings.kafka} ({cause})")
+        for (host, port), error in silence.failures.items():
+            cause = cause_of(error)
+            if isinstance(error, _BAD_CREDENTIALS):
+                return InputError(f"cannot sign in to the broker at {host}:{port}: {cause}")
+            # Settings that have worked are not in doubt. A broker also hangs up while it stops or starts.
+            hung_up = isinstance(error, errors.KafkaError | ssl.SSLError | ConnectionResetError)
+            if hung_up and not self._members:
+                cause += "; check the port and the TLS and SASL settings"
+        return Unreachable(f"no Kafka broker answers at {self.settings.kafka} ({cause})")
+
+    async def _silence_of(self, address: Address) -> str | None:
+        try:
+            async with asyncio.timeout(_SILENT_AFTER_S):
+                await ask(address, MetadataRequest([]), self.security)
+        except LOST as error:
+            cause = "no answer" if isinstance(error, TimeoutError) else cause_of(error)
+            return f"{address[0]}:{address[1]} ({cause})"
+        return None
+
+
+def _listed(topics: list[str]) -> str:
+    return f"the topic {topics[0]}" + (f" and {len(topics) - 1} more" if topics[1:] else "")
 
 
 def _security(settings: Settings) -> dict[str, Any]:

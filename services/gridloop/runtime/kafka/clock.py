@@ -13,10 +13,13 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.hosts.input_buffer import FAR_FUTURE_S
 from gridloop.runtime.kafka.broker import Broker
+from gridloop.runtime.kafka.compaction import keep_compacting
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
+from gridloop.runtime.kafka.transactions import SWEEP_S, usual_timeout_s
 from gridloop.runtime.live.clock import CLOCK, ClockSettings, Schedule
 from gridloop.runtime.live.services import Context
+from gridloop.runtime.live.settings import Settings
 
 _OFFSETS_READ_BACK = 64
 _MESSAGES_AT_ONCE = 200
@@ -64,11 +67,8 @@ async def system_time(broker: Broker, wait_s: float | None = None) -> int:
 
 async def run(context: Context) -> None:
     settings = context.own_settings(ClockSettings)
-    if settings.speed == 1 and settings.shortest_gap_s <= context.settings.transaction_timeout_s:
-        raise InputError(
-            f"deadlines {settings.shortest_gap_s} s apart leave no time for a transaction that takes up to "
-            f"{context.settings.transaction_timeout_s:g} s; change clock.deadlines_s or that timeout"
-        )
+    if settings.speed == 1:
+        _check_gaps(settings, context.settings)
     told = await last_told(context.broker)
     if any(word.message.writer == topics.DRIVER for word in told):
         raise InputError("these topics belong to a replay; give the live system another topic prefix")
@@ -78,14 +78,34 @@ async def run(context: Context) -> None:
     if first > now() + INTERVAL_S:
         log.warning("the topics are at %s, so the clock is silent until then", timegrid.iso(first))
     schedule = Schedule(settings.deadlines_s, first)
-    async with Publisher(context.broker, context.probe) as publisher:
-        context.probe.ready()
-        while True:
-            if due := list(islice(schedule.due(int(now())), _MESSAGES_AT_ONCE)):
-                await publisher.publish(due)
-                context.metrics.clock.labels(context.name).set(due[-1].known_at)
-            context.probe.beat()
-            await asyncio.sleep(min(max((schedule.next_at - now()) / settings.speed, 0.001), 1))
+    compacting = asyncio.create_task(keep_compacting(context.broker))
+    try:
+        async with Publisher(context.broker, context.probe) as publisher:
+            context.probe.ready()
+            while True:
+                if due := list(islice(schedule.due(int(now())), _MESSAGES_AT_ONCE)):
+                    await publisher.publish(due)
+                    context.metrics.clock.labels(context.name).set(due[-1].known_at)
+                if compacting.done():
+                    compacting.result()
+                context.probe.beat()
+                await asyncio.sleep(min(max((schedule.next_at - now()) / settings.speed, 0.001), 1))
+    finally:
+        compacting.cancel()
+        await asyncio.wait([compacting])
+
+
+def _check_gaps(clock: ClockSettings, settings: Settings) -> None:
+    apart, advice = f"deadlines {clock.shortest_gap_s} s apart", "change clock.deadlines_s or that timeout"
+    if clock.shortest_gap_s <= settings.transaction_timeout_s:
+        raise InputError(
+            f"{apart} leave no time for a transaction that takes up to "
+            f"{settings.transaction_timeout_s:g} s; {advice}"
+        )
+    if clock.shortest_gap_s <= (hidden_s := usual_timeout_s(settings) + SWEEP_S):
+        log.warning(
+            "%s: a killed worker's transaction can hide records for %g s; %s", apart, hidden_s, advice
+        )
 
 
 def _timepiece(settings: ClockSettings, told: list[Told]) -> Callable[[], float]:

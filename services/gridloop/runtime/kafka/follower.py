@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -12,8 +12,11 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.kafka.broker import REQUEST_TIMEOUT_S, Broker
-from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
+from gridloop.runtime.kafka.clients import LOST, close, read_from
 from gridloop.runtime.live.health import Probe
+
+NUDGE_KEY = b"/nudge"
+"""Of the tombstones that keep quiet topics compacted. They delete nothing, and are passed over."""
 
 _CHECK_EVERY_S = 5
 _PATIENCE_S = REQUEST_TIMEOUT_S
@@ -65,6 +68,8 @@ class Follower:
         self._ends: dict[Any, int] = {}
         self._heard_at = time.monotonic()
         self._has_read = False
+        self._connected_at = 0.0
+        self._part = f"reading {next(iter(self._topics), '')}"
 
     async def __aenter__(self) -> Self:
         if not self._broker.partitions:
@@ -108,11 +113,12 @@ class Follower:
     async def _attempt(self, action: Any) -> Any:
         try:
             return await action
-        except FORBIDDEN as error:
-            raise self._broker.failure(error) from None
         except LOST as error:
-            log.warning("could not read, and will try again: %s", cause_of(error))
             await self._disconnect()
+            cause = await self._broker.diagnose(error)
+            log.warning("could not read, and will try again: %s", cause)
+            if self._probe:
+                self._probe.failed(self._part, cause)
             await asyncio.sleep(0.2)
             await self._broker.wait(self._probe, self._wait_s)
             if self._probe and self._next:
@@ -129,6 +135,7 @@ class Follower:
                 back = self._start if isinstance(self._start, int) else _OFFSETS_BACK[self._start]
                 self._next = {place: max(firsts[place], self._ends[place] - back) for place in self._places}
             read_from(consumer, self._next)
+        self._connected_at = time.monotonic()
 
     async def _find_ends(self) -> bool:
         if self._consumer is None:
@@ -151,19 +158,17 @@ class Follower:
             self._heard_at = time.monotonic()
         if self._probe:
             self._probe.beat()
+            # Other partitions may give records for a moment before the one that cannot be read fails again.
+            if time.monotonic() - self._connected_at > _CHECK_EVERY_S:
+                self._probe.progressed(self._part)
         return [
             Record(self._topics[place.topic], place.partition, r.offset, r.timestamp / 1000, r.key, r.value)
             for place, records in fetched.items()
             for r in records
+            if r.value is not None or r.key != NUDGE_KEY
         ]
 
     async def _disconnect(self) -> None:
         consumer, self._consumer = self._consumer, None
         if consumer is not None:
             await close(consumer)
-
-
-def read_from(consumer: Any, offsets: Mapping[Any, int]) -> None:
-    consumer.assign(list(offsets))
-    for place, offset in offsets.items():
-        consumer.seek(place, offset)

@@ -9,8 +9,8 @@ import gc
 import logging
 import sys
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import msgspec
@@ -18,13 +18,17 @@ from aiokafka import ConsumerRebalanceListener, errors
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
 from gridloop.contracts.topics import TICKS
-from gridloop.runtime.kafka.broker import STATE_TOPICS
-from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close, started
+from gridloop.runtime.kafka.broker import STATE_TOPICS, Unreachable
+from gridloop.runtime.kafka.clients import LOST, close, is_member, started, unwrapped
 from gridloop.runtime.kafka.owner import OWNER_KEY, Owner, Worker, group_of, read_latest
+from gridloop.runtime.kafka.transactions import SlowCommit, usual_timeout_s
 from gridloop.runtime.live.services import Context, Replaced
 from gridloop.runtime.processor import Service
 
 _FINISH_WITHIN_S = 10
+_CONFIRM_WITHIN_S = 20
+_MOST_PAUSE_S = 5
+_SESSION = "its work"
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +41,7 @@ async def run(service: Service, context: Context) -> None:
     gc.set_threshold(50_000, 20, 20)
     worker = Worker(context.settings.worker_name, uuid.uuid4().hex)
     claims: dict[int, int] = {}
-    reconnections = context.metrics.reconnections.labels(service.name)
+    context.metrics.reconnections.labels(service.name)
     context.metrics.partitions.labels(service.name)
     fenced = False
     while True:
@@ -47,27 +51,36 @@ async def run(service: Service, context: Context) -> None:
                 await session.give_way(fenced)
                 fenced = False
                 await session.run()
-        except FORBIDDEN as error:
-            raise context.broker.failure(error) from None
         except LOST as error:
             # A broker also fences a producer whose transaction timed out, so this alone proves no successor.
-            fenced |= isinstance(error, errors.ProducerFenced)
-            log.warning("starting again from the last commit: %s", cause_of(error))
-            reconnections.inc()
+            fenced |= isinstance(unwrapped(error), errors.ProducerFenced)
             context.probe.waiting("the broker")
-            await asyncio.sleep(0.5)
+            await _pause_after(error, _SESSION, context, service)
             await context.broker.wait(context.probe)
 
 
+async def _pause_after(error: BaseException, part: str, context: Context, service: Service) -> None:
+    cause = await context.broker.diagnose(error)
+    log.warning("starting %s again from the last commit: %s", part, cause)
+    context.metrics.reconnections.labels(service.name).inc()
+    failures = context.probe.failed(part, cause)
+    await asyncio.sleep(min(failures / 2, _MOST_PAUSE_S))
+
+
+def _part(number: int) -> str:
+    return f"partition {number}"
+
+
 class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
-    """One stay in the group, which ends at the first failure on any partition."""
+    """One stay in the group. It outlasts a failure on a partition, as long as the group still answers."""
 
     def __init__(
         self, context: Context, service: Service, worker: Worker, asker: Any, claims: dict[int, int]
     ) -> None:
         self._context, self._service, self._worker = context, service, worker
         self._asker, self._claims = asker, claims
-        self._owners: dict[Owner, asyncio.Task[None]] = {}
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._owners: dict[int, Owner] = {}
         self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._closing = False
         settings = context.settings
@@ -136,13 +149,64 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
         numbers = sorted(place.partition for place in assigned)
         log.info("joined the group", extra={"partitions": numbers})
         self._claims.clear()
+        probe = self._context.probe
+        for number in set(range(self._context.broker.partitions)) - set(numbers):
+            probe.progressed(_part(number))
+        if not numbers:
+            probe.progressed(_SESSION)
         restoring = asyncio.Lock()
         for number in numbers:
-            owner = Owner(self._context, self._service, number, self._worker, self._asker)
-            self._owners[owner] = task = asyncio.create_task(owner.run(restoring))
-            task.add_done_callback(self._ended)
+            self._tasks[number] = asyncio.create_task(self._keep(number, restoring))
+            self._tasks[number].add_done_callback(self._ended)
         await asyncio.sleep(0)  # Lets the owners show that they are not yet ready.
         self._context.probe.ready()
+
+    async def _keep(self, number: int, restoring: asyncio.Lock) -> None:
+        """Work on one partition, and start it again after a failure without disturbing the others."""
+        context, service, part = self._context, self._service, _part(number)
+        timeout_s = usual_timeout_s(context.settings)
+
+        def progressed() -> None:
+            context.probe.progressed(part)
+            context.probe.progressed(_SESSION)
+
+        with context.health.probe(f"{service.name} {part}") as probe:
+            while True:
+                probe.waiting("its state")
+                owner = Owner(
+                    context, service, number, worker=self._worker, asker=self._asker, timeout_s=timeout_s
+                )
+                try:
+                    with self._at_work(owner):
+                        await owner.run(restoring, probe, progressed)
+                    return
+                except LOST as error:
+                    if owner.stopping:
+                        raise
+                    if isinstance(error, SlowCommit) and error.is_large:
+                        timeout_s = context.settings.transaction_timeout_s
+                    probe.waiting("the broker")
+                    await _pause_after(error, part, context, service)
+                    if not await self._still_owns():
+                        raise
+
+    @contextmanager
+    def _at_work(self, owner: Owner) -> Iterator[None]:
+        self._owners[owner.number] = owner
+        try:
+            yield
+        finally:
+            del self._owners[owner.number]
+            if owner.claimed_at is not None:
+                self._claims[owner.number] = owner.claimed_at
+
+    async def _still_owns(self) -> bool:
+        """Starting a partition fences whoever else has it, so the group must confirm it just before."""
+        try:
+            await self._context.broker.check()
+        except Unreachable:
+            return False
+        return await is_member(self._member, _CONFIRM_WITHIN_S)
 
     async def _poll(self) -> None:
         """Polling keeps the membership alive, and brings out the group's errors."""
@@ -151,19 +215,17 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._member.getmany(timeout_ms=1000)
 
     async def _release(self) -> None:
-        owners, tasks = dict(self._owners), list(self._owners.values())
-        for owner, task in owners.items():
-            if not owner.stop():
+        tasks = list(self._tasks.values())
+        for number, task in self._tasks.items():
+            owner = self._owners.get(number)
+            if not (owner and owner.stop()):
                 task.cancel()
         if tasks:
             await asyncio.wait(tasks, timeout=_FINISH_WITHIN_S)
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
-        for owner in owners:
-            self._owners.pop(owner, None)
-            if owner.claimed_at is not None:
-                self._claims[owner.number] = owner.claimed_at
+        self._tasks.clear()
 
     def _ended(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()):

@@ -8,7 +8,8 @@ from typing import Any
 
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.kafka.broker import Broker
-from gridloop.runtime.kafka.follower import Record, read_from
+from gridloop.runtime.kafka.clients import read_from
+from gridloop.runtime.kafka.follower import Record
 
 _MOST_QUEUED_BYTES = 2 * 2**20
 """For each topic. One fetch may come on top."""

@@ -19,11 +19,11 @@ from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import TICKS, Topic
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import STATE_TOPICS
-from gridloop.runtime.kafka.clients import started, transaction
+from gridloop.runtime.kafka.clients import read_from, started, transaction
 from gridloop.runtime.kafka.feed import Feed, Turn
-from gridloop.runtime.kafka.follower import read_from
 from gridloop.runtime.kafka.inbox import Inbox
 from gridloop.runtime.kafka.publisher import Outgoing, send_all
+from gridloop.runtime.kafka.transactions import SlowCommit
 from gridloop.runtime.live.health import Probe
 from gridloop.runtime.live.metrics import PartitionMetrics
 from gridloop.runtime.live.services import Context
@@ -63,34 +63,39 @@ class Bookmark(Struct, frozen=True):
 
 
 class Owner:
-    def __init__(self, context: Context, service: Service, number: int, worker: Worker, asker: Any) -> None:
-        """``asker`` is a consumer that fetches nothing, so that its questions wait behind no long poll."""
+    def __init__(
+        self, context: Context, service: Service, number: int, *, worker: Worker, asker: Any, timeout_s: float
+    ) -> None:
+        """``asker`` is a consumer that fetches nothing, so that its questions wait behind no long poll.
+        ``timeout_s`` is that of its transactions."""
         self.number = number
         self.claimed_at: int | None = None
         """The offset of its last write of state. Any other worker's claim after that is a successor's."""
         self._context, self._broker, self._service = context, context.broker, service
-        self._worker, self._asker = worker, asker
+        self._worker, self._asker, self._timeout_s = worker, asker, timeout_s
         self._state_topic = STATE_TOPICS[service.name]
         self._group = group_of(context, service)
-        self._stopping = False
+        self.stopping = False
         self._inbox: Inbox | None = None
 
     def stop(self) -> bool:
         """Ask it to end after this turn. False if it has not begun any, and can just be cancelled."""
-        self._stopping = True
+        self.stopping = True
         if self._inbox:
             self._inbox.wake()
         return self._inbox is not None
 
-    async def run(self, restoring: asyncio.Lock) -> None:
-        """A restore takes several times the memory of its state, so owners do theirs one by one."""
-        broker, service, settings = self._broker, self._service, self._context.settings
+    async def run(self, restoring: asyncio.Lock, probe: Probe, progressed: Callable[[], None]) -> None:
+        """A restore takes several times the memory of its state, so owners do theirs one by one.
+
+        ``progressed`` is called when it has committed a decision, or has read all of its input.
+        """
+        broker, service = self._broker, self._service
+        self._progressed = progressed
         async with AsyncExitStack() as stack:
-            probe = stack.enter_context(self._context.health.probe(f"{service.name} partition {self.number}"))
-            probe.waiting("its state")
             producer = broker.producer(
                 transactional_id=f"{self._group}.{self.number}",
-                transaction_timeout_ms=int(settings.transaction_timeout_s * 1000),
+                transaction_timeout_ms=int(self._timeout_s * 1000),
             )
             async with asyncio.timeout(_PATIENCE_S):
                 # This fences the last owner and settles its last transaction, so it comes before any reading.
@@ -144,7 +149,7 @@ class Owner:
     ) -> None:
         settings = self._context.settings
         review_at, shown, reviewed = 0.0, stored, stored
-        while not self._stopping:
+        while not self.stopping:
             turn = await self._turn(feed, inbox)
             offsets = _taken(inbox, await inbox.fetched())
             review = time.monotonic() >= review_at
@@ -156,12 +161,16 @@ class Owner:
                     await self._commit([*records, self._bookmark(feed, offsets)], offsets if review else {})
                 metrics.committed(turn.outputs, turn.decide_s)
                 shown = offsets if review else shown
+            if turn.decide_s:
+                self._progressed()
             if turn.taken or turn.decide_s:
                 probe.beat()
             if review:
                 ends = await self._ask(self._asker.end_offsets)
                 lag = {topic.name: max(ends[topic] - offsets[topic], 0) for topic in ends}
                 metrics.waiting(lag, feed.partition.backlog())
+                if not any(lag.values()):
+                    self._progressed()
                 # With no tick to act on there is nothing to do, however much other input waits.
                 if offsets != reviewed or not lag[TICKS.name]:
                     probe.beat()
@@ -202,7 +211,7 @@ class Owner:
 
         The group's offsets are for tools that watch lag, and are sent only now and then.
         """
-        producer, timeout_s = self._producer, self._context.settings.transaction_timeout_s
+        producer, timeout_s = self._producer, self._timeout_s
         places = {self._broker.place(topic, self.number): offset for topic, offset in group_offsets.items()}
         try:
             async with asyncio.timeout(timeout_s), transaction(producer):
@@ -211,7 +220,7 @@ class Owner:
                     await producer.send_offsets_to_transaction(places, self._group)
         except TimeoutError:
             size_mb = sum(len(value or b"") for *_, value in records) / 1e6
-            raise TimeoutError(f"a commit of {size_mb:.1f} MB outlasted transaction_timeout_s") from None
+            raise SlowCommit(size_mb, timeout_s) from None
         self.claimed_at = receipts[-1].offset
 
 

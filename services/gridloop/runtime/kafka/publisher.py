@@ -12,12 +12,13 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.topics import Topic
 from gridloop.runtime.kafka.broker import Broker, partition_of
-from gridloop.runtime.kafka.clients import FORBIDDEN, LOST, cause_of, close
+from gridloop.runtime.kafka.clients import LOST, close
 from gridloop.runtime.live.health import Probe
 
 Outgoing = tuple[Topic, int, bytes | None, bytes | None]
 """A topic, a partition, a key and a value."""
 
+_PART = "publishing"
 _PATIENCE_S = 15
 _RECORDS_AT_ONCE, _BYTES_AT_ONCE = 2000, 4 * 2**20
 """What cannot be stored within the patience is sent again, so it must be little enough for a slow link."""
@@ -71,17 +72,22 @@ class Publisher:
                 if self._producer is None:
                     self._producer = self._broker.producer()
                     await self._producer.start()
-                await send_all(self._broker, self._producer, records, written_ms)
-        except FORBIDDEN as error:
-            raise self._broker.failure(error) from None
+                receipts = await send_all(self._broker, self._producer, records, written_ms)
         except LOST as error:
-            log.warning("could not publish, and will try again: %s", cause_of(error))
             await self._disconnect()
+            cause = await self._broker.diagnose(error)
+            log.warning("could not publish, and will try again: %s", cause)
+            if self._probe:
+                self._probe.failed(_PART, cause)
             await asyncio.sleep(0.2)
             return False
         except asyncio.CancelledError:
             await self._disconnect()
             raise
+        for receipt in {receipt.topic_partition: receipt for receipt in receipts}.values():
+            self._broker.witness.saw(receipt.topic_partition, receipt.offset, receipt.timestamp)
+        if self._probe:
+            self._probe.progressed(_PART)
         return True
 
     async def _disconnect(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from aiokafka import errors
@@ -16,6 +17,8 @@ from gridloop.runtime.kafka.broker import ALL_TOPICS, STATE_TOPICS, Broker
 
 DEFAULT_PARTITIONS = 6
 _DAY_MS = DAY_S * 1000
+_SEGMENT_MS = 7 * _DAY_MS
+_FULL_REPLICATION = 3
 
 
 class Mismatch(Struct, frozen=True):
@@ -41,6 +44,7 @@ def configs_of(topic: Topic, replication: int, retention_days: int | None = None
         return configs | {"cleanup.policy": "delete", "retention.ms": str(kept_ms), "retention.bytes": "-1"}
     # Without a deadline, what an erasure has replaced could stay for ever on a quiet topic.
     configs["max.compaction.lag.ms"] = str(21 * _DAY_MS)
+    configs["segment.ms"] = str(_SEGMENT_MS)
     if topic in STATE_TOPICS.values():
         # Only closed segments are compacted, and a new owner reads all that is not.
         return configs | {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
@@ -57,13 +61,10 @@ async def create_topics(
     """Nothing that exists is changed. Numbers that are not given follow the topics that exist."""
     topics = {broker.name(topic): topic for topic in ALL_TOPICS}
     async with broker.admin() as admin:
-        brokers = len((await admin.describe_cluster())["brokers"])
-        if replication and replication > brokers:
-            raise InputError(f"a replication of {replication} needs as many brokers, and there are {brokers}")
         shapes = await _shapes(admin, topics)
         usual = Counter(shapes.values()).most_common(1)
-        usual_partitions, usual_replication = usual[0][0] if usual else (DEFAULT_PARTITIONS, min(brokers, 3))
-        partitions, replication = partitions or usual_partitions, replication or usual_replication
+        partitions = partitions or (usual[0][0][0] if usual else DEFAULT_PARTITIONS)
+        replication = replication or (usual[0][0][1] if usual else await _usual_replication(admin, broker))
         wanted = {name: configs_of(topic, replication, retention_days) for name, topic in topics.items()}
         found = await _configs(admin, list(shapes))
         mismatches = []
@@ -72,15 +73,12 @@ async def create_topics(
             want = {"partitions": str(partitions), "replication": str(replication), **wanted[name]}
             if retention_days is None and topics[name].retention_days is not None:
                 del want["retention.ms"]
+            if int(have.get("segment.ms", 0)) <= _SEGMENT_MS:
+                want.pop("segment.ms", None)  # A broker's shorter default only compacts sooner.
             mismatches += [Mismatch(name, s, have[s], v) for s, v in want.items() if have.get(s, v) != v]
         new = [name for name in topics if name not in shapes]
         if new:
-            plans = [NewTopic(name, partitions, replication, topic_configs=wanted[name]) for name in new]
-            _raise_refusal((await admin.create_topics(plans)).topic_errors)
-            # A cluster's brokers learn of new topics a moment after its controller.
-            async with asyncio.timeout(60):
-                while len(await _shapes(admin, topics)) < len(topics):
-                    await asyncio.sleep(0.2)
+            await _create(admin, [NewTopic(n, partitions, replication, topic_configs=wanted[n]) for n in new])
     return TopicsReport(partitions, replication, new, list(shapes), mismatches)
 
 
@@ -89,7 +87,31 @@ async def delete_topics(broker: Broker) -> None:
         await admin.delete_topics([broker.name(topic) for topic in ALL_TOPICS])
 
 
-async def _shapes(admin: Any, topics: dict[str, Topic]) -> dict[str, tuple[int, int]]:
+async def _create(admin: Any, plans: list[Any]) -> None:
+    answers = (await admin.create_topics(plans)).topic_errors
+    if any(errors.for_code(code) is errors.InvalidReplicationFactorError for _, code, *_ in answers):
+        wanted, listed = plans[0].replication_factor, len((await admin.describe_cluster())["brokers"])
+        raise InputError(f"a replication of {wanted} needs as many brokers, and there are {listed}")
+    _raise_refusal(answers)
+    # A cluster's brokers learn of new topics a moment after its controller.
+    names = [plan.name for plan in plans]
+    async with asyncio.timeout(60):
+        while len(await _shapes(admin, names)) < len(names):
+            await asyncio.sleep(0.2)
+
+
+async def _usual_replication(admin: Any, broker: Broker) -> int:
+    """Three, or one for each broker. A broker that is down is not listed, but the controller counts it."""
+    listed = len((await admin.describe_cluster())["brokers"])
+    for replication in range(_FULL_REPLICATION, listed, -1):
+        trial = NewTopic(broker.name(ALL_TOPICS[0]), 1, replication)
+        ((_, code, *_),) = (await admin.create_topics([trial], validate_only=True)).topic_errors
+        if errors.for_code(code) is not errors.InvalidReplicationFactorError:
+            return replication
+    return min(listed, _FULL_REPLICATION)
+
+
+async def _shapes(admin: Any, topics: Iterable[str]) -> dict[str, tuple[int, int]]:
     """The partitions and the replication of those that exist."""
     found = {t["topic"]: t["partitions"] for t in await admin.describe_topics() if t["partitions"]}
     return {name: (len(found[name]), len(found[name][0]["replicas"])) for name in topics if name in found}

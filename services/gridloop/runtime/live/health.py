@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 
@@ -14,6 +15,18 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from gridloop.contracts.errors import InputError
 
 DEFAULT_PORT = 9464
+_RETRIES_WITHIN_S = 120
+"""No attempt takes this long to fail, so after such a silence the failures have ended."""
+
+
+@dataclass(frozen=True)
+class Failures:
+    """A run of them, with no progress between."""
+
+    first_at: float
+    last_at: float
+    count: int
+    cause: str
 
 
 class Probe:
@@ -23,6 +36,7 @@ class Probe:
         self._clock = clock
         self.last_beat = clock()
         self.waits_for: str | None = "its start"
+        self._failures: dict[str, Failures] = {}
 
     def beat(self) -> None:
         """The loop has moved on, or has made sure that there is nothing to do."""
@@ -36,6 +50,24 @@ class Probe:
         """Not ready, for a reason that a restart would not cure."""
         self.waits_for = what
         self.beat()
+
+    def failed(self, part: str, cause: str) -> int:
+        """A part of its work must start again. Gives how often it has, since that part last made progress."""
+        now, earlier = self._clock(), self.failures().get(part)
+        first_at, count = (earlier.first_at, earlier.count + 1) if earlier else (now, 1)
+        self._failures[part] = Failures(first_at, now, count, cause)
+        return count
+
+    def progressed(self, part: str) -> None:
+        self._failures.pop(part, None)
+
+    def forget_failures(self) -> None:
+        """They had a cause outside the process."""
+        self._failures.clear()
+
+    def failures(self) -> dict[str, Failures]:
+        recent = self._clock() - _RETRIES_WITHIN_S
+        return {part: run for part, run in list(self._failures.items()) if run.last_at > recent}
 
 
 class Health:
@@ -53,8 +85,16 @@ class Health:
                 del self._probes[name]
 
     def stalled(self) -> list[str]:
-        ages = ((name, self._clock() - probe.last_beat) for name, probe in list(self._probes.items()))
-        return [f"{name} has made no progress for {age:.0f} s" for name, age in ages if age > self._stall_s]
+        problems = []
+        for name, probe in list(self._probes.items()):
+            if (age := self._clock() - probe.last_beat) > self._stall_s:
+                problems.append(f"{name} has made no progress for {age:.0f} s")
+            problems += [
+                f"{name} has made no progress on {part} in {run.count} attempts: {run.cause}"
+                for part, run in probe.failures().items()
+                if run.last_at - run.first_at > self._stall_s
+            ]
+        return problems
 
     def unready(self) -> list[str]:
         probes = list(self._probes.items())

@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
@@ -15,6 +15,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from gridloop.contracts.errors import InputError
 from gridloop.runtime.kafka.broker import Broker
+from gridloop.runtime.kafka.clients import log_stray_error
+from gridloop.runtime.kafka.rewinds import Rewound
 from gridloop.runtime.live.health import Health, Probe, serving
 from gridloop.runtime.live.logs import json_logs, service_name
 from gridloop.runtime.live.metrics import Metrics
@@ -44,6 +46,8 @@ class Context:
     health: Health
     registry: CollectorRegistry
     metrics: Metrics
+    after_rewind: bool = False
+    """It starts again because the topics have gone backwards, so what it keeps elsewhere is out of date."""
 
     def own_settings(self, kind: type[S]) -> S:
         """The section that is named after the service."""
@@ -57,24 +61,14 @@ def run_services(services: Mapping[str, LiveService], sources: Sources) -> int:
     """Run until SIGTERM or SIGINT, until one service fails, or until all have ended. Gives the exit code."""
     with json_logs("warning"):
         settings = sources.load(Settings)
-    broker = Broker(settings)
+    Broker(settings)  # Bad settings for the broker are refused before anything is served.
     health, registry = Health(settings.stall_s), CollectorRegistry()
-    ProcessCollector(registry=registry)
-    metrics = Metrics(registry)
-
-    async def serve(name: str, service: LiveService) -> None:
-        service_name.set(name)
-        with health.probe(name) as probe:
-            await broker.wait(probe, settings.broker_wait_s)
-            probe.waiting("its start")
-            await service(Context(name, settings, sources, broker, probe, health, registry, metrics))
-
     with json_logs(settings.log_level), serving(health, registry, settings.host, settings.port) as port:
         log.info("starting", extra={"services": list(services), "port": port})
         if settings.stop_with_stdin:
             threading.Thread(target=_stop_at_end_of_input, name="stdin", daemon=True).start()
         try:
-            asyncio.run(_supervise([serve(name, service) for name, service in services.items()]))
+            asyncio.run(_run_until_stopped(services, settings, sources, health, registry))
         except InputError:
             raise
         except Replaced as reason:
@@ -95,14 +89,58 @@ def _stop_at_end_of_input() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-async def _supervise(services: list[Awaitable[None]]) -> None:
-    tasks = [asyncio.ensure_future(service) for service in services]
-    ended = asyncio.ensure_future(asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION))
+async def _run_until_stopped(
+    services: Mapping[str, LiveService],
+    settings: Settings,
+    sources: Sources,
+    health: Health,
+    served: CollectorRegistry,
+) -> None:
+    """When the topics go backwards, all services start afresh, as they would in a new process."""
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop.set_exception_handler(log_stray_error)
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, ended.cancel)
-    await asyncio.wait([ended])
-    for task in tasks:
+        loop.add_signal_handler(number, stop.set)
+
+    async def run_once(after_rewind: bool) -> None:
+        broker, registry = Broker(settings), CollectorRegistry()
+        ProcessCollector(registry=registry)
+        metrics = Metrics(registry)
+
+        async def serve(name: str, service: LiveService) -> None:
+            service_name.set(name)
+            with health.probe(name) as probe:
+                await broker.wait(probe, None if after_rewind else settings.broker_wait_s)
+                probe.waiting("its start")
+                await service(
+                    Context(name, settings, sources, broker, probe, health, registry, metrics, after_rewind)
+                )
+
+        served.register(registry)
+        try:
+            work = [serve(name, service) for name, service in services.items()]
+            await _supervise(work, until=[stop.wait(), broker.watch_for_rewinds()])
+        finally:
+            served.unregister(registry)
+
+    after_rewind = False
+    while not stop.is_set():
+        try:
+            await run_once(after_rewind)
+            return
+        except Rewound as reason:
+            log.error("%s, as after a restore from a snapshot; starting afresh from the topics", reason)
+            after_rewind = True
+
+
+async def _supervise(services: Sequence[Awaitable[None]], until: list[Awaitable[object]]) -> None:
+    """Until a service fails, all have ended, or one of ``until`` ends."""
+    tasks = [asyncio.ensure_future(service) for service in services]
+    ends = [asyncio.ensure_future(end) for end in until]
+    ends.append(asyncio.ensure_future(asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)))
+    await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+    for task in (*ends, *tasks):
         task.cancel()
-    for result in await asyncio.gather(*tasks, return_exceptions=True):
+    for result in await asyncio.gather(*ends, *tasks, return_exceptions=True):
         if isinstance(result, Exception):
             raise result

@@ -55,6 +55,8 @@ end
 return 1
 """
 
+_EMPTY = "for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('UNLINK', key) end"
+
 
 class Emptied(Exception):
     """Redis no longer holds the views that were being filled."""
@@ -94,6 +96,11 @@ class RedisViews:
         with _reaching():
             await self._redis.hsetnx(self._prefix + PROGRESS, FILLING, secrets.token_hex(8))
         return (await self.read_as_they_are(PROGRESS))[0]
+
+    async def empty(self) -> None:
+        """Drop all views in one step, so that no reader and no other monitor finds only some of them."""
+        with _reaching():
+            await self._redis.eval(_EMPTY, 0, f"{self._prefix}*")
 
     async def write(self, filling: str, writes: Sequence[Write]) -> None:
         for first in range(0, len(writes) or 1, _WRITES_AT_ONCE):
