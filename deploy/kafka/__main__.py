@@ -34,13 +34,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m deploy.kafka", description=__doc__)
     parser.add_argument("--port", type=int, default=9092)
     parser.add_argument("--data", type=Path, help="by default .kafka/data-PORT")
-    parser.add_argument("--fetch-only", action="store_true", help="fetch the jars, and start nothing")
+    parser.add_argument(
+        "--fetch-only", action="store_true", help="fetch all jars that the tests need, and end"
+    )
     options = parser.parse_args()
     if not 0 < options.port < 65_536:
         parser.error("the port must be from 1 to 65535")
     try:
         jars.broker_jars(download=True)
-        if not options.fetch_only:
+        if options.fetch_only:
+            jars.example_jars(download=True)
+        else:
             serve(options.port, options.data or jars.FOLDER / f"data-{options.port}")
     except jars.Missing as lack:
         sys.exit(f"Apache Kafka {lack}")

@@ -1,6 +1,7 @@
-"""Apache Kafka's own jars, which Maven copies into ``.kafka``."""
+"""The jars of Apache Kafka and of the Java example, which Maven copies into ``.kafka``."""
 
 import fcntl
+import hashlib
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ from xml.etree import ElementTree
 
 POM = Path(__file__).with_name("pom.xml")
 FOLDER = POM.parents[2] / ".kafka"
+EXAMPLE = POM.parents[2] / "examples" / "java-producer"
 VERSION = ElementTree.parse(POM).findtext("{*}properties/{*}kafka.version")
 LEAST_JAVA = 17
 
@@ -28,11 +30,12 @@ def java() -> str:
     return found
 
 
-def copied(pom: Path, target: Path, download: bool) -> Path:
+def _copied(pom: Path, download: bool) -> Path:
     """A folder with the jars that a Maven project depends on. Without ``download``, Maven stays offline."""
+    java()
+    target = FOLDER / f"jars-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if target.is_dir():
         return target
-    java()
     maven = shutil.which("mvn")
     if not maven:
         raise Missing("needs the system package maven")
@@ -53,5 +56,8 @@ def copied(pom: Path, target: Path, download: bool) -> Path:
 
 
 def broker_jars(download: bool = False) -> Path:
-    java()
-    return copied(POM, FOLDER / f"broker-{VERSION}", download)
+    return _copied(POM, download)
+
+
+def example_jars(download: bool = False) -> Path:
+    return _copied(EXAMPLE / "pom.xml", download)
