@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint mutate kafka kafka-jars bench schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars chaos bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -28,6 +28,9 @@ kafka:
 
 kafka-jars:
 	$(PYTHON) -m deploy.kafka --fetch-only
+
+chaos: $(VENV)/.dev kafka-jars
+	$(BIN)/python -m tests.system.chaos $(ARGS)
 
 schemas: $(VENV)/.plain
 	$(BIN)/python -m gridloop.contracts.schemas schemas
