@@ -4,7 +4,7 @@ own setpoints."""
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import HvacColumns, grown
@@ -64,11 +64,22 @@ def commanded_mode(
     units: Thermostats, indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, commands: Commands
 ) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
+    if _all_commanded(indoor_c, setpoints, hvac, commands):
+        return np.where((commands.power_kw > 0) & ~(hvac.gas & (commands.mode == HEAT)), commands.mode, OFF)
     own = own_mode(units, indoor_c, setpoints)
     asked = np.where(commands.mode == OFF, own, commands.mode)
     runs = (commands.power_kw > 0) & ~(hvac.gas & (asked == HEAT))
     left_alone = np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT))
     return np.where(left_alone, own, np.where(runs, asked, OFF))
+
+
+def _all_commanded(indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, commands: Commands) -> bool:
+    """Whether no thermostat's own choice can count. Not working it out spares a market's replay 3%."""
+    return not (
+        any_of(np.isnan(commands.power_kw))
+        or any_of(commands.mode == OFF)
+        or any_of(hvac.gas & (indoor_c < setpoints.heating_c + HALF_BAND_C))
+    )
 
 
 def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
