@@ -92,6 +92,8 @@ class Plan:
     power_kw: Floats
     bill_usd: float
     discomfort_usd: float
+    unserved_kwh: float
+    """The load that is shed, and what a car lacks when it leaves."""
     gap_usd: float = 0.0
     stopped: bool = False
 

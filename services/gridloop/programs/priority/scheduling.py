@@ -225,6 +225,7 @@ def _costed(
         power_kw=power_kw,
         bill_usd=bill,
         discomfort_usd=discomfort_usd,
+        unserved_kwh=short_kwh,
     )
 
 

@@ -162,7 +162,7 @@ def _cost(weeks: Sequence[Week], plans: Sequence[Plan], per_year: float) -> Cost
         discomfort_usd=discomfort * per_year,
         total_usd=(bill + discomfort) * per_year,
         energy_kwh=sum(float(plan.grid_kw.sum()) for plan in plans) * slot_h * per_year,
-        unserved_kwh=sum(float(plan.shed_kw.sum()) for plan in plans) * slot_h * per_year,
+        unserved_kwh=sum(plan.unserved_kwh for plan in plans) * per_year,
         gap_usd=round(sum(plan.gap_usd for plan in plans) * per_year, 6),
         stopped_weeks=sum(plan.stopped for plan in plans),
     )
@@ -230,6 +230,21 @@ class _Planner:
         return self.plans(task, lambda week: replace(week.service, power_kw=power_kw))
 
 
+def _warn_of_unmet_needs(weeks: Sequence[Week], per_year: float) -> None:
+    """What no contract can mend, and so counts alike in every cost."""
+    slot_h, short_kwh = weeks[0].home.slot_h, 0.0
+    for store in (store for week in weeks for store in week.home.stores):
+        most_kwh = store.charge_kw * store.efficiency * (store.end - store.first) * slot_h
+        short_kwh += max(store.wanted_kwh - store.start_kwh - most_kwh, 0.0)
+    if short_kwh > 0:
+        warn(
+            f"the car cannot be filled before it leaves, even at the full --car-kw: it lacks "
+            f"{short_kwh * per_year:,.0f} kWh a year, which count as unserved"
+        )
+    if unfit := sum(not job.slots(0) for week in weeks for job in week.home.jobs):
+        warn(f"{unfit:,} runs of appliances take longer than the time that they have, and are left undone")
+
+
 def choose(
     meters: MeterSeries,
     prices: PriceSeries,
@@ -246,6 +261,7 @@ def choose(
     per_year = 365 / days
     if days < 300:
         warn(f"only {days:.3g} days are scaled to a year, so other seasons may need another subscription")
+    _warn_of_unmet_needs(weeks, per_year)
     rate = given.flat_rate_usd_mwh
     if rate is None:
         rate = max(float(np.average(price, weights=drawn_kw if drawn_kw.any() else None)), 0.0)
