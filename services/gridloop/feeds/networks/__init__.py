@@ -1,6 +1,7 @@
 """Network files: power-grid-model's JSON, pandapower's JSON, and Gridloop's own."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,13 @@ from gridloop.grid.examples import EXAMPLES
 
 NETWORK_FORMAT = 1
 
+_FORMATS_READ = "the formats that are read are the JSON of power-grid-model, of pandapower and of Gridloop"
+_OTHER_FORMATS = {
+    "OpenDSS": r"^[ \t]*(new\s+\"?(object=)?(circuit|line|linecode|load|transformer)\.|redirect\s|compile\s)",
+    "GridLAB-D": r"^[ \t]*(module\s+powerflow|object\s+(node|meter|load|overhead_line)\b)",
+    "MATPOWER": r"^[ \t]*mpc\.(bus|version)\b",
+}
+
 
 def read_network(name: str | Path, homes: int | None = None) -> Network:
     """A built-in example, sized for ``homes`` if they are given, or else a file."""
@@ -30,6 +38,11 @@ def read_network(name: str | Path, homes: int | None = None) -> Network:
     sources = list(open_sources(path))
     if len(sources) != 1:
         raise InputError(f"holds {len(sources)} files where one network is needed", file=path)
+    for name, pattern in _OTHER_FORMATS.items():
+        if re.search(pattern, sources[0].head, re.IGNORECASE | re.MULTILINE):
+            raise InputError(
+                f"is a model for {name}, which must be converted first; {_FORMATS_READ}", file=path
+            )
     try:
         # Both libraries can write NaN, which only the standard decoder takes.
         network = _from_document(json.loads(sources[0].text()), str(path))
@@ -37,7 +50,7 @@ def read_network(name: str | Path, homes: int | None = None) -> Network:
     except InputError as error:
         raise InputError(error.cause, file=path, line=error.line) from None
     except json.JSONDecodeError as error:
-        raise InputError(f"is not JSON: {error.msg}", file=path, line=error.lineno) from None
+        raise InputError(f"is not JSON: {error.msg}; {_FORMATS_READ}", file=path, line=error.lineno) from None
     except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
         raise InputError(f"is not laid out as a network file: {error}", file=path) from None
     return network

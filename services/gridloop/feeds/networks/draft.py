@@ -24,6 +24,13 @@ class Network:
     model: NetworkModel
     measurements: Sequence[Measurement] = ()
     settings: NetworkSettings | None = None
+    phase_warnings: Sequence[str] = ()
+    """Where the model of a balanced file would depart from it, if it were solved on three phases."""
+
+    def warn_of_phases(self) -> None:
+        """For a caller that brings homes or measurements by phase."""
+        for warning in self.phase_warnings:
+            warn(warning)
 
 
 @dataclass(frozen=True)
@@ -62,9 +69,21 @@ class Draft:
     shunts: list[Shunt] = field(default_factory=list)
     unbalanced: bool = False
     remarks: dict[str, list[str]] = field(default_factory=dict)
+    phase_remarks: dict[str, list[str]] = field(default_factory=dict)
 
     def remark(self, name: str, text: str) -> None:
         self.remarks.setdefault(text, []).append(name)
+
+    def remark_by_phase(self, name: str, text: str) -> None:
+        """A remark that matters only on three phases."""
+        self.phase_remarks.setdefault(text, []).append(name)
+
+    def remark_on_windings(self, name: str, *, grounded_wyes: bool, delta_wye_at_head: bool) -> None:
+        """A transformer passes zero-sequence current in the model, which fits only these two kinds."""
+        if not (grounded_wyes or delta_wye_at_head):
+            self.remark_by_phase(
+                name, "taken as grounded wye on both sides, so voltages by phase may be far off"
+            )
 
     def node(self, element: Element, field: str) -> Node:
         if (found := self.nodes.get(element.get(field))) is None:
@@ -116,7 +135,7 @@ class Draft:
                     )
                 )
 
-    def model(self, head: Node, **rest: Any) -> NetworkModel:
+    def network(self, head: Node, measurements: Sequence[Measurement], **rest: Any) -> Network:
         model = NetworkModel(
             head=head.name,
             phases=3 if self.unbalanced else 1,
@@ -127,11 +146,17 @@ class Draft:
             **rest,
         )
         for branch in self.branches:
-            if self.unbalanced and branch.name.startswith("line") and branch.r_phases_ohm is None:
-                self.remark(branch.name, "no zero-sequence impedance, so taken to have no coupling")
-        for text, names in self.remarks.items():
-            warn(f"{self.file}: {some(names, 3)}: {text}")
-        return _checked(model)
+            if branch.name.startswith("line") and branch.r_phases_ohm is None:
+                self.remark_by_phase(branch.name, "no zero-sequence impedance, so taken to have no coupling")
+        warnings, by_phase = self._warnings(self.remarks), self._warnings(self.phase_remarks)
+        if self.unbalanced:
+            warnings, by_phase = warnings + by_phase, []
+        for warning in warnings:
+            warn(warning)
+        return Network(_checked(model), measurements, phase_warnings=by_phase)
+
+    def _warnings(self, remarks: dict[str, list[str]]) -> list[str]:
+        return [f"{self.file}: {some(names, 3)}: {text}" for text, names in remarks.items()]
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.network import NetworkModel, Node, Sensor, SensorKind
+from gridloop.contracts.network import Node, Sensor, SensorKind
 from gridloop.feeds.networks.draft import Draft, Element, Nameplate, Network, only_source
+from gridloop.feeds.tables.cells import plain_name
 from gridloop.grid.measurement import Measurement
 
 _UNSUPPORTED = (
@@ -50,10 +51,10 @@ def from_pandapower(net: Any, file: str) -> Network:
         for row in tables.live(table).values():
             raise InputError(f"{row.name} is of a kind that cannot be modelled; take it out of service")
     buses = tables.live("bus")
-    names = Counter(str(bus.get("name", "")).strip() for bus in buses.values())
+    names = Counter(plain_name(str(bus.get("name", ""))) for bus in buses.values())
     named = len(names) == len(buses) and all(0 < len(name) <= 60 for name in names)
     for index, bus in buses.items():
-        name = str(bus.get("name")).strip() if named else str(index)
+        name = plain_name(str(bus.get("name"))) if named else str(index)
         draft.nodes[index] = Node(name=name, voltage_kv=bus.positive("vn_kv"))
     source = only_source(list(tables.live("ext_grid").values()), "ext_grid")
     head = draft.node(source, "bus")
@@ -75,13 +76,13 @@ def from_pandapower(net: Any, file: str) -> Network:
             draft.add_branch(switch.name, *ends, switch.number("z_ohm", 0) * (2 + 1j) / math.sqrt(5))
 
     measurements = _measurements(draft, tables, head)
-    model: NetworkModel = draft.model(
+    return draft.network(
         head,
+        measurements,
         head_voltage_pu=source.number("vm_pu", 1),
         head_max_kw=_cap(source.get("max_p_mw")),
         head_max_kvar=_cap(source.get("max_q_mvar")),
     )
-    return Network(model, measurements)
 
 
 def _cap(megawatts: float | None) -> float | None:
@@ -165,8 +166,10 @@ def _add_transformer(draft: Draft, row: Element, head: Node) -> None:
     )
     start = draft.node(row, "hv_bus")
     draft.add_transformer(row.name, start, draft.node(row, "lv_bus"), plate)
-    if draft.unbalanced and start != head and row.get("vector_group") != "YNyn":
-        draft.remark(row.name, "taken as grounded wye on both sides")
+    group = str(row.get("vector_group", "Dyn")).rstrip("0123456789")
+    draft.remark_on_windings(
+        row.name, grounded_wyes=group == "YNyn", delta_wye_at_head=group == "Dyn" and start == head
+    )
 
 
 def _measurements(draft: Draft, tables: _Tables, head: Node) -> list[Measurement]:

@@ -18,7 +18,7 @@ _RADIANS_PER_S = 2 * math.pi * 50
 """The files do not state a frequency, and this is the library's default."""
 _HALF_OPEN = "lines that are charged from one end"
 _STIFF_VA = 1e14
-_GROUNDED_WYE = 1
+_GROUNDED_WYE, _DELTA = 1, 2
 _BRANCH_FROM, _BRANCH_TO, _SOURCE, _LOAD, _GENERATOR, _NODE = 0, 1, 2, 4, 5, 9
 
 Tables = dict[str, list[Element]]
@@ -55,11 +55,17 @@ def from_power_grid_model(document: dict[str, Any], file: str) -> Network:
         for row in tables.get(kind, ()):
             add(draft, row, draft.node(row, "from_node"), draft.node(row, "to_node"))
     for row in tables.get("transformer", ()):
-        grounded = row.get("winding_from") == row.get("winding_to") == _GROUNDED_WYE
-        if draft.unbalanced and not grounded and draft.node(row, "from_node") != terminal:
-            draft.remark(row.name, "taken as grounded wye on both sides")
+        windings = {
+            draft.node(row, f"{side}_node").name: row.get(f"winding_{side}") for side in ("from", "to")
+        }
+        grounded = [name for name, winding in windings.items() if winding == _GROUNDED_WYE]
+        draft.remark_on_windings(
+            row.name,
+            grounded_wyes=len(grounded) == 2,
+            delta_wye_at_head=windings.get(terminal.name) == _DELTA and len(grounded) == 1,
+        )
     measurements = _measurements(draft, tables, source, head)
-    return Network(draft.model(head, head_voltage_pu=source.number("u_ref", 1)), measurements)
+    return draft.network(head, measurements, head_voltage_pu=source.number("u_ref", 1))
 
 
 def _tables(document: dict[str, Any]) -> Tables:

@@ -52,6 +52,8 @@ class Case:
     def without_loads(self, connections: Iterable[Connection] = ()) -> NetworkModel:
         """The model for homes that take the place of its loads. Its generators stay."""
         single = any(connection.phase != "abc" for connection in connections)
+        if single:
+            self.network.warn_of_phases()
         generators = tuple(load for load in self.model.loads if (load.power_kw or 0) < 0)
         return replace(self.model, loads=generators, phases=3 if single else self.model.phases)
 

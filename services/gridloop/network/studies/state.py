@@ -69,7 +69,8 @@ class Study:
         connections = case.connections(self._meters.meter_ids) if self._meters else []
         if self._meters:
             model = case.without_loads(connections)
-        if any(measurement.value.shape[1] == 3 for measurement in self.measurements):
+        if model.phases == 1 and any(measurement.value.shape[1] == 3 for measurement in self.measurements):
+            case.network.warn_of_phases()
             model = replace(model, phases=3)
         self.analysis = Analysis(model, case.bounds, risk)
         self._homes = Attachment(self.analysis.circuit, connections, case.power_factor)
