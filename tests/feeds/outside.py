@@ -9,7 +9,7 @@ import json
 import threading
 import time
 import zipfile
-from collections import defaultdict, namedtuple
+from collections import Counter, defaultdict, namedtuple
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
@@ -41,6 +41,7 @@ FIELDS = {
     "corrections": "deliveryDate deliveryHour deliveryInterval settlementPointName settlementPointType "
     "SPPOriginal SPPCorrected priceCorrectionTime DSTFlag",
 }
+NARROWING = ("deliveryHour", "deliveryInterval", "priceCorrectionTime")
 LIST, FILE = "/misapp/servlets/IceDocListJsonWS", "/misdownload/servlets/mirDownload"
 
 Seen = namedtuple("Seen", "path query headers at")
@@ -134,6 +135,11 @@ class Outside:
         self.faults = {}
         """For a part of a path, the replies that come first. A number cuts the real reply short there."""
         self.down = set()
+        self.rows_sent = Counter()
+        """How often the API has sent each row."""
+        self.sunshine = lambda moment: moment // HOUR % 24 * 10.0
+        self.caches_listings, self.listings = False, {}
+        """As a cache in front of the website would keep them, by their whole query."""
         self.tokens, self.seen, self._years, self._files = {}, [], {}, {}
 
     def variables(self, cache):
@@ -239,15 +245,20 @@ class Outside:
             return _json({"statusCode": 401, "message": "Unauthorized."}, 401)
         fields = FIELDS[report].split()
         point = next(name for name in fields if name.startswith("settlementPoint"))
-        if set(query) != {f"{fields[0]}From", f"{fields[0]}To", point, "page", "size"}:
+        narrowing = {f"{name}From": fields.index(name) for name in fields if name in NARROWING}
+        if set(query) - set(narrowing) != {f"{fields[0]}From", f"{fields[0]}To", point, "page", "size"}:
             return _json({"code": 400, "message": "One or more of the query parameters are invalid."}, 400)
         first, last = query[f"{fields[0]}From"], query[f"{fields[0]}To"]
-        issues = self._issues(report, central(first), now - self.api_lag_s)
+        issues = self._issues(report, central(first) - HOUR, now - self.api_lag_s)
         rows = json.loads(_json([row for issue in issues for row in self._rows(report, *issue)]).body)
         rows = [row for row in rows[::-1] if first <= row[0] <= last and query[point] in row]
+        for name in narrowing.keys() & query.keys():
+            least = int(query[name]) if query[name].isdigit() else query[name]
+            rows = [row for row in rows if row[narrowing[name]] >= least]
         size, page = min(int(query["size"]), self.page_rows), int(query["page"])
         meta = {"totalRecords": len(rows), "totalPages": -(-len(rows) // size), "currentPage": page}
         data = rows[(page - 1) * size : page * size]
+        self.rows_sent.update((report, *row) for row in data)
         return _json({"_meta": meta, "fields": [{"name": name} for name in fields], "data": data})
 
     def _weather(self, path, query, now):
@@ -265,7 +276,7 @@ class Outside:
             times, known_until = range(*ends, HOUR), ends[1]
         assert (query["timeformat"], query["timezone"]) == ("unixtime", "GMT")
         values = {"temperature_2m": self.temperature, "relative_humidity_2m": lambda _: 50}
-        values["shortwave_radiation"] = lambda moment: moment // HOUR % 24 * 10.0
+        values["shortwave_radiation"] = self.sunshine
         hourly = {
             n: [values[n](t) if t < known_until else None for t in times] for n in query["hourly"].split(",")
         }
@@ -286,7 +297,10 @@ class Outside:
         if isinstance(fault, Reply):
             return fault
         if path == LIST:
-            reply = self._list(query["reportTypeId"], now)
+            asked = tuple(query.items())
+            if not self.caches_listings or asked not in self.listings:
+                self.listings[asked] = self._list(query["reportTypeId"], now)
+            reply = self.listings[asked]
         elif path == FILE:
             reply = self._file(query["doclookupId"], headers.get("Range"))
         elif path == "/token":

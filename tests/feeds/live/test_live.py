@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from datetime import datetime
 
 import pytest
 from msgspec.structs import replace
@@ -11,10 +12,23 @@ from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.feeds.live import all_feeds
 from gridloop.feeds.live.feed import Subjects, follow
 from gridloop.feeds.places import Place
+from gridloop.feeds.remote.public_reports import Document
 from gridloop.feeds.remote.web import Clock
 from gridloop.feeds.settings import FeedsSettings
 from gridloop.runtime.live.settings import Secret
-from tests.feeds.outside import ACCOUNT, DAY, FILE, HOUR, LIST, STEPS, Reply, central, price, temperature
+from tests.feeds.outside import (
+    ACCOUNT,
+    DAY,
+    FILE,
+    HOUR,
+    LIST,
+    REPORT_IDS,
+    STEPS,
+    Reply,
+    central,
+    price,
+    temperature,
+)
 
 HOUSTON = Subjects(("LZ_HOUSTON",), (Place("houston", 29.76, -95.37),))
 NOON = central("2021-08-10 12:00")
@@ -176,8 +190,8 @@ def test_an_outage_shows_as_age_and_is_made_up_for(service, outside, account, ca
 
 def test_the_api_is_paged_within_its_rate_limit(service, outside):
     outside.page_rows = 1
-    service.start("dispatch", backfill_hours=2, **SIGNED_IN)
-    assert_each_once(service.topic, "dispatch", NOON - 2 * HOUR + 300, NOON)
+    service.start("dispatch", backfill_hours=3, **SIGNED_IN)
+    assert_each_once(service.topic, "dispatch", NOON - 3 * HOUR + 300, NOON)
     times = [seen.at for seen in outside.asked("/api")]
     assert len(times) > 31
     assert all(later - earlier > 60 for earlier, later in zip(times, times[30:], strict=False))
@@ -209,6 +223,69 @@ def test_the_public_files_stand_in_for_an_api_that_has_fallen_behind(service, ou
     service.start("dispatch", **SIGNED_IN)
     assert_each_once(service.topic, "dispatch", NOON - HOUR + 300, NOON)
     assert "no recent price of LZ_HOUSTON" in service.feeds["dispatch"].problem
+
+
+@pytest.mark.parametrize("lag_s", [240, 1200, DAY])
+def test_an_account_never_makes_a_price_later_than_it_is_without(service, outside, lag_s):
+    outside.api_lag_s = lag_s
+    service.clock.at = NOON + HOUR + 900
+    service.start("dispatch", "settlement", "day_ahead", **SIGNED_IN)
+    news = service.run_until(NOON + HOUR + 2100)
+    assert_each_once(service.topic, "dispatch", NOON + 1200, NOON + HOUR + 1800)
+    assert_each_once(service.topic, "settlement", NOON + 900, NOON + HOUR + 900)
+    assert all(known_at - start <= 45 for start, _, known_at in prices(news, "dispatch"))
+    assert all(known_at - start <= 1070 for start, _, known_at in prices(news, "settlement"))
+    assert {(known_at - NOON) // 60 for _, _, known_at in prices(news, "day_ahead")} == {92}
+
+
+@pytest.mark.parametrize("start", ["2021-08-10 23:20", "2021-11-07 01:20", "2021-03-14 01:20"])
+def test_polls_of_the_api_ask_only_for_what_is_new(service, outside, start):
+    begin = central(start)
+    service.clock.at = begin + 150
+    outside.corrections = [(begin - 2 * HOUR, begin - DAY + 600, 5.0)]
+    service.start("dispatch", "settlement", "day_ahead", "corrections", **SIGNED_IN)
+    outside.rows_sent.clear()
+    for _ in range(12):
+        service.jump(300)
+    assert_each_once(service.topic, "dispatch", begin, begin + HOUR)
+    assert_each_once(service.topic, "settlement", begin - 1200, begin + HOUR - 1200)
+    assert {REPORT_IDS[seen.query["reportTypeId"]] for seen in outside.asked(LIST)} == {"corrections"}
+    # Only the repeated hour, whose local times say two things, is sent again.
+    assert max(outside.rows_sent.values()) <= (12 if "11-07" in start else 1)
+    service.feeds = {"corrections": service.feeds["corrections"]}
+    service.jump(9 * HOUR)
+    assert not [row for row in outside.rows_sent if row[0] == "corrections"]
+
+
+def test_a_price_that_the_api_gets_late_is_fetched_within_the_hour(service, outside, monkeypatch):
+    service.start("dispatch", **SIGNED_IN)
+    issues = outside._issues
+    with monkeypatch.context() as patch:
+        patch.setattr(outside, "_issues", lambda *span: [i for i in issues(*span) if i[1] != [NOON + 300]])
+        service.jump(600)
+    assert NOON + 300 not in [row[0] for row in prices(service.topic, "dispatch")]
+    service.jump(HOUR)
+    assert_each_once(service.topic, "dispatch", NOON, NOON + HOUR + 600)
+
+
+def test_a_cache_in_front_of_the_listing_hides_no_file(service, outside):
+    outside.caches_listings = True
+    service.start("dispatch")
+    assert [row[0] for row in prices(service.jump(300), "dispatch")] == [NOON + 300]
+
+
+@pytest.mark.parametrize(
+    ("listed", "name", "utc"),
+    [
+        ("2024-11-02T21:30:00-06:00", "prices_csv", "2024-11-03T02:30Z"),
+        ("2024-11-03T01:30:00-06:00", "prices_csv", "2024-11-03T06:30Z"),
+        ("2024-11-03T01:30:00-06:00", "prices_xhr_csv", "2024-11-03T07:30Z"),
+        ("2024-03-09T23:00:00-05:00", "prices_csv", "2024-03-10T05:00Z"),
+    ],
+)
+def test_a_listed_time_is_central_time_whatever_its_offset(listed, name, utc):
+    document = Document(id=1, published=datetime.fromisoformat(listed), name=name)
+    assert document.published_at == datetime.fromisoformat(utc).timestamp()
 
 
 @pytest.mark.parametrize(

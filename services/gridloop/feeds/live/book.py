@@ -10,7 +10,7 @@ import polars as pl
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.timegrid import ceil
 from gridloop.feeds.live.feed import WRITER
-from gridloop.feeds.remote.reports import Report
+from gridloop.feeds.remote.reports import DISPATCH, Report
 
 _MOST_IN_A_MESSAGE = 1000
 _REMEMBERED = 1
@@ -43,6 +43,17 @@ class PriceBook:
     def newest(self, report: Report, point: str) -> int | None:
         with self._lock:
             return max(self._prices[point, report.market], default=None)
+
+    def news_from(self, report: Report, point: str) -> int | None:
+        """What follows the newest price: the next interval, or the second after the last dispatch run."""
+        with self._lock:
+            prices = self._prices[point, report.market]
+            if not prices:
+                return None
+            newest = max(prices)
+            if report is DISPATCH:
+                return max(newest, prices[newest].revision + 1)
+            return newest + report.step_s
 
     def first_gap(self, report: Report, point: str, earliest: int, latest: int) -> int:
         """The first missing interval since the oldest price, looking from between the two moments."""

@@ -4,16 +4,16 @@ import polars as pl
 
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import WholesalePrices
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, floor, local_date
 from gridloop.feeds.formats.ercot import TIMEZONE
 from gridloop.feeds.live.book import PriceBook
 from gridloop.feeds.live.feed import LONGEST_GAP_S, Age, Feed, Polled, Schedule, Subjects
-from gridloop.feeds.live.sources import PriceSource
+from gridloop.feeds.live.sources import PriceSource, Wanted
 from gridloop.feeds.remote.reports import CORRECTIONS, DAY_AHEAD, DISPATCH, SETTLEMENT, Report
 from gridloop.feeds.remote.web import Clock
 from gridloop.feeds.settings import FeedsSettings
 
-# ERCOT's terms allow three queries for each issue of a report, which sets the first two periods.
+# ERCOT's notice M-A112410-01 allows three queries for each issue of a report, which sets the first two.
 _SCHEDULES = {
     DISPATCH: Schedule(100, 30),
     SETTLEMENT: Schedule(300, 150),
@@ -23,6 +23,7 @@ _SCHEDULES = {
 _STALE_AFTER_S = {DISPATCH: 900, SETTLEMENT: 1800, DAY_AHEAD: 27 * HOUR_S, CORRECTIONS: DAY_S}
 _DAY_AHEAD_LEAD_S = 34 * HOUR_S + 1800  # from 13:30 to the end of the next day
 _LATECOMERS_S = 6 * HOUR_S
+_ASK_FOR_GAPS_EVERY_S = HOUR_S
 _MOST_USD_MWH = 1e7
 
 
@@ -35,6 +36,7 @@ class PriceFeed(Feed):
         self._followed_from: dict[str, int] = {}
         self._behind_since: int | None = None
         self._answered_at: int | None = None
+        self._gaps_asked_at = 0
 
     def remember(self, message: Message) -> None:
         if isinstance(message, WholesalePrices) and message.market == self._report.name:
@@ -58,15 +60,11 @@ class PriceFeed(Feed):
         if not points or self._has_every_day_ahead_price(points):
             return Polled()
         began = self._now()
-        since = min(self._behind_since or began, *(self._since(point, began) for point in points))
-        since = max(since, began - self._reach_s)
-        expected = None
-        if report in (DISPATCH, SETTLEMENT):
-            expected = began - _STALE_AFTER_S[report] - report.step_s
-        fetched = self._source.fetch(frozenset(map(report.point_for, points)), since, expected)
+        since = self._wanted_since(points, began)
+        fetched = self._source.fetch(self._wanted(since, began))
         # Newer prices must not hide a gap that is still open.
-        self._behind_since = since if fetched.more or fetched.problem else None
-        self._followed_from = {point: self._followed_from.get(point, since) for point in points}
+        self._behind_since = min(since.values()) if fetched.incomplete else None
+        self._followed_from = {point: self._followed_from.get(point, since[point]) for point in points}
         now = self._now()
         if not fetched.problem:
             self._answered_at = now
@@ -91,19 +89,53 @@ class PriceFeed(Feed):
     def _reach_s(self) -> int:
         return self._settings.correction_days * DAY_S if self._report is CORRECTIONS else LONGEST_GAP_S
 
-    def _since(self, point: str, now: int) -> int:
-        if self._report is CORRECTIONS:
+    def _wanted(self, since: dict[str, int], now: int) -> Wanted:
+        report, by_source_name = self._report, dict[str, int]()
+        for point, moment in since.items():
+            name = report.point_for(point)
+            by_source_name[name] = min(moment, by_source_name.get(name, moment))
+        if report is CORRECTIONS:
+            return Wanted(by_source_name, newest=None, overdue=None)
+        if report is DAY_AHEAD:
+            return Wanted(by_source_name, newest=_last_day_ahead_hour(now), overdue=None)
+        # A dispatch price comes at the start of its interval, and a settlement price after the end.
+        newest = floor(now, report.step_s) - (report.step_s if report is SETTLEMENT else 0)
+        return Wanted(by_source_name, newest=newest, overdue=now - _STALE_AFTER_S[report] - report.step_s)
+
+    def _wanted_since(self, points: tuple[str, ...], now: int) -> dict[str, int]:
+        # Asked for a gap, the API sends all the rows after it again.
+        with_gaps = now - self._gaps_asked_at >= _ASK_FOR_GAPS_EVERY_S
+        if with_gaps:
+            self._gaps_asked_at = now
+        since = {point: self._since(point, now, with_gaps=with_gaps) for point in points}
+        earliest = now - self._reach_s
+        return {point: max(min(at, self._behind_since or at), earliest) for point, at in since.items()}
+
+    def _since(self, point: str, now: int, *, with_gaps: bool) -> int:
+        report, book = self._report, self._book
+        if report is CORRECTIONS:
             return now - self._reach_s
-        backfill_s = self._settings.backfill_hours * HOUR_S
         if point not in self._followed_from:
-            gap = self._book.first_gap(self._report, point, now - LONGEST_GAP_S, now - backfill_s)
+            backfill_s = self._settings.backfill_hours * HOUR_S
+            gap = book.first_gap(report, point, now - LONGEST_GAP_S, now - backfill_s)
             return min(gap, now - _STALE_AFTER_S[SETTLEMENT])
-        since = min(self._book.newest(self._report, point) or now, now - _LATECOMERS_S)
+        since = book.news_from(report, point) or now - _LATECOMERS_S
+        lately = max(now - _LATECOMERS_S, self._followed_from[point])
+        if not self._source.has_api:
+            # Each file is read only once, so looking back costs nothing.
+            since = min(since, lately)
+        elif with_gaps:
+            since = min(since, book.first_gap(report, point, lately, lately))
         return max(since, self._followed_from[point])
 
     def _has_every_day_ahead_price(self, points: tuple[str, ...]) -> bool:
-        """They come once a day, at about 13:30 Central, so most polls need no request."""
+        """They come once a day, so most polls need no request."""
         if self._report is not DAY_AHEAD or self._behind_since or set(points) - self._followed_from.keys():
             return False
-        last_hour = day_bounds(local_date(self._now() + 11 * HOUR_S, TIMEZONE), TIMEZONE)[1] - HOUR_S
+        last_hour = _last_day_ahead_hour(self._now())
         return all((self._book.newest(DAY_AHEAD, point) or 0) >= last_hour for point in points)
+
+
+def _last_day_ahead_hour(now: int) -> int:
+    """Tomorrow's prices come at about 13:30 Central, and are looked for from 13:00."""
+    return day_bounds(local_date(now + 11 * HOUR_S, TIMEZONE), TIMEZONE)[1] - HOUR_S

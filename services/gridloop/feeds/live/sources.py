@@ -1,4 +1,4 @@
-"""Where one live feed gets its prices: the API if there is an account, and else the public files."""
+"""Where one live feed gets its prices: the API or the public files, whichever has them first."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ import polars as pl
 from gridloop.contracts.timegrid import DAY_S
 from gridloop.feeds.remote.ercot_api import ErcotApi
 from gridloop.feeds.remote.public_reports import Document, PublicReports
-from gridloop.feeds.remote.reports import DAY_AHEAD, Report, stacked
+from gridloop.feeds.remote.reports import CORRECTIONS, DAY_AHEAD, DISPATCH, Report, stacked
 from gridloop.feeds.remote.web import Clock, FeedError
 
 _FILES_AT_ONCE = 8
@@ -21,6 +21,24 @@ class Fetched:
     problem: str | None = None
     more: bool = False
     """Another call would bring more at once."""
+    incomplete: bool = False
+    """Neither source gave all that was asked for."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    since: dict[str, int]
+    """For each point, from when its prices are wanted."""
+    newest: int | None
+    """The start of the latest interval that ERCOT can have priced by now. Corrections have none."""
+    overdue: int | None
+    """An API that has nothing from here on counts as failing."""
+
+    def is_met_by(self, quotes: pl.DataFrame) -> bool:
+        if self.newest is None:
+            return False
+        fresh = set(quotes.filter(pl.col("interval_start") >= self.newest)["point"])
+        return all(point in fresh or since > self.newest for point, since in self.since.items())
 
 
 @dataclass(frozen=True)
@@ -37,28 +55,42 @@ class PriceSource:
         self._read: dict[int, frozenset[str]] = {}
         self._failed: dict[int, _Failure] = {}
         self._backlog: Fetched | None = None
+        self._corrected_since: dict[str, int] = {}
 
-    def fetch(self, points: frozenset[str], since: int, expected: int | None) -> Fetched:
-        """Quotes from ``since`` on. An API that lacks the interval ``expected`` counts as failing."""
-        if self._backlog:
-            answered = self._backlog
-        elif self._api:
-            answered = self._from_api(self._api, points, since, expected)
-            if not answered.problem:
+    @property
+    def has_api(self) -> bool:
+        return self._api is not None
+
+    def fetch(self, wanted: Wanted) -> Fetched:
+        """The files are looked at whenever they could have a price that the API lacks."""
+        answered = self._backlog or Fetched(stacked([]))
+        if self._api and not self._backlog:
+            answered = self._from_api(self._api, wanted)
+            if not answered.problem and wanted.is_met_by(answered.quotes):
                 return answered
-        else:
-            answered = Fetched(stacked([]))
-        files = self._from_files(points, since)
+        files = self._from_files(frozenset(wanted.since), min(wanted.since.values()))
         self._backlog = replace(answered, quotes=stacked([])) if files.more else None
         problem = "; ".join(filter(None, (answered.problem, files.problem))) or None
-        return Fetched(stacked([answered.quotes, files.quotes]), problem, files.more)
+        quotes = stacked([answered.quotes, files.quotes])
+        return Fetched(quotes, problem, more=files.more, incomplete=files.more or bool(files.problem))
 
-    def _from_api(self, api: ErcotApi, points: frozenset[str], since: int, expected: int | None) -> Fetched:
+    def _from_api(self, api: ErcotApi, wanted: Wanted) -> Fetched:
         tables, problem = [], None
         try:
-            for point in sorted(points):
-                tables.append(api.quotes(self._report, point, since))
-                if expected is not None and not (tables[-1]["interval_start"] >= expected).any():
+            for point, since in sorted(wanted.since.items()):
+                # Only dispatch can price an interval a second time.
+                if self._report is not DISPATCH and wanted.newest is not None and since > wanted.newest:
+                    continue
+                quotes = api.quotes(self._report, point, since, self._corrected_since.get(point, 0))
+                tables.append(quotes)
+                if self._report is CORRECTIONS and quotes.height:
+                    self._corrected_since[point] = max(quotes["revision"]) + 1
+                overdue = wanted.overdue
+                if (
+                    overdue is not None
+                    and since <= overdue
+                    and not (quotes["interval_start"] >= overdue).any()
+                ):
                     problem = f"ERCOT's API has no recent price of {point}"
         except FeedError as error:
             problem = str(error)

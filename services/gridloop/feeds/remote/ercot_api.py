@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, local_time
 from gridloop.feeds.formats.ercot import TIMEZONE, WEIGHTED
-from gridloop.feeds.remote.reports import CORRECTIONS, DISPATCH, Report, read_quotes, stacked
+from gridloop.feeds.remote.reports import CORRECTIONS, DISPATCH, SETTLEMENT, Report, read_quotes, stacked
 from gridloop.feeds.remote.web import Clock, FeedError, Request, Web
 from gridloop.feeds.settings import FeedsSettings
 
@@ -58,13 +58,11 @@ class ErcotApi:
         self._token: str | FeedError = ""
         self._good_until = 0.0
 
-    def quotes(self, report: Report, point: str, since: int) -> pl.DataFrame:
+    def quotes(self, report: Report, point: str, since: int, corrected_since: int = 0) -> pl.DataFrame:
         """The point's rows from ``since`` on, and maybe some before it."""
-        # An hour earlier, because the query's local time cannot tell the two autumn hours apart.
-        first, last = (local_time(m, TIMEZONE) for m in (since - HOUR_S, int(self._clock.now()) + 2 * DAY_S))
-        query: dict[str, str | int] = {"deliveryDateFrom": f"{first:%F}", "deliveryDateTo": f"{last:%F}"}
-        if report is DISPATCH:
-            query = {"SCEDTimestampFrom": f"{first:%FT%T}", "SCEDTimestampTo": f"{last:%FT%T}"}
+        query = _span(report, since, int(self._clock.now()))
+        if corrected_since:
+            query["priceCorrectionTimeFrom"] = _local_from(corrected_since)
         name = "settlementPointName" if report is CORRECTIONS else "settlementPoint"
         query |= {name: point.removesuffix(WEIGHTED), "size": PAGE_ROWS}
         tables = []
@@ -110,6 +108,27 @@ class ErcotApi:
             if isinstance(self._token, FeedError):
                 raise FeedError(f"{self._token}; check feeds.ercot_username and feeds.ercot_password")
             return self._token
+
+
+def _local_from(moment: int) -> str:
+    """A local time that all later moments lie after, even where the clocks are about to go back."""
+    now, in_an_hour = (local_time(m, TIMEZONE).replace(tzinfo=None) for m in (moment, moment + HOUR_S))
+    return f"{now if in_an_hour > now else now.replace(minute=0, second=0):%FT%T}"
+
+
+def _span(report: Report, since: int, now: int) -> dict[str, str | int]:
+    """The narrowest query that covers all from ``since`` on."""
+    first, last = local_time(since, TIMEZONE), local_time(now + 2 * DAY_S, TIMEZONE)
+    if report is DISPATCH:
+        return {"SCEDTimestampFrom": _local_from(since), "SCEDTimestampTo": f"{last:%FT%T}"}
+    query: dict[str, str | int] = {"deliveryDateFrom": f"{first:%F}", "deliveryDateTo": f"{last:%F}"}
+    # A filter of hours holds for every day, and one of quarters for every hour.
+    last_ended = now - report.step_s
+    if report is SETTLEMENT and local_time(last_ended, TIMEZONE).date() == first.date():
+        query["deliveryHourFrom"] = first.hour + 1
+        if last_ended // HOUR_S == since // HOUR_S:
+            query["deliveryIntervalFrom"] = first.minute * 60 // report.step_s + 1
+    return query
 
 
 def _read_token(data: bytes) -> _Token:

@@ -1,7 +1,7 @@
 """The files that ERCOT lists on its website, which need no account."""
 
 from collections.abc import Callable, Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import msgspec
@@ -26,7 +26,14 @@ class Document(Struct, frozen=True):
 
     @property
     def published_at(self) -> int:
-        return int(self.published.replace(tzinfo=self.published.tzinfo or zone(TIMEZONE)).timestamp())
+        """The offset is ignored: around a clock change, ERCOT gives Central time with the wrong one.
+
+        The names of the files of the repeated hour have ``xhr`` in them.
+        """
+        if self.published.utcoffset() == timedelta(0):
+            return int(self.published.timestamp())
+        repeated = "xhr" in (self.name + self.file_name).lower()
+        return int(self.published.replace(tzinfo=zone(TIMEZONE), fold=int(repeated)).timestamp())
 
 
 class _Entry(Struct, rename="pascal"):
@@ -56,6 +63,7 @@ def _read_years(data: bytes) -> list[Document]:
 class PublicReports:
     def __init__(self, settings: FeedsSettings, clock: Clock) -> None:
         self._url = settings.ercot_reports_url.rstrip("/")
+        self._clock = clock
         self._web = Web("ERCOT's website", settings.spacing_s, settings, clock)
 
     def recent(self, report: Report) -> list[Document]:
@@ -89,7 +97,9 @@ class PublicReports:
         return self._web.fetch(request, lambda data: read_quotes(report, name, data, points), transfer)
 
     def _listed(self, report_id: int, read: Callable[[bytes], list[Document]]) -> list[Document]:
-        request = Request(f"{self._url}/misapp/servlets/IceDocListJsonWS", {"reportTypeId": report_id})
+        # An address that was asked for before can be answered from a cache, without the newest files.
+        query = {"reportTypeId": report_id, "_": int(self._clock.now() * 1000)}
+        request = Request(f"{self._url}/misapp/servlets/IceDocListJsonWS", query)
         try:
             return self._web.fetch(request, read)
         except FeedError as error:
