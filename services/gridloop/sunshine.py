@@ -1,11 +1,29 @@
-"""Sunshine under a clear sky, for weather that has none measured."""
+"""Sunshine: which time a measured value stands for, and a clear sky's for weather that has none.
+
+Most sources give the mean of the time before a stamp. A ``WeatherSeries`` and a tidy file have the value at
+the stamp. A ``Weather`` message is held until the next one, so it has the mean of the time after.
+"""
 
 import math
 from functools import lru_cache
 
-from gridloop.contracts.timegrid import DAY_S
+import numpy as np
+
+from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.timegrid import DAY_S, HOUR_S
 
 _YEAR_DAYS = 365.2422
+_FARTHEST_NEIGHBOR_S = 3 * HOUR_S
+
+
+def half_a_step_later(time: Ints, ghi_w_m2: Floats) -> Floats:
+    """Each value's mean with the next. A value with no next one within three hours stays as it is.
+
+    This turns means of the time before into values at the stamps, and those into means of the time after.
+    """
+    following = np.append(ghi_w_m2[1:], np.nan)
+    is_near = np.append(np.diff(time) <= _FARTHEST_NEIGHBOR_S, False)
+    return np.where(is_near & ~np.isnan(following), ((ghi_w_m2 + following) / 2).round(2), ghi_w_m2)
 
 
 @lru_cache(maxsize=64)

@@ -68,7 +68,8 @@ def build() -> Any:
         lines(
             "Outdoor temperature",
             "celsius",
-            "The latest observation at each place.",
+            "The latest observation at each place. From the feeds service, it is "
+            "[weather data by Open-Meteo.com](https://open-meteo.com/), CC BY 4.0.",
             {"{{place}}": "max by (place) (gridloop_outdoor_temperature_celsius)"},
             width=8,
         ),

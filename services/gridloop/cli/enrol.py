@@ -39,11 +39,11 @@ def enrol(
 
     Example: gridloop enrol feeders.csv homes.csv --kafka 127.0.0.1:9092
     """
-    broker = broker_of(kafka, topic_prefix, config)
     from gridloop.enrolment.files import read_entries
     from gridloop.enrolment.live import find_changes, publish_changes
 
     entries = [entry for file in files for entry in read_entries(file)]
+    broker = broker_of(kafka, topic_prefix, config)
     changes = complete(
         find_changes(
             broker, entries, PROGRAMS, new_occupants=new_occupants or (), effective_from=effective_from or 0

@@ -61,7 +61,6 @@ def download(
     from gridloop.feeds import download_history
     from gridloop.feeds.history.cache import Cache
     from gridloop.feeds.history.extract import write_history
-    from gridloop.feeds.remote.open_meteo import CREDIT
     from gridloop.feeds.settings import FeedsSettings
     from gridloop.runtime.files import check_folder
 
@@ -85,12 +84,11 @@ def download(
     files = write_history(history, folder)
     if as_json:
         print_json({"point": point, "latitude": history.latitude, "longitude": history.longitude, **files})
-        return
-    rows = [(f.file, f"{f.rows:,}", f.first_utc, f.last_utc) for f in files.values() if f]
-    print_table(("file", "rows", "first", "last"), rows)
-    remark(
-        f"The weather is that of latitude {history.latitude:g}, longitude {history.longitude:g}. {CREDIT}."
-    )
+    else:
+        rows = [(f.file, f"{f.rows:,}", f.first_utc, f.last_utc) for f in files.values() if f]
+        print_table(("file", "rows", "first", "last"), rows)
+    where = f"latitude {history.latitude:g}, longitude {history.longitude:g}"
+    remark(f"The weather is that of {where}. {history.weather.credit}.")
 
 
 def check(

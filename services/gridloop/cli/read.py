@@ -60,12 +60,20 @@ def read(
     time_marks: Annotated[
         Literal["start", "end"], typer.Option(help="Other tables: which end of its interval a time names.")
     ] = "start",
+    running_totals: Annotated[
+        bool | None,
+        typer.Option(
+            "--running-totals/--no-running-totals",
+            help="Other tables: whether energies are a register's totals. Default: as they look.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print prices, weather or meter readings as a tidy CSV, whatever form they came in.
+    """Print prices, weather, meter readings or ERCOT's load as a tidy CSV, whatever form they came in.
 
-    Knows ERCOT's reports, gridstatus, Smart Meter Texas, Green Button, NOAA ISD, EPW, TMY3, NSRDB and
-    Open-Meteo, also after a spreadsheet has saved them. --json prints the summary.
+    Knows ERCOT's reports, gridstatus, Smart Meter Texas, Green Button, Pecan Street, Home Assistant, NOAA,
+    the Iowa Mesonet, EPW, TMY3, NSRDB and Open-Meteo, also after a spreadsheet has saved them.
+    --json prints the summary.
 
     Example: gridloop read DAMLZHBSPP_2016.zip --point LZ_HOUSTON --out day-ahead.csv
     """
@@ -86,11 +94,14 @@ def read(
         id_column=id_column,
         unit=unit,
         time_marks=time_marks,
+        running_totals=running_totals,
     )
     read_files = readers.read_everything if summary and not out else readers.read_series
     with waiting("Reading"):
         found = read_files(files, options)
     found = tidy.within(found, first, last, timezone or DEFAULT_TIMEZONE)
+    if found.credit:
+        remark(f"{found.credit}.")
     if out:
         export.write_table(tidy.tidy_table(found), out)
         remark(f"Wrote {len(found.time):,} rows of {found.kind} to {out}")
@@ -111,6 +122,7 @@ def _print_summary(found: "Summary") -> None:
         "prices": ("points", "USD/MWh"),
         "meters": ("meters", "kWh"),
         "weather": ("station", "°C"),
+        "system load": ("system", "MW"),
     }[found.kind]
     lines = [
         ("format", ", ".join(found.formats) + (f" ({found.files:,} files)" if found.files > 1 else "")),

@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.faults import Faults
 
-__all__ = ["MeterSeries", "PriceSeries", "WeatherSeries"]
+__all__ = ["MeterSeries", "PriceSeries", "SystemLoadSeries", "WeatherSeries"]
 
 _YEAR_9999 = 253_370_764_800
 
@@ -32,13 +32,17 @@ class PriceSeries:
 
 @dataclass(frozen=True)
 class WeatherSeries:
-    """Observations about ``step_s`` apart. Humidity and sunshine are NaN where they were not measured."""
+    """Observations about ``step_s`` apart, each of the moment ``time``.
+
+    Humidity and sunshine are NaN where they were not measured. ``credit`` is to be shown with the data.
+    """
 
     time: Ints
     temperature_c: Floats
     relative_humidity_pct: Floats
     ghi_w_m2: Floats
     step_s: int
+    credit: str | None = None
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -75,6 +79,23 @@ class MeterSeries:
         _settle(self, {"interval_start": times, "kwh": kwh}, faults)
 
 
+@dataclass(frozen=True)
+class SystemLoadSeries:
+    """The load of all of ERCOT. Each value is the mean over ``step_s`` seconds from its start."""
+
+    interval_start: Ints
+    load_mw: Floats
+    step_s: int
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        columns = {
+            "interval_start": _times("interval_start", self.interval_start, faults),
+            "load_mw": faults.numbers("load_mw", self.load_mw, missing=True),
+        }
+        _settle(self, columns, faults)
+
+
 def _times(name: str, values: object, faults: Faults) -> Ints:
     seconds = faults.numbers(name, values)
     seconds = np.where(np.isfinite(seconds), seconds, 0.0)
@@ -85,7 +106,9 @@ def _times(name: str, values: object, faults: Faults) -> Ints:
 
 
 def _settle(
-    series: PriceSeries | WeatherSeries | MeterSeries, columns: Mapping[str, Sized], faults: Faults
+    series: PriceSeries | WeatherSeries | MeterSeries | SystemLoadSeries,
+    columns: Mapping[str, Sized],
+    faults: Faults,
 ) -> None:
     """Refuse a faulty series. A sound one keeps its columns as converted, for lists are accepted too."""
     faults.same_length(type(series).__name__, **columns)

@@ -23,6 +23,8 @@ class ReadOptions:
     id_column: str | None = None
     unit: str | None = None
     time_marks: Literal["start", "end"] = "start"
+    running_totals: bool | None = None
+    """Whether a table's energies are a register's totals. None leaves it to how they look."""
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -31,6 +33,7 @@ class ReadOptions:
         faults.one_of("date_order", self.date_order, ("mdy", "dmy", None))
         faults.one_of("decimal", self.decimal, ("point", "comma", None))
         faults.one_of("time_marks", self.time_marks, ("start", "end"))
+        faults.instance("running_totals", self.running_totals, bool, optional=True)
         if self.timezone is not None:
             faults.timezone("timezone", self.timezone)
         if (

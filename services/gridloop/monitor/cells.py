@@ -77,6 +77,8 @@ def zone_points(message: WholesalePrices | Weather) -> Iterator[Write]:
     if isinstance(message, Weather):
         cell = rank(message.time, message.known_at) + text([message.time, message.temperature_c])
         yield Write("keep", views.place_weather(message.place), f"temperature_c/{_place(message.time)}", cell)
+        writer = rank(message.time, message.known_at) + text(message.writer)
+        yield Write("keep", views.place_weather(message.place), "writer/latest", writer)
         return
     span_s = _DAY_AHEAD_S if message.market == "day_ahead" else HISTORY_S
     for number, price in enumerate(message.price_usd_mwh):

@@ -4,11 +4,13 @@ import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from gridloop.contracts import topics
+from gridloop.contracts.arrays import Floats
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
@@ -17,6 +19,7 @@ from gridloop.contracts.topics import DRIVER
 from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
 from gridloop.runtime.hosts.lockstep import Lockstep
 from gridloop.runtime.processor import Service
+from gridloop.sunshine import half_a_step_later
 
 PLACE = "replay"
 _MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.writers)
@@ -116,6 +119,11 @@ class Script:
             price_usd_mwh=prices,
         )
 
+    @cached_property
+    def _coming_sunshine(self) -> Floats:
+        """An observation is held until the next, so it carries the mean sunshine up to then."""
+        return half_a_step_later(self.history.weather.time, self.history.weather.ghi_w_m2)
+
     def _weather(self, start: int, end: int) -> Iterator[Message]:
         weather = self.history.weather
         first, last = np.searchsorted(weather.time, [start - INTERVAL_S, end], side="right")
@@ -128,7 +136,7 @@ class Script:
                 time=moment,
                 temperature_c=float(weather.temperature_c[row]),
                 relative_humidity_pct=_measured(weather.relative_humidity_pct[row], 110.0),
-                ghi_w_m2=_measured(weather.ghi_w_m2[row], 2000.0),
+                ghi_w_m2=_measured(self._coming_sunshine[row], 2000.0),
             )
 
     def _forecasts(self, start: int, end: int) -> Iterator[Message]:
@@ -138,7 +146,7 @@ class Script:
         while known_at < end:
             hours = floor(known_at, HOUR_S) + HOUR_S * np.arange(_FORECAST_HOURS)
             rows = slice(*np.searchsorted(weather.time, [hours[0] - DAY_S, hours[-1] + DAY_S]))
-            times, sun = weather.time[rows], weather.ghi_w_m2[rows].clip(0, 2000)
+            times, sun = weather.time[rows], self._coming_sunshine[rows].clip(0, 2000)
             yield WeatherForecast(
                 writer=DRIVER,
                 known_at=known_at,

@@ -94,6 +94,12 @@ def comparison_notes(result: Result) -> list[str]:
     for name in result.summary["companions"]:
         notes.append(f"{name} is only run as a comparison for {result.runs[name].program}.")
     figures = result.summary["programs"]
+    for name, run in figures.items():
+        if run["intervals_over_limit"]:
+            notes.append(
+                f"{name} was over the limit of {run['limit_kw']:,.0f} kW in "
+                f"{run['intervals_over_limit']:,} intervals of 5 minutes."
+            )
     unlimited = [run["peak_kw"] for run in figures.values() if run["limit_kw"] is None]
     if not result.inputs.network and max(unlimited, default=0) > _NEW_PEAK * figures["flat"]["peak_kw"]:
         notes.append(
@@ -229,6 +235,8 @@ def _knowledge(result: Result) -> Section:
     weather = "Where a program looks ahead, observed weather stood in for its own forecast."
     if np.isnan(inputs.history.weather.ghi_w_m2).any():
         weather += " Where sunshine was not measured, the sky was taken to be clear."
+    if inputs.history.weather.credit:
+        weather += f" {inputs.history.weather.credit}."
     beforehand = [
         *([] if scenario.flat_rate else ["the flat rate, at which the utility breaks even"]),
         *([f"the limit, {scenario.limit_share:.0%} of the flat run's peak"] if scenario.limit_share else []),

@@ -10,6 +10,7 @@ import pytest
 
 from gridloop.contracts.errors import InputError
 from gridloop.feeds import read_meters, read_prices
+from tests.feeds.formats.writers import Interval, class_profiles, green_button_xml
 
 SPRING, AUTUMN = "03/14/2021", "11/07/2021"
 MIDNIGHT = {SPRING: datetime(2021, 3, 14, 6, tzinfo=UTC), AUTUMN: datetime(2021, 11, 7, 5, tzinfo=UTC)}
@@ -353,3 +354,25 @@ def test_a_refusal_leaves_no_output_file(refusal):
 
 def test_a_note_in_a_yearly_report_is_not_a_row(rows):
     assert rows(REAL_TIME + "07/01/2021,1,1,HB_PAN,HU,1,N\nNo data,,,,,,") == ["2021-07-01T05:00:00Z,1.0"]
+
+
+def test_a_days_reading_beside_shorter_ones_is_left_out_and_called_out_unless_they_cover_it(run):
+    hours = [Interval(1_625_097_600 + 3600 * n, 3600, 1) for n in range(24)]
+    same_day, next_day = (Interval(hours[0].start + n * 86_400, 86_400, 24) for n in (0, 1))
+    assert run(green_button_xml([*hours, same_day])).err == ""
+    outcome = run(green_button_xml([*hours, same_day, next_day]))
+    assert (len(outcome.out.split()), "readings left out as too long" in outcome.err) == (25, True)
+
+
+def test_class_profiles_give_the_residential_classes_unless_another_is_named(run, rows, refusal):
+    start = int(MIDNIGHT[AUTUMN].timestamp())
+    content = class_profiles([Interval(start + 900 * n, 900, n) for n in range(100)])
+    assert rows(content) == counting(AUTUMN, 15, "RESHIWR_COAST,")
+    assert "only the residential" in run(content).err
+    assert rows(content, "--meter", "BUSHILF_COAST") == counting(AUTUMN, 15, "BUSHILF_COAST,")
+    assert "fewer quarters than the row has values" in refusal(content.replace(AUTUMN, "11/08/2021"))
+
+
+def test_a_day_of_smart_meter_texas_whose_places_do_not_fit_is_refused(refusal):
+    day = {"DT": "08/04/2025", "RT": "C", "RD": ",".join([".5-A"] * 100)}
+    assert "do not fit a day of 96 quarters" in refusal(json.dumps({"esiid": "1", "energyData": [day]}))

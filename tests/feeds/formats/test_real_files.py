@@ -13,8 +13,9 @@ import fastexcel
 import numpy as np
 import pytest
 
-from gridloop.feeds import ReadOptions, read_prices, read_weather
+from gridloop.feeds import ReadOptions, read_prices, read_system_load, read_weather
 from gridloop.feeds.series.readers import read_series
+from gridloop.feeds.series.tidy import tidy_table
 
 CENTRAL = ZoneInfo("America/Chicago")
 
@@ -155,3 +156,16 @@ def test_every_tidy_file_reads_whole(data):
         assert len(read_series([file]).time) == gzip.decompress(file.read_bytes()).count(b"\n") - 1
     years = read_prices(sorted(data.glob("prices/prices_rtm_HB_HOUSTON_201[23]*")))
     assert (np.diff(years.interval_start) // years.step_s - 1).sum() == 1348
+
+
+@pytest.mark.parametrize("year", [2016, 2022])
+def test_a_load_workbook_equals_the_tidy_file_of_its_year(data, native, year):
+    tidy_file = data / f"load/load_weather_zones_{year}.csv.gz"
+    header, *rows = csv.reader(gzip.decompress(tidy_file.read_bytes()).decode().splitlines())
+    rows = [row for row in rows if row[-1]]
+    table = tidy_table(read_series([native(f"ercot_native_load/*{year}.xlsx")]))
+    assert table.columns == header
+    assert [f"{time:%FT%TZ}" for time in table[header[0]]] == [row[0] for row in rows]
+    np.testing.assert_allclose(table[header[1:]], np.array([row[1:] for row in rows], float), 0, 0.0501)
+    load = read_system_load([tidy_file])
+    assert (load.load_mw.tolist(), load.step_s) == ([float(row[-1]) for row in rows], 3600)

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
 
 from gridloop.contracts.series import PriceSeries
 from gridloop.feeds import read_weather
@@ -15,7 +16,8 @@ def test_temperatures_that_must_be_fahrenheit_are_refused_until_said(rows, refus
     mild = "\n".join(f"2021-01-01T{hour:02}:00:00Z,{40 + hour / 2}" for hour in range(24))
     assert "Fahrenheit" in refusal(f"time_utc,temperature_c\n{mild}")
     for missing_code in ("-9999", "99.9"):
-        assert "no air temperature" in refusal(content.replace("95", missing_code))
+        assert rows(content.replace("95", missing_code)) == ["2021-07-01T00:00:00Z,50.0"]
+    assert "no air temperature" in refusal(content.replace("95", "-500"))
 
 
 def test_open_meteo_keeps_its_one_offset_across_a_clock_change(rows):
@@ -42,5 +44,33 @@ def test_a_typical_year_is_laid_onto_the_prices_and_repeats_28_february(tmp_path
     assert weather.time.tolist() == [*hours, hours[-1] + 3600]
     assert weather.temperature_c[0] == 12.31
     assert weather.temperature_c[12 + 24 * np.arange(58, 61)].tolist() == [2.28, 2.28, 3.01]
-    assert weather.ghi_w_m2[12] == 12
+    assert weather.ghi_w_m2[12] == 12.5  # between the means of the hours before and after noon
     assert "typical year, laid onto 2016" in caplog.text
+
+
+LCD = "STATION,DATE,REPORT_TYPE,HourlyDewPointTemperature,HourlyDryBulbTemperature,HourlyRelativeHumidity\n"
+
+
+@pytest.mark.parametrize(("dew", "air"), [(14, 41), (-10, 5)], ids=["Fahrenheit", "Celsius"])
+def test_lcd_shows_its_unit_by_its_humidity_and_keeps_standard_time_in_summer(rows, refusal, dew, air):
+    reports = [("12:53", "FM-15", air), ("13:53", "FM-15", f"{air}s"), ("23:59", "SOD  ", "")]
+    reports += [("14:53", "FM-15", "*"), ("15:53", "FM-15", air)]
+    content = LCD + "\n".join(f"X,2021-07-01T{at}:00,{kind},{dew},{value},33" for at, kind, value in reports)
+    expected = ["2021-07-01T18:53:00Z,5.0,33.0", "2021-07-01T21:53:00Z,5.0,33.0"]
+    assert rows(content, "--timezone", "America/Chicago") == expected
+    assert "the --timezone of the station" in refusal(content)
+
+
+def test_a_value_that_ghcnh_doubts_costs_its_row(rows):
+    lines = (f"X|2025-09-04T1{hour}:00:00|30|{code}" for hour, code in enumerate("12s7A"))
+    found = rows("STATION|DATE|temperature|temperature_Quality_Code\n" + "\n".join(lines))
+    assert found == ["2025-09-04T10:00:00Z,30.0", "2025-09-04T14:00:00Z,30.0"]
+
+
+def test_open_meteo_may_have_a_current_section_before_and_a_wider_daily_one_after(rows):
+    content = (
+        "latitude,utc_offset_seconds\n30,0\n\ntime,temperature_2m (°C)\n2025-08-04T13:15,9\n\n"
+        "time,temperature_2m (°C),rain (mm)\n2025-08-04T13:00,1,0\n2025-08-04T14:00,2,0\n\n"
+        "time,a,b,c,d\n2025-08-04,1,2,3,4\n"
+    )
+    assert rows(content) == ["2025-08-04T13:00:00Z,1.0", "2025-08-04T14:00:00Z,2.0"]

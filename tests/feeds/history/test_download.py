@@ -205,6 +205,14 @@ def test_the_weather_services_reason_is_passed_on_without_the_key(ercot, monkeyp
     assert [seen.query["apikey"] for seen in ercot.asked("archive")] == ["s3cr3t-key"]
 
 
+def test_a_key_for_forecasts_alone_does_not_break_a_download(ercot, monkeypatch, caplog):
+    monkeypatch.setenv("GRIDLOOP_FEEDS_WEATHER_KEY", "s3cr3t-key")
+    ercot.faults["archive"] = [Reply(403, b'{"error": true, "reason": "Not in your plan"}')]
+    assert len(download().weather.time) == 28
+    assert [seen.query.get("apikey") for seen in ercot.asked("archive")] == ["s3cr3t-key", None]
+    assert "non-commercial" in caplog.text
+
+
 def test_a_reply_may_be_only_so_large(ercot, monkeypatch):
     monkeypatch.setattr(web, "MAX_REPLY_BYTES", 2000)
     with pytest.raises(InputError, match="more than the limit"):

@@ -1,4 +1,4 @@
-"""ERCOT's price reports, its public price pages, and gridstatus's tables of them."""
+"""ERCOT's price reports, its public price pages, and the tables of gridstatus and gridstatus.io."""
 
 import numpy as np
 import polars as pl
@@ -54,19 +54,26 @@ def _repeated(table: Table) -> Bools | None:
     return table.flags(column, False) if column else None
 
 
-def _days(table: Table, column: str) -> Ints:
+def local_days(table: Table, column: str) -> Ints:
     seconds = table.stamps(column, "mdy").seconds
     return seconds - seconds % DAY_S
 
 
-def _starts(table: Table, day: Ints, into_day: Ints, series: list[Column], values: Column | None) -> Ints:
+def day_spans(day: Ints) -> tuple[Ints, Ints]:
+    """When each local day begins in UTC, and how many seconds it has."""
+    midnight = utc_bounds(day, TIMEZONE)[0]
+    return midnight, utc_bounds(day + DAY_S, TIMEZONE)[0] - midnight
+
+
+def interval_starts(
+    table: Table, day: Ints, into_day: Ints, series: list[Column], values: Column | None
+) -> Ints:
     """Interval starts, from local days and the time into them.
 
     That time is the clock's, except on days of a clock change whose hours are simply counted: an autumn day
     with an hour 25, or a spring day with an hour 3 and none after 23.
     """
-    midnight, _ = utc_bounds(day, TIMEZONE)
-    length = utc_bounds(day + DAY_S, TIMEZONE)[0] - midnight
+    midnight, length = day_spans(day)
     hour = into_day // HOUR_S + 1
     for row in np.flatnonzero((into_day < 0) | (into_day >= np.maximum(length, DAY_S)))[:1].tolist():
         raise table.error(row, f"that day has no hour {hour[row]}; hours are named by their end, 1 to 24")
@@ -99,7 +106,7 @@ def read_settlement_report(table: Table) -> Batch:
         table.refuse(~np.isin(quarter, (1, 2, 3, 4)), "DeliveryInterval", "which is not 1, 2, 3 or 4")
         into_day = into_day + (quarter.astype(np.int64) - 1) * SETTLEMENT_S
         step_s, market = SETTLEMENT_S, "real-time"
-    time = _starts(table, _days(table, "DeliveryDate"), into_day, [index], prices)
+    time = interval_starts(table, local_days(table, "DeliveryDate"), into_day, [index], prices)
     revision = _first_pass(table, "PriceCorrectionTime") if table.has("SPPCorrected") else None
     name = f"ERCOT {market} {'prices' if revision is None else 'price corrections'}"
     return Batch(
@@ -131,7 +138,7 @@ def read_price_page(table: Table) -> Batch:
     else:
         ending, step_s = "Hour Ending", HOUR_S
         into_day = table.clocks(ending)
-    time = _starts(table, _days(table, "Oper Day"), into_day - step_s, [], None)
+    time = interval_starts(table, local_days(table, "Oper Day"), into_day - step_s, [], None)
     names = [name.upper() for name in table.columns if key(name) not in ("operday", key(ending))]
     if not names:
         raise InputError("has no column of prices", file=table.file)
@@ -151,14 +158,15 @@ def read_gridstatus(table: Table) -> Batch:
     markets, _ = table.labels("Market", "")
     if len(markets) > 1:
         raise InputError(f"mixes the markets {' and '.join(markets)}; save each by itself", file=table.file)
-    start = _need(table, "Interval Start", "Time")
+    start = _need(table, "interval_start_utc", "interval_start_local", "Interval Start", "Time")
     time = table.times(start, series=[index], values=prices)
     step_s = {"REAL_TIME_15_MIN": SETTLEMENT_S, "DAY_AHEAD_HOURLY": HOUR_S, "REAL_TIME_SCED": INTERVAL_S}.get(
         "".join(markets).upper()
     )
     revision = None
     if step_s == INTERVAL_S:
-        revision = table.times(table.first_of("SCED Timestamp") or start, series=[index])
+        ran = table.first_of("sced_timestamp_utc", "sced_timestamp_local", "SCED Timestamp") or start
+        revision = table.times(ran, series=[index])
         time = time - time % INTERVAL_S
     lines = table.sheet.lines
     if step_s in (SETTLEMENT_S, None):

@@ -6,11 +6,13 @@ from datetime import UTC, datetime
 from xml.parsers import expat
 
 import numpy as np
+import polars as pl
 
 from gridloop.contracts.errors import InputError, warn
-from gridloop.contracts.timegrid import DAY_S, HOUR_S
-from gridloop.feeds.formats.batch import Batch, unnamed
-from gridloop.feeds.formats.meters import NOT_ELECTRICITY, meter_named_after
+from gridloop.contracts.timegrid import DAY_S
+from gridloop.feeds.formats.batch import Batch, meter_named_after, unnamed
+from gridloop.feeds.formats.lengths import in_one_step
+from gridloop.feeds.formats.utilities import NOT_ELECTRICITY
 from gridloop.feeds.tables.sources import Source
 
 MAX_DEPTH = 64
@@ -172,27 +174,47 @@ def read_green_button_xml(source: Source) -> Iterator[Batch]:
         hint = "; of ERCOT's reports, take the CSV" if "ercot.com" in source.head[:2000] else ""
         raise InputError(f"is XML with no Green Button interval readings{hint}", file=source.name)
 
-    # A feed may give the same energy again by day or month, or as net beside import and export.
-    finest: dict[str, int] = {}
-    for block, _, meter in usable:
-        finest[meter] = min(finest.get(meter, 2**62), _step_s(block))
-    metered = {meter for _, kind, meter in usable if kind.facts.get("flowDirection") == _NET}
+    by_meter: dict[str, list[tuple[_Entry, _Entry]]] = {}
     for block, kind, meter in usable:
-        flow = kind.facts.get("flowDirection", "1")
-        if _step_s(block) >= DAY_S > finest[meter] or (meter in metered and flow != _NET):
-            continue
-        power = kind.facts.get("powerOfTenMultiplier") or "0"
-        if power not in map(str, range(-12, 13)):
-            raise InputError(f"powerOfTenMultiplier is {power!r}", file=source.name, line=kind.line)
-        start, _, value, lines = map(np.array, zip(*block.readings, strict=True))
-        kwh = (value * 10.0 ** (int(power) - 3)).round(9)[:, None]
-        revision, exported = np.full(len(start), _issued(block)), np.full(len(start), flow == _REVERSE)
-        name, index = "Green Button XML", unnamed(len(start))
-        yield Batch(
-            "meters", name, source.name, [meter], index, start, kwh, lines, _step_s(block), revision, exported
-        )
+        by_meter.setdefault(meter, []).append((block, kind))
+    for meter, blocks in by_meter.items():
+        yield _meter_batch(source.name, meter, blocks)
 
 
-def _step_s(block: _Entry) -> int:
-    usual = sorted(duration for _, duration, _, _ in block.readings)[len(block.readings) // 2]
-    return usual if usual < DAY_S - HOUR_S else DAY_S if usual <= DAY_S + HOUR_S else 30 * DAY_S
+def _block_rows(file: str, block: _Entry, kind: _Entry) -> pl.DataFrame:
+    power = kind.facts.get("powerOfTenMultiplier") or "0"
+    if power not in map(str, range(-12, 13)):
+        raise InputError(f"powerOfTenMultiplier is {power!r}", file=file, line=kind.line)
+    flow = kind.facts.get("flowDirection", "1")
+    return pl.DataFrame(block.readings, ["start", "length_s", "value", "line"], orient="row").with_columns(
+        kwh=pl.col("value") * 10.0 ** (int(power) - 3),
+        issued=pl.lit(_issued(block), pl.Int64),
+        exported=pl.lit(flow == _REVERSE),
+        net=pl.lit(flow == _NET),
+    )
+
+
+def _meter_batch(file: str, meter: str, blocks: list[tuple[_Entry, _Entry]]) -> Batch:
+    """One meter's channels, each of which counts wherever no better one covers the same interval.
+
+    Shorter readings are better than longer ones, and a net channel is better than import and export.
+    """
+    rows = pl.concat(_block_rows(file, block, kind) for block, kind in blocks)
+    whole = Batch(
+        kind="meters",
+        format="Green Button XML",
+        file=file,
+        names=[meter],
+        name_index=unnamed(rows.height),
+        time=rows["start"].to_numpy(),
+        values=rows["kwh"].to_numpy()[:, None],
+        lines=rows["line"].to_numpy(),
+        revision=rows["issued"].to_numpy(),
+        exported=rows["exported"].to_numpy(),
+    )
+    batch, origin = in_one_step(whole, rows["length_s"].to_numpy())
+    length_s, net = pl.col("length_s"), pl.col("net")
+    best_is_net = (net & (length_s == length_s.min())).any().over("start")
+    is_shortest = length_s == length_s.min().over("start", "net", "exported")
+    steps = rows[origin].with_columns(start=batch.time)
+    return batch.rows(steps.select(is_shortest & (net == best_is_net)).to_series().to_numpy())

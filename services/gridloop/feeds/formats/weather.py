@@ -1,31 +1,31 @@
-"""Weather files: NOAA's ISD and ISD-Lite, EPW, TMY3, NSRDB and Open-Meteo."""
+"""Weather files: what all of them must pass, and those for building simulation: EPW, TMY3 and NSRDB."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
-from gridloop.feeds.formats.batch import Batch, unnamed, with_values
+from gridloop.feeds.formats.batch import Batch, unnamed
 from gridloop.feeds.options import ReadOptions, settle
-from gridloop.feeds.tables.sheets import DELIMITERS, Sheet, delimited_sheet, first_rows, key
+from gridloop.feeds.tables.sheets import DELIMITERS, delimited_sheet, first_rows, key
 from gridloop.feeds.tables.sources import Source
 from gridloop.feeds.tables.table import Table
 
 Span = tuple[int, int] | None
 """The first and last moment that a typical year must cover."""
 
-ISD = re.compile(r"\d{4}\w{6}\d{5}\d{12}.[+-]\d{5}[+-]\d{6}")
-ISD_LITE = re.compile(r"\d{4}( +\d\d?){3}( +-?\d+){8} *$", re.MULTILINE)
 EPW = re.compile(r'"?LOCATION"?[,;\t].*^"?DATA PERIODS', re.DOTALL | re.MULTILINE | re.IGNORECASE)
+
+SUNSHINE_OF_THE_TIME_BEFORE = ("EPW", "TMY3", "Open-Meteo")
+"""The formats whose sunshine is a mean up to its stamp. NSRDB's and a tidy file's is that of the stamp."""
 
 # The records on Earth are 56.7 and -89.2, and no place stays above 45 for half of the time.
 _HOTTEST_C, _COLDEST_C, _HOTTEST_MEDIAN_C = 57, -90, 45
-_MISSING_CODES = (99, 99.9, 99.99)
-_DOUBTED = ["2", "3", "6", "7"]  # NOAA's quality codes for suspect and erroneous values
+_CELSIUS_CODES = np.array([99, 99.9, 99.99])
+_MISSING_CODES = np.array([-9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 9999.9])
 _EPW_COLUMNS = {0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute"}
 _EPW_COLUMNS |= {6: "dry bulb temperature", 8: "relative humidity", 13: "global horizontal radiation"}
 
@@ -34,14 +34,29 @@ def celsius(values: Floats, unit: str) -> Floats:
     return {"f": ((values - 32) / 1.8).round(6), "k": (values - 273.15).round(6)}.get(unit, values)
 
 
+def _without_codes(table: Table, column: str, temperature_c: Floats) -> Floats:
+    """NaN for a code such as -9999. 99.9 is one too, unless other values show it to be Fahrenheit."""
+    codes = np.concatenate([celsius(_MISSING_CODES, unit) for unit in "cfk"])
+    is_code = np.isin(temperature_c, codes[(codes < _COLDEST_C) | (codes > 140)])
+    is_code |= np.isin(temperature_c, celsius(np.array([-99, -99.9]), "f"))
+    too_hot = (temperature_c > _HOTTEST_C) & ~is_code
+    if np.isin(temperature_c[too_hot], _CELSIUS_CODES).all():
+        is_code |= too_hot
+    if is_code.any():
+        remark = f"{column} is a code for a missing value; rows left out for this: {is_code.sum():,}"
+        table.warn(int(is_code.argmax()), remark)
+    return np.where(is_code, np.nan, temperature_c)
+
+
 def weather_values(table: Table, column: str, temperature_c: Floats, humidity: Floats, sun: Floats) -> Floats:
     """The three columns of a weather batch, once they are seen to be weather. NaN is a missing value."""
+    temperature_c = _without_codes(table, column, temperature_c)
+    humidity = np.where(np.isin(humidity, _MISSING_CODES), np.nan, humidity)
+    sun = np.where(np.isin(sun, _MISSING_CODES[(_MISSING_CODES < 0) | (_MISSING_CODES > 2000)]), np.nan, sun)
     known = temperature_c[~np.isnan(temperature_c)]
     if len(known) and np.median(known) > 180:
         table.refuse(temperature_c > 180, column, f"which must be kelvin; {settle('--unit K')}")
     wild = (temperature_c < _COLDEST_C) | (temperature_c > 140)
-    if np.isin(known[known > _HOTTEST_C], _MISSING_CODES).all():
-        wild |= temperature_c > _HOTTEST_C
     table.refuse(wild, column, "which is no air temperature; leave a missing value empty")
     limit = _HOTTEST_MEDIAN_C if len(known) >= 24 and np.median(known) > _HOTTEST_MEDIAN_C else _HOTTEST_C
     cause = f"too hot for Celsius: the temperatures must be Fahrenheit; {settle('--unit F')}"
@@ -52,7 +67,7 @@ def weather_values(table: Table, column: str, temperature_c: Floats, humidity: F
     return np.column_stack([temperature_c, np.minimum(humidity, 100), np.maximum(sun, 0)])
 
 
-def _batch(name: str, file: str, station: str, time: Ints, values: Floats, lines: Ints) -> Batch:
+def weather_batch(name: str, file: str, station: str, time: Ints, values: Floats, lines: Ints) -> Batch:
     keep = ~np.isnan(values[:, 0])
     return Batch(
         "weather", name, file, [station], unnamed(int(keep.sum())), time[keep], values[keep], lines[keep]
@@ -71,24 +86,24 @@ def _calendar(midnight: Ints) -> tuple[Ints, Ints, Ints]:
     return count // 12 + 1970, count % 12 + 1, (days - months).astype(np.int64) + 1
 
 
-def _counted(table: Table, column: str, low: int, high: int) -> Ints:
+def counted(table: Table, column: str, low: int, high: int) -> Ints:
     values = table.numbers(column)
     table.refuse((values < low) | (values > high) | (values % 1 != 0), column, f"not from {low} to {high}")
     return values.astype(np.int64)
 
 
-def _dates(table: Table) -> Ints:
-    day = _counted(table, "day", 1, 31)
-    midnight = _midnights(_counted(table, "year", 1900, 2199), _counted(table, "month", 1, 12), day)
+def calendar_days(table: Table) -> Ints:
+    day = counted(table, "day", 1, 31)
+    midnight = _midnights(counted(table, "year", 1900, 2199), counted(table, "month", 1, 12), day)
     table.refuse(_calendar(midnight)[2] != day, "day", "which that month does not have")
     return midnight
 
 
-def _unless(values: Floats, missing_from: float) -> Floats:
-    return np.where(np.abs(values) >= missing_from, np.nan, values)
+def missing_from(values: Floats, least_code: float) -> Floats:
+    return np.where(np.abs(values) >= least_code, np.nan, values)
 
 
-def _offset_s(text: str, file: str, unit_s: int = HOUR_S) -> int:
+def stated_offset_s(text: str, file: str, unit_s: int = HOUR_S) -> int:
     try:
         offset = float(text.replace(",", ".").replace("\u2212", "-")) * unit_s
     except ValueError:
@@ -98,7 +113,7 @@ def _offset_s(text: str, file: str, unit_s: int = HOUR_S) -> int:
     return round(offset)
 
 
-def _fact(table: Table, name: str) -> str:
+def fact_above(table: Table, name: str) -> str:
     """A value from the two lines of names and values that stand above the header."""
     rows = [row for row in table.sheet.above if any(row)]
     for names, values in zip(rows, rows[1:], strict=False):  # noqa: RUF007
@@ -124,7 +139,7 @@ class _StandardTime:
         file, lines = self.table.file, self.table.sheet.lines
         # A typical year takes each month from another year.
         if not len(year) or not (typical or np.any((np.diff(year) != 0) & (np.diff(month) == 1))):
-            return _batch(
+            return weather_batch(
                 self.format, file, "", self.midnight + self.into_day - self.offset_s, self.values, lines
             )
         years = [self.table.options.year or int(year[0])]
@@ -149,7 +164,7 @@ class _StandardTime:
         if onto is not None:
             near = (time > onto[0] - HOUR_S) & (time < onto[1] + 1 + HOUR_S)
             row, time = row[near], time[near]
-        return _batch(f"{self.format}, typical year", file, "", time, self.values[row], lines[row])
+        return weather_batch(f"{self.format}, typical year", file, "", time, self.values[row], lines[row])
 
 
 def read_epw(source: Source, options: ReadOptions, onto: Span) -> Batch:
@@ -163,105 +178,42 @@ def read_epw(source: Source, options: ReadOptions, onto: Span) -> Batch:
     width = max(14, *map(len, rows[last:]))
     header = [_EPW_COLUMNS.get(number, f"field {number + 1}") for number in range(width)]
     table = Table(delimited_sheet(source, delimiter, header, last + 1, []), options)
-    into_day = _counted(table, "hour", 1, 24) * HOUR_S
+    into_day = counted(table, "hour", 1, 24) * HOUR_S
     if periods[2:3] and periods[2].strip() != "1":
-        into_day += (_counted(table, "minute", 0, 60) - 1) % 60 * 60 + 60 - HOUR_S
+        into_day += (counted(table, "minute", 0, 60) - 1) % 60 * 60 + 60 - HOUR_S
     measured = (
-        _unless(table.numbers(_EPW_COLUMNS[n], np.nan), code) for n, code in ((6, 99.9), (8, 999), (13, 9999))
+        missing_from(table.measured(_EPW_COLUMNS[n]), code) for n, code in ((6, 99.9), (8, 999), (13, 9999))
     )
     values = weather_values(table, _EPW_COLUMNS[6], *measured)
-    hours = _StandardTime("EPW", table, _dates(table), into_day, _offset_s(location[8], table.file), values)
+    hours = _StandardTime(
+        "EPW", table, calendar_days(table), into_day, stated_offset_s(location[8], table.file), values
+    )
     return hours.batch(onto, typical=bool(re.search("TMY|IWEC|CWEC", location[4], re.IGNORECASE)))
 
 
 def read_tmy3(table: Table, onto: Span) -> Batch:
     station = next((row for row in reversed(table.sheet.above) if any(row[3:4])), [""] * 4)
-    measured = (_unless(table.numbers(c, np.nan), 9900) for c in ("Dry-bulb (C)", "RHum (%)", "GHI (W/m^2)"))
+    measured = (missing_from(table.measured(c), 9900) for c in ("Dry-bulb (C)", "RHum (%)", "GHI (W/m^2)"))
     values = weather_values(table, "Dry-bulb (C)", *measured)
     midnight, into_day = table.stamps("Date (MM/DD/YYYY)", "mdy").seconds, table.clocks("Time (HH:MM)")
-    hours = _StandardTime("TMY3", table, midnight, into_day, _offset_s(station[3], table.file), values)
+    hours = _StandardTime("TMY3", table, midnight, into_day, stated_offset_s(station[3], table.file), values)
     return hours.batch(onto, typical=True)
 
 
 def read_nsrdb(table: Table, onto: Span) -> Batch:
     """``Time Zone`` is that of the rows, UTC in some downloads; ``Local Time Zone`` is the site's."""
-    measured = (_unless(table.numbers(c, np.nan), 9999) for c in ("Temperature", "Relative Humidity", "GHI"))
+    measured = (missing_from(table.measured(c), 9999) for c in ("Temperature", "Relative Humidity", "GHI"))
     values = weather_values(table, "Temperature", *measured)
     if not table.has("Relative Humidity"):
-        values[:, 1] = _humidity_pct(values[:, 0], _unless(table.numbers("Dew Point", np.nan), 99))
-    into_day = _counted(table, "hour", 0, 23) * HOUR_S + _counted(table, "minute", 0, 59) * 60
-    offset_s = _offset_s(_fact(table, "Time Zone"), table.file)
-    return _StandardTime("NSRDB", table, _dates(table), into_day, offset_s, values).batch(onto, typical=False)
-
-
-def read_open_meteo(table: Table) -> Batch:
-    """Open-Meteo names a time zone, but shifts the whole reply by the one offset that it states."""
-    unit = "f" if table.has("temperature_2m (°F)") else "c"
-    column = f"temperature_2m (°{unit.upper()})"
-    table, temperature = with_values(table, column)
-    stamps = table.stamps("time")
-    time = stamps.seconds
-    if not stamps.zoned.all():
-        time = time - _offset_s(_fact(table, "utc_offset_seconds"), table.file, 1) * ~stamps.zoned
-    sun = next((c for c in table.columns if re.fullmatch("shortwaveradiation(wm.)?", key(c))), "sunshine")
-    humidity = table.numbers("relative_humidity_2m", np.nan)
-    values = weather_values(table, column, celsius(temperature, unit), humidity, table.numbers(sun, np.nan))
-    return _batch("Open-Meteo", table.file, "", time, values, table.sheet.lines)
-
-
-def _humidity_pct(temperature_c: Floats, dew_point_c: Floats) -> Floats:
-    """Magnus's formula for vapor pressure, with the constants of Alduchov and Eskridge."""
-    air, dew = (17.625 * celsius / (243.04 + celsius) for celsius in (temperature_c, dew_point_c))
-    return np.asarray(np.minimum(100 * np.exp(dew - air), 100).round(1))
-
-
-def _line_table(source: Source, fields: dict[str, pl.Expr], pattern: re.Pattern[str], what: str) -> Table:
-    """A file of fixed-width lines, cut into ``fields``."""
-    lines = pl.Series("line", b"".join(source.blocks()).decode().split("\n")).str.strip_chars()
-    numbers = np.flatnonzero((lines != "").to_numpy()) + 1
-    lines = lines.filter(lines != "")
-    for row in (~lines.str.contains(f"^{pattern.pattern}")).arg_true()[:1]:
-        raise InputError(f"is not a line of {what}", file=source.name, line=int(numbers[row]))
-    return Table(Sheet(source.name, list(fields), lines.to_frame().select(**fields), numbers))
-
-
-def _isd_tenths(table: Table, column: str) -> Floats:
-    """A field such as ``+0094,1``: tenths of a degree, then a quality code."""
-    texts, index = table.labels(column, "+9999,9")
-    fields = [re.fullmatch(r"([+-]\d{4}),?(\w)", text) for text in texts]
-    table.refuse(np.array([not field for field in fields], dtype=bool)[index], column, "not an ISD value")
-    tenths = [np.nan if not field or field[2] in _DOUBTED else float(field[1]) for field in fields]
-    return _unless(np.array(tenths)[index], 9999) / 10
-
-
-def read_isd_table(table: Table) -> Batch:
-    """Every report with a sound temperature, at its own minute. Of two at once, the routine one counts."""
-    temperature = _isd_tenths(table, "TMP")
-    humidity = _humidity_pct(temperature, _isd_tenths(table, "DEW"))
-    values = weather_values(table, "TMP", temperature, humidity, np.full(len(table), np.nan))
-    names, index = table.labels("STATION")
-    keep = ~np.isnan(temperature)
-    routine = table.matches("REPORT_TYPE", lambda kind: kind == "FM-15")
-    rank = (2 + np.arange(len(table)) + routine * 2**32)[keep]
-    time, lines = table.stamps("DATE").seconds[keep], table.sheet.lines[keep]
-    return Batch(
-        "weather", "NOAA ISD", table.file, names, index[keep], time, values[keep], lines, HOUR_S, rank
+        values[:, 1] = humidity_pct(values[:, 0], missing_from(table.measured("Dew Point"), 99))
+    into_day = counted(table, "hour", 0, 23) * HOUR_S + counted(table, "minute", 0, 59) * 60
+    offset_s = stated_offset_s(fact_above(table, "Time Zone"), table.file)
+    return _StandardTime("NSRDB", table, calendar_days(table), into_day, offset_s, values).batch(
+        onto, typical=False
     )
 
 
-def read_isd(source: Source) -> Batch:
-    places = {"STATION": (4, 11), "DATE": (15, 12), "REPORT_TYPE": (41, 5), "TMP": (87, 6), "DEW": (93, 6)}
-    fields = {name: pl.col("line").str.slice(*place) for name, place in places.items()}
-    return read_isd_table(_line_table(source, fields, ISD, "NOAA's ISD"))
-
-
-def read_isd_lite(source: Source) -> Batch:
-    words = pl.col("line").str.extract_all(r"\S+")
-    fields = {
-        name: words.list.get(n) for n, name in enumerate(("year", "month", "day", "hour", "air", "dew"))
-    }
-    table = _line_table(source, fields, ISD_LITE, "NOAA's ISD-Lite")
-    air, dew = (_unless(table.numbers(column), 9999) / 10 for column in ("air", "dew"))
-    values = weather_values(table, "air", air, _humidity_pct(air, dew), np.full(len(table), np.nan))
-    time = _dates(table) + _counted(table, "hour", 0, 23) * HOUR_S
-    return _batch("NOAA ISD-Lite", source.name, "", time, values, table.sheet.lines)
+def humidity_pct(temperature_c: Floats, dew_point_c: Floats) -> Floats:
+    """Magnus's formula for vapor pressure, with the constants of Alduchov and Eskridge."""
+    air, dew = (17.625 * celsius / (243.04 + celsius) for celsius in (temperature_c, dew_point_c))
+    return np.asarray(np.minimum(100 * np.exp(dew - air), 100).round(1))

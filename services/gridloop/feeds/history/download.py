@@ -22,6 +22,7 @@ from gridloop.contracts.timegrid import (
     local_date,
 )
 from gridloop.feeds.formats.ercot import TIMEZONE, WEIGHTED
+from gridloop.feeds.formats.open_meteo import CREDIT
 from gridloop.feeds.history.cache import Cache, CachedDownload
 from gridloop.feeds.places import Place, place_for
 from gridloop.feeds.remote.open_meteo import MOST_PAST_DAYS, OBSERVATIONS, OpenMeteo
@@ -30,6 +31,7 @@ from gridloop.feeds.remote.reports import DAY_AHEAD, QUOTES, SETTLEMENT, Report,
 from gridloop.feeds.remote.web import Clock, FeedError, Transfer
 from gridloop.feeds.settings import FeedsSettings
 from gridloop.feeds.tables.table import listing
+from gridloop.sunshine import half_a_step_later
 
 Progress = Callable[[str, float], None]
 
@@ -209,13 +211,15 @@ class _Fetcher:
             # The archive runs some days behind, and the forecast service has those.
             past_days = self._now // DAY_S - reached // DAY_S
             rows = pl.concat([rows, self._open_meteo.outlook(place, past_days).hourly])
-        rows = rows.filter(pl.col("time").is_between(first, last)).unique("time", keep="first").sort("time")
+        rows = rows.unique("time", keep="first").sort("time")
+        sun = half_a_step_later(rows["time"].to_numpy(), rows["ghi_w_m2"].to_numpy())
+        rows = rows.with_columns(ghi_w_m2=sun).filter(pl.col("time").is_between(first, last))
         if rows.is_empty():
             raise FeedError(f"Open-Meteo has no weather at {place.name} for these days")
         if missing := (floor(last, HOUR_S) - ceil(first, HOUR_S)) // HOUR_S + 1 - rows.height:
             warn(f"Open-Meteo's weather at {place.name} lacks {missing:,} hours")
         time, temperature, humidity, sun = (column.to_numpy() for column in rows)
-        return WeatherSeries(time, temperature, humidity, sun, HOUR_S)
+        return WeatherSeries(time, temperature, humidity, sun, HOUR_S, CREDIT)
 
     def _weather_year(self, place: Place, year: int, until: int) -> pl.DataFrame:
         name, task = f"weather/{place.latitude:.4f}_{place.longitude:.4f}/{year}", f"weather of {year}"

@@ -9,6 +9,7 @@ import polars as pl
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.series import PriceSeries
 from gridloop.contracts.timegrid import iso
+from gridloop.feeds.formats import open_meteo
 from gridloop.feeds.history.download import Download
 from gridloop.feeds.tables.export import utc_column, write_table
 
@@ -21,7 +22,7 @@ class Written:
     last_utc: str
 
 
-def _write(path: Path, time_column: str, times: Ints, **values: Floats) -> Written:
+def _write(path: Path, time_column: str, times: Ints, **values: Floats | pl.Series) -> Written:
     write_table(pl.DataFrame({time_column: utc_column(time_column, times), **values}), path)
     return Written(str(path), len(times), iso(int(times[0])), iso(int(times[-1])))
 
@@ -46,5 +47,6 @@ def write_history(history: Download, folder: Path) -> dict[str, Written | None]:
             temperature_c=weather.temperature_c,
             relative_humidity_pct=weather.relative_humidity_pct,
             ghi_w_m2=weather.ghi_w_m2,
+            source=pl.repeat(open_meteo.FORMAT, len(weather.time), eager=True),
         ),
     }

@@ -1,5 +1,6 @@
 """Open-Meteo's current weather and forecast as a live feed."""
 
+import numpy as np
 import polars as pl
 
 from gridloop.contracts.message import Message
@@ -11,11 +12,12 @@ from gridloop.feeds.remote.web import Clock, FeedError
 from gridloop.feeds.settings import FeedsSettings
 
 _FORECAST_HOURS = 72
+_POLLED_EVERY_S = 900
 
 
 class WeatherFeed(Feed):
     def __init__(self, settings: FeedsSettings, clock: Clock) -> None:
-        super().__init__("weather", Schedule(900, 60), clock)
+        super().__init__("weather", Schedule(_POLLED_EVERY_S, 60), clock)
         self._service = OpenMeteo(settings, clock)
         self._backfill_s = settings.backfill_hours * HOUR_S
         self._observed_at: dict[str, int] = {}
@@ -49,7 +51,7 @@ class WeatherFeed(Feed):
             except FeedError as error:
                 problem = str(error)
                 continue
-            now = self._now()
+            now, outlook = self._now(), _with_coming_sunshine(outlook)
             news = [
                 *_observations(place.name, outlook, since, now),
                 *self._forecast(place.name, outlook, now),
@@ -81,6 +83,20 @@ class WeatherFeed(Feed):
                 ghi_w_m2=sun,
             )
         ]
+
+
+def _with_coming_sunshine(outlook: Outlook) -> Outlook:
+    """The service gives the mean of the time before each stamp, and a message holds for the time after."""
+    sunny = outlook.hourly.drop_nulls("ghi_w_m2")
+    middles, means = sunny["time"].to_numpy() - HOUR_S // 2, sunny["ghi_w_m2"].to_numpy()
+
+    def for_the_next(seconds: int, rows: pl.DataFrame) -> pl.DataFrame:
+        sun = np.full(rows.height, np.nan)
+        if sunny.height:
+            sun = np.interp(rows["time"].to_numpy() + seconds // 2, middles, means, np.nan, np.nan)
+        return rows.with_columns(ghi_w_m2=pl.Series(sun.round(2), nan_to_null=True))
+
+    return Outlook(for_the_next(HOUR_S, outlook.hourly), for_the_next(_POLLED_EVERY_S, outlook.current))
 
 
 def _observations(place: str, outlook: Outlook, since: int, now: int) -> list[Weather]:

@@ -7,12 +7,13 @@ import msgspec
 import polars as pl
 from msgspec import Struct
 
+from gridloop.contracts.errors import warn
 from gridloop.contracts.message import Celsius, Moment
 from gridloop.feeds.places import Place
-from gridloop.feeds.remote.web import Clock, Request, Web
+from gridloop.feeds.remote.web import Clock, FeedError, Request, Web
 from gridloop.feeds.settings import FeedsSettings
+from gridloop.runtime.live.settings import Secret
 
-CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
 MOST_PAST_DAYS = 92
 OBSERVATIONS = pl.Schema(
     {
@@ -22,9 +23,11 @@ OBSERVATIONS = pl.Schema(
         "ghi_w_m2": pl.Float64,
     }
 )
+"""As the service gives them, and as the cache keeps them: sunshine is the mean of the hour before."""
 
+_PAID_ARCHIVE_URL = "https://customer-archive-api.open-meteo.com/v1/archive"
 _VARIABLES = "temperature_2m,relative_humidity_2m,shortwave_radiation"
-_FORECAST_DAYS = 4  # counted from midnight UTC, so at least 72 hours
+_FORECAST_DAYS = 5  # counted from midnight UTC, so 72 hours and the sunshine of the hour after
 
 
 class _Hourly(Struct):
@@ -75,18 +78,32 @@ def _read(data: bytes) -> Outlook:
 class OpenMeteo:
     def __init__(self, settings: FeedsSettings, clock: Clock) -> None:
         self._settings = settings
+        self._archive_url, self._archive_key = settings.weather_archive_url, settings.weather_key
         self._web = Web("Open-Meteo", settings.spacing_s, settings, clock)
 
     def archive(self, place: Place, first: date, last: date) -> pl.DataFrame:
         """Whole UTC days. The last few before today may be missing."""
         days = {"start_date": first.isoformat(), "end_date": last.isoformat()}
-        return self._fetch(self._settings.weather_archive_url, place, days).hourly
+        try:
+            return self._fetch(self._archive_url, place, days, self._archive_key).hourly
+        except FeedError as error:
+            if error.status != 403 or self._archive_key is None:
+                raise
+        warn(
+            "Open-Meteo's archive refuses feeds.weather_key, as it does for plans with forecasts alone. "
+            "It is asked without the key, as the free service, which is for non-commercial use"
+        )
+        self._archive_key = None
+        if self._archive_url == _PAID_ARCHIVE_URL:
+            self._archive_url = FeedsSettings().weather_archive_url
+        return self._fetch(self._archive_url, place, days, None).hourly
 
     def outlook(self, place: Place, past_days: int) -> Outlook:
         span = {"past_days": str(min(past_days, MOST_PAST_DAYS)), "forecast_days": str(_FORECAST_DAYS)}
-        return self._fetch(self._settings.weather_forecast_url, place, span | {"current": _VARIABLES})
+        span["current"] = _VARIABLES
+        return self._fetch(self._settings.weather_forecast_url, place, span, self._settings.weather_key)
 
-    def _fetch(self, url: str, place: Place, span: dict[str, str]) -> Outlook:
+    def _fetch(self, url: str, place: Place, span: dict[str, str], key: Secret | None) -> Outlook:
         query = span | {
             "latitude": f"{place.latitude:.4f}",
             "longitude": f"{place.longitude:.4f}",
@@ -94,6 +111,6 @@ class OpenMeteo:
             "timezone": "GMT",
             "timeformat": "unixtime",
         }
-        if key := self._settings.weather_key:
+        if key:
             query["apikey"] = key.reveal()
         return self._web.fetch(Request(url, query), _read)

@@ -9,15 +9,17 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, iso
-from gridloop.feeds.formats.batch import Batch, Kind
+from gridloop.feeds.formats.batch import UNDATED, Batch, Kind
+from gridloop.feeds.formats.weather import SUNSHINE_OF_THE_TIME_BEFORE
 from gridloop.feeds.options import settle
 from gridloop.feeds.series.steps import step_text, usual_step_s
 from gridloop.feeds.tables.cells import rounded_ids
+from gridloop.sunshine import half_a_step_later
 
 _TIME_BITS = 35  # with the shift below, room for the years 1900 to 2199
 _TIME_SHIFT = 2**32
 _ENOUGH_TO_TELL = 8  # distances between readings; fewer may all be gaps
-_UNDATED = 0
+_LONGER_IN_A_ROW = 3
 _FLAT_S = 6 * HOUR_S
 _SPIKE_OVER_MEAN = 10
 _LEAST_SPIKE_KWH = 3
@@ -39,6 +41,7 @@ class Readings:
     revised: int
     catch_ups: int
     """How many meter readings look like the catching up of a meter that was silent."""
+    credit: str | None = None
 
 
 class _Rows:
@@ -71,7 +74,7 @@ class _Rows:
 
     def revisions(self) -> Ints:
         def issued(batch: Batch) -> Ints:
-            return np.full(len(batch.time), _UNDATED) if batch.revision is None else batch.revision
+            return np.full(len(batch.time), UNDATED) if batch.revision is None else batch.revision
 
         return np.asarray(self._stacked(issued))
 
@@ -117,7 +120,7 @@ def _drop_repeats(rows: _Rows, kind: Kind) -> tuple[int, int]:
     gap = np.abs(rows.values[shared] - rows.values[winner])
     differs = gap > 1e-9
     # Only prices are corrected without the original bearing a date.
-    superseded = (issued < issued[leader]) & ((issued != _UNDATED) | (kind == "prices"))
+    superseded = (issued < issued[leader]) & ((issued != UNDATED) | (kind == "prices"))
     rounded = set(rounded_ids(rows.names))
     if rounded:
         superseded &= ~np.array([name in rounded for name in rows.names])[rows.name_index()[shared]]
@@ -194,7 +197,22 @@ def _step_s(rows: _Rows, time: Ints, index: Ints, declared_s: int | None) -> int
         for coarse in np.flatnonzero((single == 0) & (np.bincount(index) > _ENOUGH_TO_TELL))[:1].tolist():
             cause = f"{rows.names[coarse]} has longer intervals than the others' {step_text(step_s)}"
             raise rows.error(int((index == coarse).argmax()), f"{cause}; to read one, {settle('--meter')}")
+    if declared_s is None:
+        _warn_of_longer_steps(rows, distances, step_s)
     return step_s
+
+
+def _warn_of_longer_steps(rows: _Rows, distances: Ints, step_s: int) -> None:
+    """Equal gaps in a row are more likely longer intervals, but rows that state no end cannot show it."""
+    longer = np.flatnonzero(distances[: 1 - _LONGER_IN_A_ROW] > step_s)
+    for following in range(1, _LONGER_IN_A_ROW):
+        longer = longer[distances[longer + following] == distances[longer]]
+    for row in longer[:1].tolist():
+        remark = (
+            f"from {rows.subject(row)} the rows are {step_text(int(distances[row]))} apart, but each is "
+            f"taken to cover {step_text(step_s)}, with a gap after it; if they cover more, read them apart"
+        )
+        warn(str(rows.error(row, remark)))
 
 
 def _catch_ups(rows: _Rows, index: Ints, step_s: int) -> int:
@@ -217,6 +235,13 @@ def _catch_ups(rows: _Rows, index: Ints, step_s: int) -> int:
     return len(spikes)
 
 
+def _sunshine_at_stamps(rows: _Rows, time: Ints) -> Floats:
+    """Done after joining, so that a file's last hour is completed by the next file's first."""
+    of_before = np.array([batch.format.startswith(SUNSHINE_OF_THE_TIME_BEFORE) for batch in rows.batches])
+    sun = rows.values[:, 2]
+    return np.where(of_before[rows.batch_index(rows.origin)], half_a_step_later(time, sun), sun)
+
+
 def join(batches: Sequence[Batch], renamed: Callable[[str], str] = str) -> Readings:
     """Join batches of one kind, none of them empty. Names that ``renamed`` makes equal are one series."""
     kind = batches[0].kind
@@ -230,11 +255,23 @@ def join(batches: Sequence[Batch], renamed: Callable[[str], str] = str) -> Readi
     if kind == "weather":
         usual_s = int(np.quantile(np.diff(time), 0.5, method="lower")) if len(time) > 1 else HOUR_S
         step_s = batches[0].step_s or usual_s
+        rows.values[:, 2] = _sunshine_at_stamps(rows, time)
     else:
         step_s = _step_s(rows, time, index, declared_s)
     catch_ups = _catch_ups(rows, index, step_s) if kind == "meters" else 0
     formats = tuple(dict.fromkeys(batch.format for batch in batches))
     files = len({batch.file.partition(", sheet ")[0] for batch in batches})
     return Readings(
-        kind, formats, files, tuple(names), index, time, rows.values, step_s, repeats, revised, catch_ups
+        kind=kind,
+        formats=formats,
+        files=files,
+        names=tuple(names),
+        name_index=index,
+        time=time,
+        values=rows.values,
+        step_s=step_s,
+        repeats=repeats,
+        revised=revised,
+        catch_ups=catch_ups,
+        credit=next((batch.credit for batch in batches if batch.credit), None),
     )

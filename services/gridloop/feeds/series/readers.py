@@ -1,15 +1,14 @@
 """Files of prices, weather and meter readings, as series."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.faults import Faults
-from gridloop.contracts.series import MeterSeries, PriceSeries, WeatherSeries
-from gridloop.contracts.timegrid import iso
+from gridloop.contracts.series import MeterSeries, PriceSeries, SystemLoadSeries, WeatherSeries
+from gridloop.contracts.timegrid import HOUR_S, iso
 from gridloop.feeds.formats import read_batches
 from gridloop.feeds.formats.batch import Batch, Kind
 from gridloop.feeds.formats.ercot import WEIGHTED
@@ -17,32 +16,36 @@ from gridloop.feeds.formats.weather import Span
 from gridloop.feeds.options import ReadOptions, settle
 from gridloop.feeds.series.join import Readings, join
 from gridloop.feeds.series.steps import step_text
+from gridloop.feeds.series.totals import resemblance
+from gridloop.feeds.tables.cells import plain_name
 from gridloop.feeds.tables.sources import open_sources
 from gridloop.feeds.tables.table import listing
 
 MAX_GRID_CELLS = 500_000_000
+_COARSEST_WEATHER_S = 3 * HOUR_S
 
 
 def _batches(files: Sequence[Path], options: ReadOptions, kind: Kind | None, onto: Span) -> Iterator[Batch]:
     if not files:
         raise InputError(f"no file of {kind or 'data'} was given")
     expected = kind
+    remarks: set[str] = set()
     for file in files:
         for source in open_sources(Path(file), options.encoding):
             for batch in read_batches(source, options, kind, onto):
                 expected = expected or batch.kind
                 if batch.kind != expected:
                     raise InputError(f"holds {batch.kind} ({batch.format}), not {expected}", file=batch.file)
+                if batch.remark and batch.remark not in remarks:
+                    remarks.add(batch.remark)
+                    warn(batch.remark)
                 yield batch
 
 
 def _only(batch: Batch, names: Iterable[str]) -> Batch:
     wanted = set(names)
     keep = np.array([name in wanted for name in batch.names], dtype=bool)[batch.name_index]
-    if keep.all():
-        return batch
-    columns = ("name_index", "time", "values", "lines", "revision", "exported")
-    return replace(batch, **{c: getattr(batch, c)[keep] for c in columns if getattr(batch, c) is not None})
+    return batch if keep.all() else batch.rows(keep)
 
 
 def _zones_first(points: Iterable[str]) -> list[str]:
@@ -62,7 +65,7 @@ def _select(
     for batch in batches:
         seen.update(batch.names)
         if batch.kind == "meters" and options.meter is not None:
-            asked, what = options.meter, "meter"
+            asked, what = plain_name(options.meter), "meter"
             batch = _only(batch, [asked])
         elif batch.kind == "prices" and options.point is not None:
             asked, what = options.point, "settlement point"
@@ -97,17 +100,36 @@ def files_named(files: Sequence[Path]) -> str:
     return str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "") if files else ""
 
 
+def _warn_of_totals(found: Readings, place: str) -> None:
+    firsts = np.append(0, np.flatnonzero(np.diff(found.name_index)) + 1)
+    likely = resemblance(firsts, found.values[:, 0]).likely
+    if names := [found.names[n] for n in found.name_index[firsts[likely]].tolist()]:
+        warn(
+            f"{place}: the values of {listing(names, 3)} look like a register's running totals, but are "
+            f"taken as each interval's use; to take a table's differences, {settle('--running-totals')}"
+        )
+
+
+def _read(
+    files: Sequence[Path], options: ReadOptions, kind: Kind | None, onto: Span, *, most_points: int | None
+) -> Readings:
+    place = files_named(files)
+    found = _join(_select(_batches(files, options, kind, onto), options, place, most_points))
+    if found.kind == "meters" and options.running_totals is None:
+        _warn_of_totals(found, place)
+    return found
+
+
 def read_series(
     files: Sequence[Path], options: ReadOptions | None = None, kind: Kind | None = None, onto: Span = None
 ) -> Readings:
     """One point's prices, one place's weather or any number of meters: ``kind``, or whichever is there."""
-    options = options or ReadOptions()
-    return _join(_select(_batches(files, options, kind, onto), options, files_named(files), most_points=1))
+    return _read(files, options or ReadOptions(), kind, onto, most_points=1)
 
 
 def read_everything(files: Sequence[Path], options: ReadOptions) -> Readings:
     """As ``read_series``, but with any number of settlement points."""
-    return _join(_select(_batches(files, options, None, None), options, files_named(files), most_points=None))
+    return _read(files, options, None, None, most_points=None)
 
 
 def _checked_files(files: object, options: object, onto: object = None) -> list[Path]:
@@ -126,6 +148,12 @@ def read_prices(files: Sequence[Path], options: ReadOptions | None = None) -> Pr
     return PriceSeries(found.time, found.values[:, 0], found.step_s)
 
 
+def read_system_load(files: Sequence[Path], options: ReadOptions | None = None) -> SystemLoadSeries:
+    """ERCOT's load, from its hourly workbooks or reports, or from ``interval_start_utc,ercot_mw``."""
+    found = read_series(_checked_files(files, options), options, "system load")
+    return SystemLoadSeries(found.time, np.ascontiguousarray(found.values[:, 0]), found.step_s)
+
+
 def read_weather(
     files: Sequence[Path], options: ReadOptions | None = None, *, onto: PriceSeries | None = None
 ) -> WeatherSeries:
@@ -135,8 +163,14 @@ def read_weather(
     if onto is not None and len(onto.interval_start):
         span = int(onto.interval_start[0]), int(onto.interval_start[-1]) + onto.step_s - 1
     found = read_series(files, options, "weather", span)
+    apart_s = int(np.quantile(np.diff(found.time), 0.5, method="lower")) if len(found.time) > 1 else 0
+    if apart_s > _COARSEST_WEATHER_S:
+        warn(
+            f"{files_named(files)}: the weather is {step_text(apart_s)} apart, which hides the heat of the "
+            "afternoon and the cold of the night; for results to rely on, use hourly weather"
+        )
     temperature, humidity, sun = np.ascontiguousarray(found.values.T)
-    return WeatherSeries(found.time, temperature, humidity, sun, found.step_s)
+    return WeatherSeries(found.time, temperature, humidity, sun, found.step_s, found.credit)
 
 
 def read_meters(files: Sequence[Path], options: ReadOptions | None = None) -> MeterSeries:

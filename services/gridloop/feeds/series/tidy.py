@@ -8,6 +8,7 @@ import polars as pl
 
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import day_bounds, iso
+from gridloop.feeds.formats.ercot_load import LOAD_COLUMNS
 from gridloop.feeds.series.join import Readings
 from gridloop.feeds.tables.export import utc_column
 
@@ -66,6 +67,10 @@ def tidy_table(found: Readings) -> pl.DataFrame:
     time = utc_column("interval_start_utc", found.time)
     if found.kind == "prices":
         return pl.DataFrame([time, pl.Series("price_usd_mwh", found.values[:, 0])])
+    if found.kind == "system load":
+        pairs = zip(LOAD_COLUMNS, found.values.T, strict=True)
+        system, *zones = (pl.Series(name, values, nan_to_null=True) for name, values in pairs)
+        return pl.DataFrame([time, *(zone for zone in zones if zone.count()), system])
     ids = pl.Series("meter_id", found.names).gather(found.name_index)
     return pl.DataFrame([ids, time, pl.Series("kwh", found.values[:, 0])])
 

@@ -1,6 +1,7 @@
 """Numbers and text as people and spreadsheets spell them. A column is judged as a whole."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import polars as pl
@@ -18,6 +19,9 @@ _SPELLED = {
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _EXPONENT = re.compile(r"\d[.,]\d+E\+?\d\d|\dE\+\d\d", re.IGNORECASE)
 _SPREADSHEET_DIGITS = 15
+_INVISIBLE = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+_NOT_MEASURED = r"(?i)^(m|missing|unknown|unavailable|\*+|\?|[+-]?[\d.,]+[s*])$"
+_TOTAL = re.compile(r"((grand |sub[ -]?)?totals?|sum|summe|gesamt)( ?\(.*\))? ?:?", re.IGNORECASE)
 
 
 class CellError(Exception):
@@ -40,6 +44,26 @@ def trimmed(cells: pl.Series) -> pl.Series:
     if (text.str.starts_with("'") | text.str.starts_with("=")).any():
         text = text.str.replace(r"^'([\d=+@.-])", "$1").str.replace(r'^="(.*)"$', "$1")
     return text
+
+
+def plain_name(name: str) -> str:
+    """An id as it looks: any run of spaces is one ordinary space, and what cannot be seen is left out."""
+    return " ".join(re.sub(_INVISIBLE, "", unicodedata.normalize("NFC", name)).split())
+
+
+def totals_among(names: Sequence[str]) -> list[str]:
+    """The names under which a spreadsheet adds up the other rows, such as ``Total`` or ``Oak Total``."""
+    if len(names) < 2:
+        return []
+    subtotals = {f"{name} Total" for name in names}
+    return [name for name in names if _TOTAL.fullmatch(name) or name in subtotals]
+
+
+def without_marks(cells: pl.Series) -> pl.Series:
+    """Empty the cells that an instrument has marked as missing, such as ``M``, or as suspect: ``95s``."""
+    if cells.dtype != pl.String or cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+        return cells
+    return trimmed(cells).str.replace(_NOT_MEASURED, "")
 
 
 def _bare(cells: pl.Series) -> pl.Series:

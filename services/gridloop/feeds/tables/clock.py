@@ -1,14 +1,16 @@
 """From wall-clock times to UTC, across the hour that spring skips and the one that autumn repeats."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
-from gridloop.contracts.timegrid import DAY_S, zone
+from gridloop.contracts.errors import InputError
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, zone
 
 Column = np.ndarray[Any, Any]
 _CHANGES_FALL_ON_S = 900
@@ -16,6 +18,37 @@ _CHANGES_FALL_ON_S = 900
 
 def wall_text(wall: int) -> str:
     return datetime.fromtimestamp(wall, UTC).strftime("%Y-%m-%d %H:%M")
+
+
+def zone_named(heading: str) -> str | None:
+    """The zone in a heading such as ``time_utc``, ``Time (GMT-06:00)`` or ``valid(America/Chicago)``."""
+    if place := re.search(r"(America|US|Etc|Europe|Australia|Pacific)/[\w/+-]+", heading):
+        try:
+            zone(place[0])
+        except InputError:
+            return None
+        return "UTC" if place[0] == "Etc/UTC" else place[0]
+    words = re.sub(r"([a-z])([A-Z])", r"\1 \2", heading).lower().replace("\u2212", "-")
+    found = re.search(r"(?:(?<![a-z])(?:utc|gmt)|utc$)(?:\s*([+-])\s*(\d\d?)(?::?(\d\d))?)?", words)
+    if not found:
+        return None
+    sign, hours, minutes = found[1], int(found[2] or 0), int(found[3] or 0)
+    if minutes or hours > 12:
+        return None
+    if hours:
+        return fixed_zone(hours * HOUR_S * (-1 if sign == "-" else 1))
+    return None if "local" in words else "UTC"
+
+
+def fixed_zone(offset_s: int) -> str:
+    """The name of the zone that keeps one offset of whole hours. Such names have the sign reversed."""
+    return f"Etc/GMT{-offset_s // HOUR_S:+d}"
+
+
+def standard_offset_s(timezone: str, wall: int) -> int:
+    """How far the zone is ahead of UTC without daylight saving."""
+    moment = datetime.fromtimestamp(wall, UTC).replace(tzinfo=zone(timezone))
+    return int(((moment.utcoffset() or timedelta()) - (moment.dst() or timedelta())).total_seconds())
 
 
 def utc_bounds(wall: Ints, timezone: str) -> tuple[Ints, Ints]:
@@ -81,3 +114,23 @@ def second_passes(
             else:
                 second += same[len(same) // 2 :]
     return np.isin(rows, second), lone
+
+
+def ends_by_the_clock(end: Ints, step_s: int, timezone: str) -> Bools:
+    """Of intervals named by their end, those at a clock change whose name is what the clock then showed.
+
+    Some files add the length to the start, so that the hour from 01:00 is always called 02:00. Others read
+    the clock, and call it 03:00 in spring and 01:00 in autumn. The names of each night show which.
+    """
+    start_shift, end_shift = (np.subtract(*utc_bounds(wall, timezone)) for wall in (end - step_s, end))
+    by_the_clock = np.zeros(len(end), dtype=bool)
+    near = (start_shift != 0) | (end_shift != 0)
+    for day in np.unique(end[near] // DAY_S).tolist():
+        night = near & (end // DAY_S == day)
+        entering, leaving = night & (start_shift == 0), night & (end_shift == 0)
+        is_spring = (start_shift + end_shift)[night].max() > 0
+        if is_spring and not entering.any():
+            by_the_clock |= leaving
+        elif not is_spring and entering.sum() > leaving.sum():
+            by_the_clock |= night
+    return by_the_clock

@@ -74,7 +74,8 @@ def _day_comes_first(parts: pl.DataFrame, said: str | None, usual: str | None) -
 
 
 def _spelled(text: pl.Series, said: str | None, usual: str | None) -> pl.DataFrame:
-    text = text.str.to_lowercase().str.replace_all(r"\s+", " ")
+    # ERCOT writes DST after the hour that autumn repeats.
+    text = text.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(r" ?dst$", "")
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)($|[t ])", "$1-$2-$3$4")
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)(\d{4}|\d{6})$", "$1-$2-$3 $4")
     parts = text.str.extract_groups(_MOMENT).struct.unnest()

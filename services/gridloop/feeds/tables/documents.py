@@ -16,10 +16,12 @@ class _Field(msgspec.Struct):
 
 
 class _Reply(msgspec.Struct):
-    """What ERCOT's API and Open-Meteo answer; each has its own fields."""
+    """What ERCOT, gridstatus.io, Smart Meter Texas and Open-Meteo answer; each has its own fields."""
 
     fields: list[_Field] | None = None
-    data: list[list[Any]] = []
+    data: "list[list[Any] | dict[str, Any]] | _Reply" = []
+    esiid: str | int | None = None
+    energy_data: list[dict[str, Any]] | None = msgspec.field(name="energyData", default=None)
     hourly: dict[str, list[Any]] | None = None
     hourly_units: dict[str, str] = {}
     utc_offset_seconds: int | None = None
@@ -37,19 +39,33 @@ def _sheet(file: str, header: list[str], rows: list[Any], above: Cells) -> Sheet
     return sheet_of_rows(file, header, cells, np.arange(len(rows)) + 1, above)
 
 
+def _records_sheet(file: str, records: list[dict[str, Any]]) -> Sheet:
+    header = list({name: None for record in records for name in record})
+    return _sheet(file, header, [[record.get(name) for name in header] for record in records], [])
+
+
 def json_sheet(source: Source) -> Sheet:
     try:
         reply = msgspec.json.decode(source.text(), type=_Reply | list[dict[str, Any]])
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"is not JSON of a known form: {error}", file=source.name) from None
     if isinstance(reply, list):
-        header = list({name: None for record in reply for name in record})
-        return _sheet(source.name, header, [[record.get(name) for name in header] for record in reply], [])
-    if reply.fields is not None:
+        return _records_sheet(source.name, reply)
+    while isinstance(reply.data, _Reply):
+        reply = reply.data
+    if reply.energy_data is not None:
+        return _records_sheet(source.name, [{"ESIID": reply.esiid} | day for day in reply.energy_data])
+    records = [row for row in reply.data if isinstance(row, dict)]
+    if records and len(records) == len(reply.data):
+        return _records_sheet(source.name, records)
+    if reply.fields is not None and not records:
         return _sheet(source.name, [field.name for field in reply.fields], reply.data, [])
     if reply.hourly is None:
-        cause = f"is an error reply: {reply.reason}" if reply.reason else "has neither `fields` nor `hourly`"
-        raise InputError(f"{cause}; expected a reply of ERCOT's API or of Open-Meteo", file=source.name)
+        cause = "has none of `fields`, `data`, `energyData` and `hourly`"
+        if reply.reason:
+            cause = f"is an error reply: {reply.reason}"
+        expected = "ERCOT's API, gridstatus.io or Smart Meter Texas, or Open-Meteo's hourly weather"
+        raise InputError(f"{cause}; expected a reply of {expected}", file=source.name)
     if len({len(values) for values in reply.hourly.values()}) > 1:
         raise InputError("has hourly lists of different lengths", file=source.name)
     # The same shape as Open-Meteo's CSV: units in the headings, and the offset above them.

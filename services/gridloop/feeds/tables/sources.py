@@ -131,8 +131,7 @@ class Source:
             if b'"' in data and data.count(b'"') % 2:
                 cut = _end_outside_quotes(data, len(data))
                 data, rest = data[:cut], data[cut:] + rest
-            if len(rest) > MAX_LINE_BYTES:
-                raise InputError(f"has a line over the limit of {MAX_LINE_BYTES // MB} MB", file=self.name)
+            self._check_lines(rest)
             yield self._plain(data)
         if rest := rest.rstrip(b"\x1a"):
             yield self._plain(rest)
@@ -147,7 +146,17 @@ class Source:
         except UnicodeError as error:
             raise InputError(f"is not {self._codec} text: {error}", file=self.name) from None
 
+    def _check_lines(self, data: bytes) -> None:
+        """Steps from line end to line end, as far each time as the limit allows."""
+        start = 0
+        while len(data) - start > MAX_LINE_BYTES:
+            reach = start + MAX_LINE_BYTES + 1
+            start = data.rfind(b"\n", start, reach) + 1 or data.rfind(b"\r", start, reach) + 1
+            if not start:
+                raise InputError(f"has a line over the limit of {MAX_LINE_BYTES // MB} MB", file=self.name)
+
     def _plain(self, data: bytes) -> bytes:
+        self._check_lines(data)
         if b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         return data if data.isascii() else self._as_utf8(data.replace(codecs.BOM_UTF8, b""))

@@ -30,10 +30,6 @@ def listing(names: Sequence[str], most: int = 20) -> str:
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def names_utc(column: str) -> bool:
-    return key(column).endswith(("utc", "gmt"))
-
-
 @dataclass(frozen=True)
 class _Distinct:
     """A column's different cells, and for each row which of them it holds."""
@@ -72,7 +68,10 @@ def _parsed_once(parse: Callable[..., object], texts: tuple[str | None, ...], *a
 
 
 def _parse_labels(column: pl.Series, default: str | None) -> tuple[tuple[str, ...], Ints]:
-    text = cells.trimmed(column).str.normalize("NFC")
+    text = cells.trimmed(column)
+    odd = text.filter(text.str.contains(r"[^ -~]|  ")).unique().to_list()
+    if odd:
+        text = text.replace(odd, [cells.plain_name(name) for name in odd])
     if default is None:
         cells.refuse(text == "", "")
     merged = _distinct(text.replace("", default or "").cast(pl.Categorical))
@@ -103,6 +102,11 @@ class Table:
 
     def has(self, column: str) -> bool:
         return key(column) in self._places
+
+    def heading(self, column: str) -> str:
+        """A column's name as the file spells it."""
+        self.require(column)
+        return self.sheet.header[self._places[key(column)][0]]
 
     def first_of(self, *columns: str) -> str | None:
         return next(filter(self.has, columns), None)
@@ -164,6 +168,26 @@ class Table:
                 cells.refuse(values.is_nan().fill_null(True), "which is not a number")
             return found.spread(values.to_numpy(writable=True))
 
+    def measured(self, column: str) -> Floats:
+        """An instrument's values, with NaN where one is absent, or marked as missing or suspect."""
+        if not self.has(column):
+            return np.full(len(self), np.nan)
+        with self._cells(column) as found:
+            values = cells.parse_numbers(
+                cells.without_marks(found.cells), self.options.decimal, self.sheet.delimiter, self._sample
+            )
+            return found.spread(values.to_numpy(writable=True))
+
+    def refuse_totals(self, column: str) -> None:
+        """Raise for a row whose name in ``column`` says that it adds up the others."""
+        with self._cells(column) as found:
+            names, index = _parsed(_parse_labels, found, "")
+        if totals := cells.totals_among(names):
+            wrong = np.isin(found.spread(index), [names.index(name) for name in totals])
+            self.refuse(
+                wrong, column, "which marks a row of totals; remove the row, or rename it if it is none"
+            )
+
     def flags(self, column: str, default: bool) -> Bools:
         names, index = self.labels(column, str(default))
         known = np.array([name.lower() in cells.YES + cells.NO for name in names], dtype=bool)
@@ -187,15 +211,16 @@ class Table:
         series: Sequence[clock.Column] = (),
         values: Floats | None = None,
     ) -> Ints:
-        """Moments in UTC. Times with no zone are UTC if the column's name ends so; see ``from_wall``."""
+        """Moments in UTC. Times with no zone are in the one that their heading names; see ``from_wall``."""
         stamps = self.stamps(column)
         if self.in_utc(column, stamps):
             return stamps.seconds
+        timezone = clock.zone_named(self.heading(column)) or timezone
         return self.from_wall(stamps.seconds, timezone=timezone, series=series, values=values)
 
     def in_utc(self, column: str, stamps: dates.Stamps) -> bool:
         """Whether a column's stamps are UTC, and not wall-clock times. A mixture is refused."""
-        if stamps.zoned.all() or names_utc(column):
+        if stamps.zoned.all() or clock.zone_named(self.heading(column)) == "UTC":
             return True
         if stamps.zoned.any():
             self.refuse(~stamps.zoned, column, "which names no time zone, while other rows do")
@@ -224,7 +249,7 @@ class Table:
         early, late = clock.utc_bounds(wall, timezone)
         for row in np.flatnonzero(late < early)[:1].tolist():
             cause = f"{clock.wall_text(int(wall[row]))} does not exist in {timezone}, whose clocks skip it"
-            raise self.error(row, f"{cause}; standard time all year is a zone such as Etc/GMT+6")
+            raise self.error(row, f"{cause}; remove the rows of that hour if they only hold its place")
         rows = np.flatnonzero(late > early)
         if repeated is not None:
             rows = rows[repeated[rows]]
@@ -236,6 +261,37 @@ class Table:
                 self.warn(lone, f"{hour} came twice that night but is here once; it is taken as the first")
         early[rows] = late[rows]
         return early
+
+    def from_wall_ends(
+        self,
+        end: Ints,
+        step_s: int,
+        *,
+        timezone: str | None = None,
+        repeated: Bools | None = None,
+        series: Sequence[clock.Column] = (),
+        values: Floats | None = None,
+    ) -> Ints:
+        """The starts in UTC of intervals that are named by their end in wall-clock time."""
+        timezone = timezone or self.options.timezone
+        by_the_clock = clock.ends_by_the_clock(end, step_s, timezone or "UTC")
+        wall = np.where(by_the_clock, end, end - step_s)
+        moments = self.from_wall(wall, timezone=timezone, repeated=repeated, series=series, values=values)
+        return np.where(by_the_clock, moments - step_s, moments)
+
+    def placeholders(self, values: Floats, *walls: Ints, timezone: str | None = None) -> Bools:
+        """The rows of zeros with which some files fill the hour that spring skips, in any of ``walls``."""
+        timezone = timezone or self.options.timezone or "UTC"
+        zeros = np.flatnonzero(values == 0)
+        found = np.zeros(len(values), dtype=bool)
+        for wall in walls:
+            early, late = clock.utc_bounds(wall[zeros], timezone)
+            found[zeros[late < early]] = True
+        if found.any():
+            self.warn(
+                int(found.argmax()), f"zeros in the hour that {timezone} skips are left out: {found.sum()}"
+            )
+        return found
 
     @cached_property
     def _places(self) -> dict[str, list[int]]:
@@ -263,7 +319,7 @@ class Table:
     def _cell_error(self, row: int, column: str, cause: str) -> InputError:
         cell = self._column(column)[row]
         text = "" if cell is None else str(cell).strip()[:60]
-        name = self.sheet.header[self._places[key(column)][0]]
+        name = self.heading(column)
         return self.error(row, f"{name} is {text!r}, {cause}" if text else f"{name} is empty")
 
     def _sample(self) -> pl.Series:
@@ -281,4 +337,7 @@ def read_table(file: Path, columns: tuple[str, ...] = (), options: ReadOptions |
             raise InputError(f"holds several tables where one is needed: {names}", file=file)
     table = Table(sheets[0], options)
     table.require(*columns)
+    for number, column in enumerate(table.columns):
+        if number == 0 or key(column).endswith(("id", "name")):
+            table.refuse_totals(column)
     return table

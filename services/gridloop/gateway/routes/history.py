@@ -29,6 +29,9 @@ class HomeHistory(Struct):
         dict[str, list[dict[str, Any]]],
         Meta(description="The home's rows, by type of message and, after a slash, kind of device."),
     ]
+    weather_by_open_meteo: Annotated[
+        bool, Meta(description="Whoever shows `outdoor_c` must then credit Open-Meteo.com, with a link.")
+    ] = False
 
 
 class Bill(Struct):
@@ -71,6 +74,7 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
         views.recent(prices, "day_ahead", now),
         views.recent(weather, "temperature_c", now),
         own,
+        weather_by_open_meteo=views.named(weather, "writer") == ["feeds"],
     )
 
 

@@ -29,6 +29,7 @@ function showNow() {
   const { signal, now, timezone } = status;
   const reading = own("hvac-readings/hvac").findLast((row) => row.interval_start > now - 3600);
   const outdoor = history?.outdoor_c.at(-1);
+  $("weather-credit").hidden = !history?.weather_by_open_meteo;
   say($("title"), `My home: ${signal.home_id}`);
   say($("time"), clock(now, timezone, { weekday: "short" }));
   say($("doing"), headline(signal));
