@@ -18,8 +18,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-mutate: $(VENV)/.dev
-	$(BIN)/python -m tests.mutate $(ARGS)
+# mutmut needs a newer click than faust-streaming allows, so it is installed in a folder of its own.
+MUTMUT := $(VENV)/mutmut-3.10.0
+
+mutate: $(VENV)/.dev $(MUTMUT)
+	PYTHONPATH=$(abspath $(MUTMUT)) $(BIN)/python -m tests.mutate $(ARGS)
+
+$(MUTMUT): | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --no-warn-conflicts \
+		--target $@ mutmut==3.10.0 $$(grep ^pytest== constraints.txt)
 
 PORT ?= 9092
 

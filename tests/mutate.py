@@ -4,6 +4,7 @@ Arguments go to ``mutmut run``. With ``--survivors``, only the last run's surviv
 """
 
 import ast
+import difflib
 import json
 import shutil
 import subprocess
@@ -54,7 +55,22 @@ def exit_codes(module):
 
 
 def survivors(modules):
-    return [name for module in modules for name, code in exit_codes(module).items() if code != TESTS_FAILED]
+    codes = {name: code for module in modules for name, code in exit_codes(module).items()}
+    return [name for name, code in codes.items() if code not in (None, TESTS_FAILED)]
+
+
+def differences(module):
+    """The lines that each of a module's survivors changed."""
+    tree = ast.parse((WORK / "mutants" / module).read_bytes())
+    functions = {node.name: node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+
+    def lines(name):
+        return ast.unparse(functions[name]).replace(name, "f", 1).splitlines()
+
+    for mutant in survivors([module]):
+        name = mutant.rpartition(".")[2]
+        original = f"{name.rpartition('_')[0]}_orig"
+        yield from difflib.unified_diff(lines(original), lines(name), str(module), mutant, n=0, lineterm="")
 
 
 def report(modules):
@@ -80,8 +96,10 @@ def main(arguments):
         arguments += survivors(modules)
         # Which tests reach which function has to be found anew.
         (WORK / "mutants" / "mutmut-stats.json").unlink(missing_ok=True)
-    if subprocess.run([Path(sys.executable).with_name("mutmut"), "run", *arguments], cwd=WORK).returncode:
+    if subprocess.run([sys.executable, "-m", "mutmut", "run", *arguments], cwd=WORK).returncode:
         sys.exit("mutmut could not finish")
+    changes = (f"{line}\n" for module in modules for line in differences(module))
+    (WORK / "survivors.diff").write_text("".join(changes), "utf-8")
     if report(modules) < LEAST_CAUGHT:
         sys.exit(f"Fewer than {LEAST_CAUGHT:.0%} of the mutants were caught")
 
