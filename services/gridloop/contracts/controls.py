@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.message import Effective, Kilowatts, Moment, Name, Share
 from gridloop.contracts.timegrid import DAY_S
 
@@ -50,6 +51,9 @@ class OptOut(HomeControl, frozen=True, kw_only=True):
     topic = topics.CONTROLS
 
     until: Moment
+    by_hand: Added[
+        Annotated[bool, Meta(description="An override: someone changed a device by hand, in the home.")]
+    ] = False
 
 
 class Erasure(HomeControl, frozen=True, kw_only=True):

@@ -47,9 +47,9 @@ def _body(name: str, kind: type[Struct], fields: list[Field]) -> Any:
     )
 
 
-def control_body(kind: type[Message]) -> Any:
+def control_body(kind: type[Message], without: Collection[str] = ()) -> Any:
     """A control takes effect at once: in compaction, one for later would displace the present one."""
-    return _body(f"{kind.__name__}Body", kind, _fields(kind, ["effective_from"]))
+    return _body(f"{kind.__name__}Body", kind, _fields(kind, ["effective_from", *without]))
 
 
 FeederBody = _body(
@@ -57,7 +57,7 @@ FeederBody = _body(
 )
 HomeBody = _body("HomeBody", Home, _fields(Home))
 HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
-ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut)
+ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut, without=["by_hand"])
 LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode)
 
 
