@@ -92,7 +92,7 @@ def test_all_five_programs_run_and_other_commands_name_the_extra_that_they_lack(
     assert outcomes[replay][0] == 0, outcomes[replay]
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     first_table = re.search(r"<table>.*?</table>", report, re.DOTALL)
-    assert first_table.start() < report.index('class="verdict"')
+    assert first_table.start() > report.index('class="verdict"')
     assert re.findall(r"<tr><td>(\w+)", first_table[0])[:5] == ["flat", "market", "hedge", "dapp", "priority"]
     for command, extra in extras.items():
         code, text = outcomes[command]

@@ -1,11 +1,13 @@
 """Scenario files as people type and save them."""
 
+import pickle
 from pathlib import Path
 
 import pytest
 
+from gridloop.contracts.enrolment import MarketSettings
 from gridloop.contracts.errors import InputError
-from gridloop.replay import read_scenario
+from gridloop.replay import Scenario, read_scenario
 
 
 @pytest.fixture
@@ -87,3 +89,20 @@ def test_an_option_overrides_a_setting_that_the_file_has_in_a_table(file):
     file.write_text('[market]\nbidding = "ramp"\n[tariff]\nflat_rate_usd_mwh = 60', encoding="utf-8")
     scenario = read_scenario(file, {"bidding": "forward"})
     assert (scenario.bidding, scenario.flat_rate) == ("forward", 60)
+
+
+@pytest.mark.parametrize("given", [{}, {"homes": 7}, {"bidding": "myopic"}, {"billing": "local_price"}])
+def test_the_preset_means_the_same_in_python_and_yields_even_to_a_given_default(given):
+    built = Scenario(preset="recommended", **given)
+    assert built == read_scenario(options={"preset": "recommended", **given})
+    expected = {"bidding": "forward", "billing": "flat_with_credit"} | given
+    assert {name: getattr(built, name) for name in expected} == expected
+    assert built.market.rebound_guard
+    assert pickle.loads(pickle.dumps(built)) == built
+
+
+def test_a_table_wins_over_the_preset_key_by_key_in_a_file_and_whole_as_a_struct(file):
+    file.write_text('preset = "recommended"\n[market]\nrebound_guard = false', encoding="utf-8")
+    market = read_scenario(file).market
+    assert (market.rebound_guard, market.deadband_c > 0) == (False, True)
+    assert Scenario(preset="recommended", market=MarketSettings()).market == MarketSettings()

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.errors import InputError, warn
 from gridloop.terminal import live_options, options, output
 
 
@@ -17,10 +17,7 @@ def replay(
     scenario_file: Annotated[
         Path | None, typer.Argument(metavar="SCENARIO.toml", help="Settings in a file. Options override it.")
     ] = None,
-    preset: Annotated[
-        str | None,
-        _option("--preset", "recommended", "What a Texas operator should run. Any option given still wins."),
-    ] = None,
+    preset: options.Preset = None,
     prices: options.Prices = None,
     weather: options.Weather = None,
     day_ahead: options.DayAhead = None,
@@ -95,13 +92,14 @@ def replay(
     With no files, a synthetic Texas summer week is run. With no files but --point, --from and --to, real
     prices and weather are downloaded.
 
-    Example: gridloop replay --prices prices.csv --weather weather.csv --limit-share 0.8 --out out/2016
+    Example: gridloop replay --preset recommended --prices prices.csv --weather weather.csv --out out/2016
     """
     from gridloop import replay as replays
     from gridloop.replay.parallel import in_processes
     from gridloop.replay.run import Host
+    from gridloop.reports.comparison import comparison_notes, comparison_tables
     from gridloop.reports.replay import write_replay
-    from gridloop.reports.replay_page import comparison, comparison_notes
+    from gridloop.reports.replay_page import PAPERS_SETTINGS
     from gridloop.runtime.files import check_folder
 
     files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
@@ -134,13 +132,22 @@ def replay(
         output.remark(
             "These prices and this weather are synthetic. For real ones: --prices and --weather, or --point."
         )
+    if scenario.preset is None:
+        output.remark(PAPERS_SETTINGS)
+    verdict = result.summary["verdict"]
     if json:
         output.print_json(result.summary)
+    else:
+        for table in comparison_tables(result):
+            output.print_table(table.header, table.rows)
+            print()
+        print(*comparison_notes(result), sep="\n")
+        print("", verdict["operator"], verdict["households"], verdict["feeder"], sep="\n", flush=True)
+    for warning in verdict["warnings"]:
+        warn(warning["text"])
+    if json:
         output.remark(f"Report: {folder / 'report.html'}")
     else:
-        table = comparison(result)
-        output.print_table(table.header, table.rows)
-        print("", *comparison_notes(result), sep="\n")
         print(f"\nReport ({result.summary['prices']} prices): {folder / 'report.html'}")
 
 

@@ -17,6 +17,11 @@ FEEDER_PARTY = "/feeder"
 """The party of postings that concern the whole feeder. No home's pseudonym has a slash."""
 
 
+def is_credit(kind: str) -> bool:
+    """Whether postings of a kind give homes their share of a program's value. Refunds and export are not."""
+    return kind == "credit" or kind.endswith("_credit")
+
+
 class Leg(Struct, frozen=True):
     """One account's side of each posting: a debit is positive, a credit negative."""
 

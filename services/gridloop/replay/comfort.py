@@ -5,10 +5,12 @@ import numpy as np
 from gridloop.comfort import thermal
 from gridloop.comfort.preferences import Preferences, preferences
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.readings import HvacReadings
+from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
 
+UNCOMFORTABLE_C = 2.0
+"""How far beyond its own setpoint a home counts as uncomfortable."""
 _CHUNK = 48
 _AROUND_C = 22.0
 """Squares are summed about this, which keeps their digits."""
@@ -31,6 +33,9 @@ class ComfortLog:
         self._sum, self._sum_of_squares = np.zeros(size), np.zeros(size)
         self.hvac_kwh = np.zeros(size)
         self.degree_hours_beyond_limits = np.zeros(size)
+        self.uncomfortable_hours = np.zeros(size)
+        self.compressor_starts = np.zeros(size, dtype=np.int64)
+        self._compressor_mode: Ints | None = None
         self.indoor_c = np.full((3, len(interval_start)), np.nan)
         """The coldest home, the mean and the warmest, in each interval."""
 
@@ -41,8 +46,7 @@ class ComfortLog:
         rows = self._roster.rows(readings.home_ids)
         self._indoor_c[row + 1, rows] = readings.indoor_c
         self._power_kw[row, rows] = readings.power_kw
-        if self._learns:
-            self._mode[row, rows] = readings.mode
+        self._mode[row, rows] = readings.mode
 
     def flush(self) -> None:
         """Add the waiting intervals to the sums."""
@@ -65,9 +69,22 @@ class ComfortLog:
         self.hvac_kwh += power_kw.sum(axis=0) * INTERVAL_H
         beyond_c = np.abs(indoor_c - indoor_c.clip(hvac.min_temperature_c, hvac.max_temperature_c))
         self.degree_hours_beyond_limits += beyond_c.sum(axis=0) * INTERVAL_H
+        too_warm = indoor_c > hvac.cooling_setpoint_c + UNCOMFORTABLE_C
+        too_cold = indoor_c < hvac.heating_setpoint_c - UNCOMFORTABLE_C
+        self.uncomfortable_hours += (too_warm | too_cold).sum(axis=0) * INTERVAL_H
+        self._count_starts(self._mode[:count])
         self.indoor_c[:, span] = indoor_c.min(axis=1), indoor_c.mean(axis=1), indoor_c.max(axis=1)
         self._indoor_c[0] = self._indoor_c[-1]
         self._first += _CHUNK
+
+    def _count_starts(self, mode: Ints) -> None:
+        """Gas and resistance heat have no compressor. One that runs as the replay begins did not start."""
+        compressing = (mode == COOL) | ((mode == HEAT) & self._roster.hvac.heat_pump)
+        now = np.where(compressing, mode, OFF)
+        last = now[0] if self._compressor_mode is None else self._compressor_mode
+        before = np.vstack([last, now[:-1]])
+        self.compressor_starts += (compressing & (now != before)).sum(axis=0)
+        self._compressor_mode = now[-1]
 
     def model(self) -> thermal.ThermalModel:
         return thermal.fit(self._moments, self._roster.hvac)

@@ -118,6 +118,9 @@ def _homes(result: Result, run: Run) -> pl.DataFrame:
             "energy_kwh": run.energy_kwh,
             "hvac_kwh": run.hvac_kwh,
             "bill_usd": run.bill_usd,
+            "credit_usd": run.credit_usd,
+            "uncomfortable_hours": run.uncomfortable_hours,
+            "compressor_starts": run.compressor_starts,
             "discomfort_usd": run.discomfort_usd,
             "gain_usd": result.gain_usd(run),
         }

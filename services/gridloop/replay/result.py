@@ -3,15 +3,19 @@
 from functools import cached_property
 from typing import Any, NotRequired, TypedDict
 
+import numpy as np
+
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.money import MICRO_USD_PER_USD
-from gridloop.contracts.timegrid import INTERVAL_H, iso
+from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S, iso
+from gridloop.replay.bills import MonthlyBills
 from gridloop.replay.mix import MIXED
 from gridloop.replay.network.log import network_figures
 from gridloop.replay.plan import Plan
 from gridloop.replay.program import Programs
 from gridloop.replay.recorder import Recorder
 from gridloop.replay.runs import Run, Runs
+from gridloop.replay.verdict import verdict
 
 SUMMARY_FORMAT = 1
 
@@ -31,6 +35,13 @@ class RunFigures(TypedDict):
     ledger_imbalance_usd: float
     hvac_kwh: float
     bills_usd: float
+    margin_usd: float
+    credits_usd: float
+    highest_bill_ratio: float | None
+    uncomfortable_hours: float
+    compressor_starts_per_day: float
+    setpoint_writes_per_day: float
+    load_change_kw: float
     comfort_gain_usd: float
     degree_hours_beyond_limits: float
     network: NotRequired[dict[str, Any]]
@@ -58,7 +69,9 @@ class Result(Runs):
             "digest": self.digest,
             "programs": {run.name: figures.pop(run.name) for run in self.programs},
             "companions": figures,
+            "verdict": verdict(self),
             "inputs": {
+                "preset": scenario.preset,
                 "start": iso(inputs.coverage.stretches[0][0]),
                 "end": iso(inputs.coverage.stretches[-1][1]),
                 "timezone": inputs.timezone,
@@ -66,6 +79,8 @@ class Result(Runs):
                 "seed": scenario.seed,
                 "price_timing": scenario.price_timing,
                 "bidding": scenario.bidding,
+                "billing": scenario.billing,
+                "delivery_usd_mwh": scenario.tariff.delivery_usd_mwh,
                 "flat_rate_usd_mwh": inputs.flat_rate_usd_mwh,
                 "other_load_rate_usd_mwh": inputs.other_load_rate_usd_mwh,
                 "network": scenario.network,
@@ -83,6 +98,7 @@ class Result(Runs):
         comfort_gain_usd = float((flat.discomfort_usd - run.discomfort_usd).sum())
         imbalance = sum(postings.imbalance_micro_usd() for postings in run.kept(Postings))
         beyond = sum(float(log.comfort.degree_hours_beyond_limits.sum()) for log in run.feeders)
+        days = len(self.inputs.interval_start) * INTERVAL_S / DAY_S
         figures: RunFigures = {
             "energy_kwh": float(run.load_kw.sum() * INTERVAL_H),
             "procurement_usd": self.procurement_usd(run),
@@ -96,9 +112,22 @@ class Result(Runs):
             "ledger_imbalance_usd": imbalance / MICRO_USD_PER_USD,
             "hvac_kwh": float(run.hvac_kwh.sum()),
             "bills_usd": run.account_usd(CUSTOMER),
+            "margin_usd": self.margin_usd(run),
+            "credits_usd": float(run.credit_usd.sum()),
+            "highest_bill_ratio": MonthlyBills.of(run, self.inputs.flat_rate_usd_mwh).highest_ratio(),
+            "uncomfortable_hours": float(run.uncomfortable_hours.mean()),
+            "compressor_starts_per_day": float(run.compressor_starts.mean()) / days,
+            "setpoint_writes_per_day": 0.0,  # Simulated thermostats are relays, which take no setpoint.
+            "load_change_kw": self._load_change_kw(run),
             "comfort_gain_usd": comfort_gain_usd,
             "degree_hours_beyond_limits": beyond,
         }
         if run.networks:
             figures["network"] = network_figures(run.networks)
         return figures
+
+    def _load_change_kw(self, run: Run) -> float:
+        """The mean over feeders and intervals. The two sides of skipped time are not consecutive."""
+        consecutive = np.diff(self.inputs.interval_start) == INTERVAL_S
+        changes_kw = np.abs(np.diff(run.load_kw, axis=1))[:, consecutive]
+        return float(changes_kw.mean()) if changes_kw.size else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.enrolment import Home
-from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
+from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings, is_credit
 from gridloop.contracts.message import Message
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import INTERVAL_H
@@ -68,16 +68,35 @@ class Run:
         return np.concatenate([log.comfort.hvac_kwh for log in self.feeders])
 
     @cached_property
+    def uncomfortable_hours(self) -> Floats:
+        return np.concatenate([log.comfort.uncomfortable_hours for log in self.feeders])
+
+    @cached_property
+    def compressor_starts(self) -> Ints:
+        return np.concatenate([log.comfort.compressor_starts for log in self.feeders])
+
+    @cached_property
     def bill_usd(self) -> Floats:
-        return (
-            self._by_home(self.kept(Postings), lambda postings: postings.amounts(CUSTOMER))
-            / MICRO_USD_PER_USD
-        )
+        """Each home's, net of its credits."""
+        return self.owed_usd(self.kept(Postings))
+
+    @cached_property
+    def credit_usd(self) -> Floats:
+        credits = [postings for postings in self.kept(Postings) if is_credit(postings.kind)]
+        return 0.0 - self.owed_usd(credits)
 
     @cached_property
     def energy_kwh(self) -> Floats:
         """Each home's, as billed."""
-        billed = [postings for postings in self.kept(Postings) if postings.kind == "energy"]
+        return self.billed_kwh(self.kept(Postings))
+
+    def owed_usd(self, ledger: list[Postings]) -> Floats:
+        """What these postings charge each home."""
+        return self._by_home(ledger, lambda postings: postings.amounts(CUSTOMER)) / MICRO_USD_PER_USD
+
+    def billed_kwh(self, ledger: list[Postings]) -> Floats:
+        """The energy that these postings charge each home for."""
+        billed = [postings for postings in ledger if postings.kind == "energy"]
         return self._by_home(billed, lambda postings: postings.energy_kwh)
 
     def account_usd(self, account: str) -> float:
@@ -122,7 +141,20 @@ class Runs:
     def procurement_usd(self, run: Run) -> float:
         return float((run.load_kw * self.inputs.wholesale_usd_mwh).sum() * INTERVAL_H / KWH_PER_MWH)
 
-    def gain_usd(self, run: Run) -> Floats:
-        """Each home's saving on its bill plus its change in comfort, against ``flat``."""
+    def margin_usd(self, run: Run) -> float:
+        """The bills, which are net of credits, less the wholesale cost."""
+        return run.account_usd(CUSTOMER) - self.procurement_usd(run)
+
+    def margin_gain_usd(self, run: Run) -> float:
+        """What the operator keeps beyond what it keeps on the flat rate."""
+        return self.margin_usd(run) - self.margin_usd(self.runs["flat"])
+
+    def saving_usd(self, run: Run) -> Floats:
+        """Each home's saving against ``flat``: on its bill, and on delivery, which others charge for."""
         flat = self.runs["flat"]
-        return (flat.bill_usd - run.bill_usd) + (flat.discomfort_usd - run.discomfort_usd)
+        delivery_usd_kwh = self.inputs.scenario.tariff.delivery_usd_mwh / KWH_PER_MWH
+        return (flat.bill_usd - run.bill_usd) + (flat.energy_kwh - run.energy_kwh) * delivery_usd_kwh
+
+    def gain_usd(self, run: Run) -> Floats:
+        """Each home's saving plus its change in comfort, against ``flat``."""
+        return self.saving_usd(run) + (self.runs["flat"].discomfort_usd - run.discomfort_usd)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, StructMeta, field
 from msgspec.structs import fields
 
 from gridloop.contracts import timegrid
@@ -40,11 +40,30 @@ _PLAIN_WORDS = {
 }
 
 
-class Scenario(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class _FillsPreset(StructMeta):
+    """A finished struct cannot tell a field that was given from a default, so the call itself is amended."""
+
+    def __call__(cls, *positional: Any, **given: Any) -> Any:
+        name = given.get("preset")
+        if isinstance(name, str) and name in PRESETS:
+            given = _with_presets_fields(given)
+        return super().__call__(*positional, **given)
+
+
+def _with_presets_fields(given: dict[str, Any]) -> dict[str, Any]:
+    """A table that is given as a struct is taken whole."""
+    usual = read_scenario(options={"preset": given["preset"]})
+    left_out = PRESETS[given["preset"]].keys() - given.keys()
+    if (market := given.get("market")) and getattr(market, "bidding", "myopic") != "myopic":
+        left_out.discard("bidding")  # It is given, under its other name.
+    return {key: getattr(usual, key) for key in left_out} | given
+
+
+class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """With no prices and no weather, a synthetic Texas summer week is run."""
 
     preset: Preset | None = None
-    """Other defaults than the papers'. ``read_scenario`` fills them in."""
+    """Other defaults than the papers', for the fields that are not given."""
     prices: tuple[str, ...] = ()
     weather: tuple[str, ...] = ()
     day_ahead: tuple[str, ...] = ()

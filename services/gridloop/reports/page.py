@@ -32,8 +32,11 @@ class Page:
     verdict: Sequence[str]
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
-    opening: Sequence[str | Table] = ()
-    """Stands before the verdict."""
+    """About the inputs. They stand before the verdict."""
+    cautions: Sequence[str] = ()
+    """About the result. They follow the verdict."""
+    overview: Sequence[str | Table | Chart] = ()
+    """Stands between the verdict and the sections."""
 
 
 def render(page: Page) -> str:

@@ -11,13 +11,14 @@ from gridloop.replay.mix import MIXED
 from gridloop.replay.result import Result
 from gridloop.replay.runs import Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
+from gridloop.reports.comparison import comparison_chart, comparison_notes, comparison_tables
 from gridloop.reports.page import Page, Section, Table
 from gridloop.reports.timeline import Timeline, color_of
-from gridloop.reports.words import change, signed_share, usd
 
 _MOST_HOMES_DRAWN = 1000
-_NEW_PEAK = 1.05
-"""A peak this many times the flat run's is worth a word."""
+PAPERS_SETTINGS = (
+    "With no preset, the defaults are the papers' settings. Operators: add --preset recommended."
+)
 
 
 class ReportedProgram(Protocol):
@@ -49,89 +50,25 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
                 on_the_network += program.network_remarks(result)
     sections += [*network_sections(result, timeline, on_the_network), _knowledge(result)]
     synthetic = ["The prices and the weather are synthetic: made up to show how Gridloop works."]
+    verdict, chart = summary["verdict"], comparison_chart(result)
+    names = [f"{run.name} is {in_words[run.name]}" for run in result.programs if run.name != "flat"]
+    key = f"The flat rate is {inputs.flat_rate_usd_mwh:,.2f} USD/MWh"
+    preset = f"The preset is {inputs.scenario.preset}." if inputs.scenario.preset else PAPERS_SETTINGS
     return Page(
         title="Gridloop replay",
         subtitle=f"{summary['homes']:,} simulated homes, {first} to {last}, on {summary['prices']} prices. "
-        f"Times are {inputs.timezone}.",
-        opening=[comparison(result), " ".join(comparison_notes(result))],
-        verdict=[
-            *(_verdict(result, run, in_words[run.name]) for run in result.programs),
-            *network_verdict(result),
+        f"Times are {inputs.timezone}. {preset}",
+        verdict=[verdict["operator"], verdict["households"], verdict["feeder"], *network_verdict(result)],
+        cautions=[warning["text"] for warning in verdict["warnings"]],
+        overview=[
+            *([chart] if chart else []),
+            "; ".join([key, *names]) + ".",
+            *comparison_tables(result),
+            " ".join(comparison_notes(result)),
         ],
         sections=sections,
         warnings=[*(synthetic if inputs.history.synthetic else ()), *result.warnings],
     )
-
-
-def comparison(result: Result) -> Table:
-    figures = result.summary["programs"] | result.summary["companions"]
-    flat = figures["flat"]
-    header = ["Program", "Cost USD", "vs flat", "Comfort USD", "Gain USD", "Peak kW", "vs flat", "Bills USD"]
-    places = 2 if abs(flat["procurement_usd"]) < 1000 else 0
-    rows = [
-        [
-            name,
-            f"{run['procurement_usd']:z,.{places}f}",
-            signed_share(run["procurement_usd"], flat["procurement_usd"]) if name != "flat" else "",
-            f"{run['comfort_gain_usd']:+z,.{places}f}" if name != "flat" else "",
-            f"{run['welfare_gain_usd']:+z,.{places}f}" if name != "flat" else "",
-            f"{run['peak_kw']:,.0f}",
-            signed_share(run["peak_kw"], flat["peak_kw"]) if name != "flat" else "",
-            f"{run['bills_usd']:z,.{places}f}",
-            f"{run['homes_better_off']:,}" if name != "flat" else "",
-        ]
-        for name, run in figures.items()
-    ]
-    return Table([*header, "Better off"], rows)
-
-
-def comparison_notes(result: Result) -> list[str]:
-    """What the comparison's columns and its extra rows mean."""
-    notes = [
-        "Cost is wholesale. Gain is the cost saved plus the change in comfort, against the flat rate.",
-        f"Better off counts those of the {result.summary['homes']:,} homes that gain, in bill and comfort.",
-    ]
-    for name in result.summary["companions"]:
-        notes.append(f"{name} is only run as a comparison for {result.runs[name].program}.")
-    figures = result.summary["programs"]
-    for name, run in figures.items():
-        if run["intervals_over_limit"]:
-            notes.append(
-                f"{name} was over the limit of {run['limit_kw']:,.0f} kW in "
-                f"{run['intervals_over_limit']:,} intervals of 5 minutes."
-            )
-    unlimited = [run["peak_kw"] for run in figures.values() if run["limit_kw"] is None]
-    if not result.inputs.network and max(unlimited, default=0) > _NEW_PEAK * figures["flat"]["peak_kw"]:
-        notes.append(
-            "With no feeder limit, homes that react together make a new peak. Try --limit-share 0.8."
-        )
-    return notes
-
-
-def _verdict(result: Result, run: Run, in_words: str) -> str:
-    summary = result.summary
-    own, flat = summary["programs"][run.name], summary["programs"]["flat"]
-    if run.name == "flat":
-        words = (
-            f"On a flat rate of {result.inputs.flat_rate_usd_mwh:,.2f} USD/MWh, the homes used "
-            f"{own['energy_kwh'] / 1000:,.1f} MWh, which cost {usd(own['procurement_usd'])} wholesale, "
-            f"and peaked at {own['peak_kw']:,.0f} kW."
-        )
-    else:
-        gain, peak = own["welfare_gain_usd"], change(own["peak_kw"], flat["peak_kw"], "higher", "lower")
-        words = (
-            f"With {in_words}, power cost "
-            f"{change(own['procurement_usd'], flat['procurement_usd'])}, and the peak was {peak}. "
-            "Counting comfort, that is a "
-            f"{'gain' if gain >= 0 else 'loss'} of {usd(abs(gain))}, and {own['homes_better_off']:,} of "
-            f"{summary['homes']:,} homes are better off."
-        )
-    if own["limit_kw"] is not None:
-        words += (
-            f" Load was over the limit of {own['limit_kw']:,.0f} kW in {own['intervals_over_limit']:,} of "
-        )
-        words += f"{summary['intervals'] * len(run.feeders):,} intervals."
-    return words
 
 
 def _load(result: Result, timeline: Timeline) -> Section:
@@ -196,6 +133,8 @@ def _gains(result: Result) -> Section:
         for run in others
     ]
     words = "A home's gain is what it saved on its bill plus its change in comfort, against the flat rate."
+    if delivery_usd_mwh := result.inputs.scenario.tariff.delivery_usd_mwh:
+        words += f" The saving counts its delivery charges, at {delivery_usd_mwh:,.2f} USD/MWh."
     chart = Chart(
         "Gain of each home",
         traces,
@@ -211,14 +150,14 @@ def _bills(result: Result) -> Section:
         [
             run.name,
             *(f"{amount:,.2f}" for amount in np.percentile(run.bill_usd, [0, 50, 100])),
-            f"{run.bill_usd.sum():,.2f}",
-            f"{result.procurement_usd(run):,.2f}",
+            f"{run.credit_usd.max():,.2f}",
             f"{result.summary['programs'][run.name]['ledger_imbalance_usd']:,.6f}",
         ]
         for run in result.programs
     ]
-    header = ["Program", "Lowest", "Median", "Highest", "All homes", "Wholesale cost", "Ledger imbalance"]
-    return Section("Bills", ["In USD for the whole period, for energy alone.", Table(header, rows)])
+    header = ["Program", "Lowest", "Median", "Highest", "Largest credit", "Ledger imbalance"]
+    words = "A home's bill in USD for the whole period, net of its credit, for energy alone."
+    return Section("Bills", [words, Table(header, rows)])
 
 
 def _knowledge(result: Result) -> Section:

@@ -58,6 +58,14 @@ def program_names(lists: Sequence[str]) -> list[str]:
     )
 
 
+Preset = Annotated[
+    str | None,
+    typer.Option(
+        "--preset",
+        metavar="recommended",
+        help="What a Texas operator should run. Whatever is given still wins.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="FILE", callback=a_file, help="Write a report as HTML.")

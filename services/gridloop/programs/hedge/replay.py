@@ -9,7 +9,6 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H
-from gridloop.programs.hedge.delivery.processor import CREDITS_ACCOUNT
 from gridloop.programs.hedge.delivery.tables import LEDGER_RECORDS, hedge_tables, latest_deliveries
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.runs import Runs
@@ -23,18 +22,22 @@ class HedgeReplay(ReplayProgram):
         run, events = result.runs["hedge"], deliveries(result)
         measured = [event.measurement for event in events if event.measurement]
         truths = [true_delivery(result, event) for event in events if event.measurement]
+        measured_usd = sum(each.value_usd.value for each in measured)
+        true_usd = float((_saved_kwh(result) * _margin_usd_kwh(result)).sum())
+        credits_usd = float(run.credit_usd.sum())
         return {
             "events": len(events),
             "events_measured": len(measured),
             "event_hours": sum(event.ended_at - event.started_at for event in events) / HOUR_S,
             "removed_kwh": sum(each.removed_kwh.value for each in measured),
             "recovered_kwh": sum(each.recovered_kwh.value for each in measured),
-            "measured_value_usd": sum(each.value_usd.value for each in measured),
+            "measured_value_usd": measured_usd,
+            "measured_net_value_usd": measured_usd - credits_usd,
             "measured_value_error_usd": _error_usd(events),
             "true_removed_kwh": sum(removed for removed, _, _ in truths),
-            "true_value_usd": float((_saved_kwh(result) * _margin_usd_kwh(result)).sum()),
+            "true_value_usd": true_usd,
+            "true_net_value_usd": true_usd - credits_usd,
             "recovery_peak_kw": max((_recovery_peak_kw(result, event) for event in events), default=None),
-            "credits_usd": run.account_usd(CREDITS_ACCOUNT),
         }
 
     def tables(self, result: Runs) -> dict[str, pl.DataFrame]:

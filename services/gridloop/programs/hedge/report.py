@@ -28,10 +28,12 @@ def sections(result: Result) -> list[Section]:
     figures, flat = (result.summary["programs"][name] for name in ("hedge", "flat"))
     truths = {event.event_id: true_delivery(result, event)[2] for event in events}
     largest = sorted(events, key=lambda event: -abs(truths[event.event_id]))[:_MOST_LISTED]
+    net_usd = figures["true_net_value_usd"]
     opening = (
         f"{terms} {_events(len(events))}, {figures['event_hours']:,.1f} hours in all, with a setback of "
-        f"{settings.setback_c:g} °C. Against the same homes on the flat rate, the retailer gained "
-        f"{usd(figures['true_value_usd'])}. The highest load in an event or its recovery was "
+        f"{settings.setback_c:g} °C. Against the same homes on the flat rate, the retailer "
+        f"{'gained' if net_usd >= 0 else 'lost'} {usd(abs(net_usd))}, after {usd(figures['credits_usd'])} of "
+        "credits. The highest load in an event or its recovery was "
         f"{figures['recovery_peak_kw']:,.0f} kW, against the flat run's peak of {flat['peak_kw']:,.0f}."
     )
     listed = sorted(largest, key=lambda event: event.started_at)
@@ -58,10 +60,11 @@ def _measured(events: list[HedgeDelivery], figures: dict[str, Any]) -> str:
     if not figures["events_measured"]:
         return f"Settlement could measure nothing ({how}), so it paid no credit."
     return (
-        f"From the meters alone, settlement measured {usd(figures['measured_value_usd'])}, with a standard "
-        f"error of {usd(figures['measured_value_error_usd'])} ({how}). Homes used "
+        f"From the meters alone, settlement measured {usd(figures['measured_value_usd'])} before credits and "
+        f"{usd(figures['measured_net_value_usd'])} after them, with a standard error of "
+        f"{usd(figures['measured_value_error_usd'])} ({how}). Homes used "
         f"{figures['removed_kwh']:,.0f} kWh less during events and {figures['recovered_kwh']:,.0f} kWh more "
-        f"after them, and were credited {usd(figures['credits_usd'])}."
+        "after them."
     )
 
 
@@ -106,7 +109,7 @@ def _values(result: Result, events: list[HedgeDelivery], truths: dict[str, float
         bars("measured", list(found), [each.value for each in found.values()], color=color_of("hedge"))
         | errors,
     ]
-    title = "The retailer's value, true and measured (± 2 standard errors)"
+    title = "Each event's value before credits, true and measured (± 2 standard errors)"
     return Chart(title, traces, y_title="USD", layout={"xaxis": {"type": "category"}})
 
 
@@ -116,14 +119,15 @@ def _table(result: Result, events: list[HedgeDelivery], truths: dict[str, float]
 
     rows = []
     for event in events:
-        cells = [event.status, "", "", ""]
+        hours, truth = (event.ended_at - event.started_at) / HOUR_S, truths[event.event_id]
+        cells = [event.status, "", "", "", ""]
         if found := event.measurement:
             cells = [*map(spread, (found.removed_kwh, found.recovered_kwh, found.value_usd))]
-            cells.append(f"{found.credit_usd:,.2f}")
-        hours, truth = (event.ended_at - event.started_at) / HOUR_S, truths[event.event_id]
+            cells += [f"{found.credit_usd:,.2f}", f"{found.value_usd.value - found.credit_usd:,.0f}"]
+            truth -= found.credit_usd
         rows.append(
             [_name(result, event), f"{hours:.2f}", f"{event.homes_called:,}", *cells, f"{truth:,.0f}"]
         )
     unbroken = [[cell.replace(" ", "\N{NO-BREAK SPACE}") for cell in row] for row in rows]
-    measured = ["Removed, kWh", "Recovered, kWh", "Value, USD", "Credit, USD"]
-    return Table(["Start", "Hours", "Homes", *measured, "True value, USD"], unbroken)
+    measured = ["Removed, kWh", "Recovered, kWh", "Value, USD", "Credit, USD", "Net, USD"]
+    return Table(["Start", "Hours", "Homes", *measured, "True net, USD"], unbroken)

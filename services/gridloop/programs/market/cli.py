@@ -110,6 +110,7 @@ def curve(
 def gains(
     context: typer.Context,
     scenario_file: ScenarioFile = None,
+    preset: options.Preset = None,
     prices: options.Prices = None,
     weather: options.Weather = None,
     day_ahead: options.DayAhead = None,
@@ -145,7 +146,11 @@ def gains(
         raise InputError(f"--comfort-spread must be a number from 0 to 1, not {comfort_spread:g}")
     given = {"point": point, "from": first_day, "to": last_day, "timezone": timezone, "homes": homes}
     scenario = _scenario(
-        scenario_file, prices, weather, day_ahead, given | {"seed": seed, "bidding": bidding}
+        scenario_file,
+        prices,
+        weather,
+        day_ahead,
+        given | {"seed": seed, "bidding": bidding, "preset": preset},
     )
     if comfort_spread is not None or scenario_file is None:
         spread = 1.0 if comfort_spread is None else comfort_spread
@@ -154,15 +159,24 @@ def gains(
     with output.progress() as progress:
         result = run_replay(programs, scenario, host=in_processes, progress=progress)
     groups, summary = gains_by_group(result, result.runs["market"]), result.summary
+    figures = summary["programs"]["market"]
+    operator = {key: figures[key] for key in ("margin_usd", "credits_usd")}
+    operator["margin_gain_usd"] = gain_usd = result.margin_gain_usd(result.runs["market"])
+    for warning in summary["verdict"]["warnings"]:
+        warn(warning["text"])
     if json:
-        output.print_json(
-            {key: summary[key] for key in ("prices", "homes", "intervals")} | {"groups": groups}
-        )
+        period = {key: summary[key] for key in ("prices", "homes", "intervals")}
+        output.print_json(period | operator | {"groups": groups})
         return
     table = gains_table(groups)
     output.print_table(table.header, table.rows)
     print(
         f"\nUSD for a mean home, over {summary['intervals'] / 288:,.1f} days of {summary['prices']} prices."
+    )
+    print("The saving counts the credit and the change in delivery charges.")
+    print(
+        f"After {figures['credits_usd']:,.2f} USD of credits, the operator keeps {abs(gain_usd):,.2f} USD "
+        f"{'more' if gain_usd >= 0 else 'less'} than on the flat rate."
     )
 
 
@@ -170,6 +184,7 @@ def gains(
 def sweep(
     context: typer.Context,
     scenario_file: ScenarioFile = None,
+    preset: options.Preset = None,
     prices: options.Prices = None,
     weather: options.Weather = None,
     day_ahead: options.DayAhead = None,
@@ -212,7 +227,11 @@ def sweep(
     upgrade = limit_sweep.Upgrade(upgrade_usd_kw, years, discount_rate)
     given = {"point": point, "from": first_day, "to": last_day, "timezone": timezone, "homes": homes}
     scenario = _scenario(
-        scenario_file, prices, weather, day_ahead, given | {"seed": seed, "bidding": bidding}
+        scenario_file,
+        prices,
+        weather,
+        day_ahead,
+        given | {"seed": seed, "bidding": bidding, "preset": preset},
     )
     if scenario.network:
         raise InputError(

@@ -28,6 +28,8 @@ class Group:
     homes: int
     flat_bill_usd: float
     saving_usd: float
+    """On the bill, with the credit, and on delivery."""
+    credit_usd: float
     comfort_usd: float
     gain_usd: float
     least_gain_usd: float
@@ -76,7 +78,7 @@ def gains_by_group(result: Runs, run: Run) -> list[Group]:
         labels[kind.replace("_", " ")] = [
             _Label(0, "with" if kind in home.devices else "without") for home in homes
         ]
-    saving, gain = flat.bill_usd - run.bill_usd, result.gain_usd(run)
+    saving, gain = result.saving_usd(run), result.gain_usd(run)
     groups = []
     for by, own in labels.items():
         for label in sorted(set(own)):
@@ -88,6 +90,7 @@ def gains_by_group(result: Runs, run: Run) -> list[Group]:
                     homes=int(rows.sum()),
                     flat_bill_usd=float(flat.bill_usd[rows].mean()),
                     saving_usd=float(saving[rows].mean()),
+                    credit_usd=float(run.credit_usd[rows].mean()),
                     comfort_usd=float((gain - saving)[rows].mean()),
                     gain_usd=float(gain[rows].mean()),
                     least_gain_usd=float(gain[rows].min()),

@@ -26,7 +26,8 @@ def sections(result: Result) -> list[Section]:
     run, figures = result.runs["market"], result.summary["programs"]["market"]
     prices, timeline = run.feeders[run.busiest].kept(LocalPrice), Timeline(result)
     words = (
-        "Means for a home over the whole period, in USD. The gain is the saving plus the change in comfort."
+        "Means for a home over the whole period, in USD. The saving counts any credit and the change in "
+        "delivery charges. The gain is the saving plus the change in comfort."
     )
     return [
         _prices(result, prices, figures, timeline),

@@ -21,6 +21,7 @@ def gains_table(groups: list[Group]) -> Table:
             f"{group.by.capitalize()}: {group.group}",
             f"{group.homes:,}",
             f"{group.flat_bill_usd:,.2f}",
+            f"{group.credit_usd:,.2f}",
             *(f"{usd:+,.2f}" for usd in (group.saving_usd, group.comfort_usd, group.gain_usd)),
             f"{group.least_gain_usd:+,.2f}",
             f"{group.better_off:,}",
@@ -28,7 +29,8 @@ def gains_table(groups: list[Group]) -> Table:
         for group in groups
     ]
     return Table(
-        ["Group", "Homes", "Flat bill", "Saving", "Comfort", "Gain", "Least gain", "Better off"], rows
+        ["Group", "Homes", "Flat bill", "Credit", "Saving", "Comfort", "Gain", "Least gain", "Better off"],
+        rows,
     )
 
 
