@@ -25,7 +25,7 @@ _WHOSE = "{{feeder}} {{retailer}}"
 
 
 def build() -> Any:
-    removed, value = each("hedge_last_removed_kwh", "retailer"), each("hedge_last_value_usd", "retailer")
+    removed, value = each("hedge_last_removed_kwh", "retailer"), each("hedge_last_net_value_usd", "retailer")
     now = [
         figure(
             "Wholesale price", USD_MWH, "The highest of the latest real-time prices.", f"max({WHOLESALE})"
@@ -54,7 +54,7 @@ def build() -> Any:
         figure(
             "Last events' value",
             USD,
-            "To the retailers, after the energy that was recovered.",
+            "To the retailers, after the energy that was recovered and the homes' credits.",
             f"sum({value})",
         ).no_value("none measured"),
     ]
@@ -88,7 +88,7 @@ def build() -> Any:
             "By the last measured event. An event is measured once its recovery is over.",
             {_WHOSE: removed},
         ),
-        lines("Value", USD, "Of the last measured event, to the retailer.", {_WHOSE: value}),
+        lines("Value", USD, "Of the last measured event, to the retailer, after credits.", {_WHOSE: value}),
     ]
     rows = {"Now": now, "Events": events, "Delivery": delivery}
     return board("hedge", "hedge", [feeder_choice("gridloop_hedge_strike_usd_mwh")], rows)

@@ -5,6 +5,7 @@ from typing import Any
 from deploy.grafana.panels import (
     COUNT,
     KW,
+    KWH,
     PER_UNIT,
     SHARE,
     USD,
@@ -94,6 +95,33 @@ def build() -> Any:
             width=8,
         ),
     ]
+    month = 'period="month"'
+    money = [
+        figure(
+            "Margin this month",
+            USD,
+            "Bills, net of credits, less the wholesale cost, as posted for the chosen feeders.",
+            total("ledger_margin_usd", where=month),
+        ).no_value("nothing posted"),
+        figure(
+            "Credits this month",
+            USD,
+            "What homes have been credited.",
+            total("ledger_credits_usd", where=month),
+        ).no_value("nothing posted"),
+        figure(
+            "Not yet billed",
+            KWH,
+            "This month's energy that is on no bill. Until late meters report, the margin is too low.",
+            total("ledger_unbilled_kwh", where=month),
+        ).no_value("nothing posted"),
+        lines(
+            "Margin by feeder",
+            USD,
+            "From the start of each feeder's month.",
+            {"{{feeder}}": each("ledger_margin_usd", where=month)},
+        ),
+    ]
     network = [
         lines(
             "Voltages",
@@ -131,5 +159,10 @@ def build() -> Any:
             },
         ),
     ]
-    rows = {"At a glance": glance, "Feeders": feeders, "Feeders with a network model": network}
+    rows = {
+        "At a glance": glance,
+        "Feeders": feeders,
+        "Who pays": money,
+        "Feeders with a network model": network,
+    }
     return board("overview", "overview", [feeder_choice("gridloop_feeder_homes")], rows)

@@ -25,7 +25,7 @@ class FeederStatus(Struct, kw_only=True):
     limit_kw: Annotated[float | None, Meta(description="The operator's. The network may set a lower one.")]
     enrolled_limit_kw: float | None
     live: Annotated[
-        dict[str, Any] | None, Meta(description="Load, price, events and degraded inputs, from the monitor.")
+        dict[str, Any] | None, Meta(description="The monitor's load, price, margin, events and faults.")
     ] = None
 
 

@@ -4,8 +4,9 @@ from typing import Any
 
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import M, Message
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S, local_date
 from gridloop.monitor import cells
+from gridloop.monitor.margin import FeederMargin, Margin
 from gridloop.runtime.homes.roster import Roster
 
 RECENT_S = 1200
@@ -20,6 +21,7 @@ class FeederState:
     def __init__(self) -> None:
         self.latest: dict[str, tuple[str, Message]] = {}
         self.imbalances_micro_usd: dict[str, int] = {}
+        self.margin = FeederMargin()
 
     def of(self, kind: type[M]) -> list[M]:
         """The latest of a kind, for each retailer or horizon, oldest first."""
@@ -52,3 +54,6 @@ class FeederState:
         return min(
             (kw for kw in (roster.limit_kw, self.network_limit_kw(now)) if kw is not None), default=None
         )
+
+    def margins(self, roster: Roster, now: int) -> dict[str, Margin]:
+        return self.margin.by_period(local_date(now, roster.feeder.timezone))

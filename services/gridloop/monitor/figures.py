@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from typing import get_args
 
+from msgspec.structs import asdict
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -23,6 +24,7 @@ HELP = {
     "fleet_limit_kw": "The limits of the feeders that have one.",
     "fleet_homes": "Homes that have not left.",
     "fleet_feeders_over_limit": "Feeders whose last reading is over their limit.",
+    "fleet_margin_usd": "All feeders' margins for their present month.",
     "wholesale_price_usd_mwh": "The latest real-time price.",
     "outdoor_temperature_celsius": "The latest observation.",
     "data_age_seconds": "How old the latest data of a kind is.",
@@ -33,6 +35,11 @@ HELP = {
     "feeder_limit_kw": "The lower of the operator's limit and the network's.",
     "feeder_degraded": "Inputs that the last message of a type lacked.",
     "ledger_imbalance_usd": "The sum of the absolute imbalances of all postings.",
+    "ledger_margin_usd": "Bills less the wholesale cost, as posted for a period.",
+    "ledger_bills_usd": "What homes owe for a period, net of credits.",
+    "ledger_credits_usd": "What homes have been credited for a period.",
+    "ledger_wholesale_cost_usd": "What a period's energy cost.",
+    "ledger_unbilled_kwh": "A period's energy on no bill. Until meters report, the margin is too low.",
     "network_limit_kw": "The limit that the network sets.",
     "network_estimated": "1 if the last state could be estimated.",
     "network_lowest_voltage_pu": "The lowest estimated voltage.",
@@ -101,6 +108,9 @@ def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     yield Figure("feeder_opted_out_homes", (roster.opted_out & roster.active).sum())
     yield Figure("feeder_limit_kw", feeder.limit_kw(roster, now))
     yield Figure("ledger_imbalance_usd", sum(feeder.imbalances_micro_usd.values()) / 1e6)
+    for period, margin in feeder.margins(roster, now).items():
+        for name, value in asdict(margin).items():
+            yield Figure(f"ledger_{name}", value, {"period": period})
     for head in feeder.recent(FeederReading, now):
         yield Figure("feeder_load_kw", head.power_kw)
     for tag, lines in feeder.missing(now).items():

@@ -177,6 +177,9 @@ class Monitor:
         found = await self._store.read_as_they_are(*map(views.feeder_latest, names))
         for feeder_id, latest in zip(names, found, strict=True):
             state.restore(feeder_id, latest)
+        found = await self._store.read_as_they_are(*map(views.feeder_margin, names))
+        for feeder_id, days in zip(names, found, strict=True):
+            state.feeder(feeder_id).margin.restore(days)
         # The last prices and weather are for the figures alone, which must show their age after a restart.
         outside = [topics.WHOLESALE_PRICES, topics.WEATHER]
         async with Follower(context.broker, outside, _TICKS_READ_BACK, [0], context.probe) as follower:

@@ -71,13 +71,15 @@ class MonitorState:
         return writes
 
     def totals(self) -> list[Write]:
-        now, fleet = self.time.now(), {"load_kw": 0.0, "limit_kw": 0.0, "homes": 0, "feeders_over_limit": 0}
+        now = self.time.now()
+        fleet = {"load_kw": 0.0, "limit_kw": 0.0, "homes": 0, "feeders_over_limit": 0, "margin_usd": 0.0}
         writes: list[Write] = []
         for roster in self.rosters():
             feeder_id = roster.feeder.feeder_id
             feeder = self.feeder(feeder_id)
             head, limit_kw = next(iter(feeder.of(FeederReading)), None), feeder.limit_kw(roster, now)
             over = bool(head and limit_kw is not None and head.power_kw > limit_kw)
+            margins = feeder.margins(roster, now)
             own = {
                 "load_kw": head and head.power_kw,
                 "load_at": head and head.interval_start,
@@ -88,12 +90,14 @@ class MonitorState:
                 "degraded": [line for lines in feeder.missing(now).values() for line in lines]
                 + self._silences(roster, now),
                 "ledger_imbalance_usd": sum(feeder.imbalances_micro_usd.values()) / 1e6,
+                "margin": margins,
             }
             writes.append(Write("put", views.FLEET, f"feeder/{feeder_id}", f"|{cells.text(own)}"))
             fleet["load_kw"] += head.power_kw if head else 0.0
             fleet["limit_kw"] += limit_kw or 0.0
             fleet["homes"] += int(roster.active.sum())
             fleet["feeders_over_limit"] += over
+            fleet["margin_usd"] += margins["month"].margin_usd if "month" in margins else 0.0
         return [*writes, Write("put", views.FLEET, "totals", f"|{cells.text(fleet)}")]
 
     def _silences(self, roster: Roster, now: int) -> list[str]:
@@ -126,6 +130,7 @@ class MonitorState:
             self._note_zone(message)
         elif isinstance(message, Postings):
             writes += cells.account_sums(message)
+            writes += self.feeder(message.feeder_id).margin.take(message)
             if imbalance := message.imbalance_micro_usd():
                 name = f"imbalance/{message.subject}"
                 self.feeder(message.feeder_id).imbalances_micro_usd[name] = imbalance

@@ -10,6 +10,8 @@ const current = () => fleet.feeders.find((feeder) => feeder.feeder_id === chosen
 const latest = (kind) => overview.latest[kind]?.at(-1);
 const recent = (kind) => (latest(kind)?.interval_start > overview.now - RECENT_S ? latest(kind) : undefined);
 const percent = (share) => `${number(share * 100)}%`;
+const money = (usd) => number(Math.abs(usd) < 0.005 ? 0 : usd, 2);
+const PERIODS = { today: "Today", month: "This month", last_month: "Last month" };
 
 function limitOf(feeder) {
   const limits = [feeder.limit_kw, feeder.live?.network_limit_kw].filter((kw) => kw != null);
@@ -25,14 +27,14 @@ function rowOf(id) {
       showFleet();
       refresh().catch(() => {});
     });
-    rows.set(id, element("tr", {}, element("td", {}, button), ...[1, 2, 3, 4].map(() => element("td"))));
+    rows.set(id, element("tr", {}, element("td", {}, button), ...[1, 2, 3, 4, 5].map(() => element("td"))));
     $("feeders").append(rows.get(id));
   }
   return rows.get(id);
 }
 
 function showFeeder(feeder) {
-  const row = rowOf(feeder.feeder_id), [, homes, load, price, state] = row.children;
+  const row = rowOf(feeder.feeder_id), [, homes, load, price, margin, state] = row.children;
   const live = feeder.live ?? {}, limit = limitOf(feeder), over = limit != null && live.load_kw > limit;
   row.setAttribute("aria-current", feeder.feeder_id === chosen);
   say(homes, Object.entries(feeder.homes).map(([program, count]) => `${number(count)} ${program}`).join(", "));
@@ -40,6 +42,9 @@ function showFeeder(feeder) {
   load.replaceChildren(limit == null ? "" : element("meter", bar),
     limit == null ? `${live.load_kw == null ? "not read" : `${number(live.load_kw)} kW`}, no limit` : `${number(live.load_kw)} of ${number(limit)} kW`);
   say(price, number(live.price_usd_mwh, 2));
+  const month = live.margin?.month;
+  say(margin, month ? `${money(month.margin_usd)} USD` : "nothing posted");
+  margin.className = month?.margin_usd <= -0.005 ? "bad" : "";
   const alarms = [over && "over its limit", feeder.emergency_until && "emergency", live.ledger_imbalance_usd && "ledger out of balance"];
   const remarks = [live.events?.length && "event", live.degraded?.length && "degraded", feeder.opted_out && `${feeder.opted_out} opted out`];
   say(state, [feeder.mode, ...alarms, ...remarks].filter(Boolean).join(", "));
@@ -62,6 +67,17 @@ function showFleet() {
   say($("time"), clock(now, current().timezone, { weekday: "short", month: "short", day: "numeric", timeZoneName: "short" }));
   document.querySelectorAll("[data-feeder]").forEach((name) => say(name, chosen));
   showControls(current());
+  showMargin(current().live?.margin ?? {});
+}
+
+function showMargin(margins) {
+  $("margins").replaceChildren(...Object.entries(margins).map(([period, own]) => element("tr", {},
+    element("td", {}, PERIODS[period]),
+    ...[own.wholesale_cost_usd, own.credits_usd, own.bills_usd, own.margin_usd].map((usd) => element("td", {}, money(usd))))));
+  const unbilled = margins.month?.unbilled_kwh;
+  say($("margin-words"), !Object.keys(margins).length ? "Nothing has been posted yet."
+    : "As posted so far. Bills are net of credits, and the margin is bills less the wholesale cost." +
+      (unbilled >= 1 ? ` ${number(unbilled)} kWh of this month are on no bill: losses, or meters that have yet to report.` : ""));
 }
 
 // The fields are filled only when what they show has changed, so that a refresh never undoes typing.

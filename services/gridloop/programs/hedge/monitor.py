@@ -16,7 +16,8 @@ _HELP = {
     "hedge_strike_usd_mwh": "The strike that holds.",
     "hedge_spike_chance": "The highest chance of a spike in the next hour.",
     "hedge_last_removed_kwh": "Energy that the last measured event removed.",
-    "hedge_last_value_usd": "What the last measured event was worth to the retailer.",
+    "hedge_last_value_usd": "What the last measured event was worth, before credits.",
+    "hedge_last_net_value_usd": "What it left the retailer, after credits.",
 }
 
 
@@ -37,6 +38,9 @@ class HedgeMonitor(MonitorPart):
                 labels = {"retailer": delivery.retailer}
                 yield Figure("hedge_last_removed_kwh", measured.removed_kwh.value, labels)
                 yield Figure("hedge_last_value_usd", measured.value_usd.value, labels)
+                yield Figure(
+                    "hedge_last_net_value_usd", measured.value_usd.value - measured.credit_usd, labels
+                )
 
     def live_status(self, feeder: FeederState, now: int) -> dict[str, Any]:
         return {"events": [event for event in feeder.recent(HedgeEvent, now) if event.homes_set_back]}

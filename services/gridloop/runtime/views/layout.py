@@ -34,6 +34,10 @@ def feeder_history(feeder_id: str) -> str:
     return f"history/{feeder_id}"
 
 
+def feeder_margin(feeder_id: str) -> str:
+    return f"margin/{feeder_id}"
+
+
 def home_history(feeder_id: str, home_id: str) -> str:
     return f"home/{feeder_id}/{home_id}"
 
