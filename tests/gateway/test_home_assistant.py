@@ -120,8 +120,16 @@ def test_its_reading_is_one_that_the_gateway_takes():
 
 def test_discovered_sensors_read_a_signal():
     sensors = discovery("c", 600)["components"]
-    given = signal(price_usd_mwh=40.0)
+    given = signal(price_usd_mwh=9000.0, pays_usd_mwh=40.0, delivery_usd_mwh=85.0)
     values = {
         name: JINJA.from_string(s["value_template"]).render(value_json=given) for name, s in sensors.items()
     }
-    assert values == {"signal": "active", "reason": "Why.", "price": "0.04", "limit": "None"}
+    assert values == {
+        "signal": "active",
+        "reason": "Why.",
+        "price": "9.0",
+        "pays": "0.04",
+        "delivery": "0.085",
+        "limit": "None",
+    }
+    assert (sensors["price"]["name"], sensors["pays"]["name"]) == ("Control price", "You pay")

@@ -42,6 +42,8 @@ def test_a_household_moves_the_slider_and_opts_out_by_keyboard_on_a_phone(site, 
     sign_in(page, site, "household", site.client("household"))
     expect(page.locator("#doing")).to_have_text("Cooling")
     expect(page.locator("#now")).to_contain_text("79 °F")
+    expect(page.locator("#now")).to_contain_text("You pay per kWhabout 15.0¢")
+    expect(page.locator("#price-stays")).to_be_visible()
     expect(page.locator("#bills")).to_contain_text("$0.60")
     assert "secret" not in page.url
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -115,3 +117,24 @@ def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
     )
     expect(page.locator("#colors")).to_contain_text("green strip:")
     expect(page.get_by_role("heading", level=1)).to_have_text(f"My home: {NAME}")
+
+
+def test_a_household_with_the_credit_sees_its_flat_rate_and_the_operator_its_loss(site, page):
+    tariff = {"flat_rate_usd_mwh": 50, "delivery_usd_mwh": 85, "post_every_s": 300}
+    site.price_usd_mwh = 5000.0
+    site.enrol(feeder={"tariff": tariff}, billing="flat_with_credit")
+    report_and_clear(site, ["1"])
+    site.run_until(START + 300)
+    ok(site.operator.post(f"{HOME}/readings/meter", json={"energy_kwh": 2}))
+    site.run_until(START + 899)
+    sign_in(page, site, "household", site.client("household"))
+    expect(page.locator("#now")).to_contain_text("You pay per kWh5.0¢Plus delivery8.5¢")
+    expect(page.locator("#price-stays")).to_be_hidden()
+    assert "500.0" not in page.inner_text("#now") + page.inner_text("#reason")
+
+    sign_in(page, site, "operator", site.operator)
+    # 2 kWh were bought for 10 USD, and billed at 10 cents.
+    expect(page.get_by_role("row", name="oak")).to_contain_text("-9.90 USD")
+    expect(page.locator("#margins tr").last.locator("td")).to_have_text(
+        ["This month", "10.00", "0.00", "0.10", "-9.90"]
+    )

@@ -18,6 +18,15 @@ def discovery_topic(client_id: str) -> str:
     return f"homeassistant/device/{client_id}/config"
 
 
+def _per_kwh(name: str, field: str) -> dict[str, Any]:
+    return {
+        "name": name,
+        "value_template": "{% set p = value_json." + field + " %}{{ none if p is none else p / 1000 }}",
+        "unit_of_measurement": "USD/kWh",
+        "suggested_display_precision": 3,
+    }
+
+
 def discovery(client_id: str, price_expires_after_s: int | None) -> dict[str, Any]:
     """It holds no name that a user chose but the client's id, whose characters are safe in a template."""
     expiry = {"expire_after": price_expires_after_s} if price_expires_after_s else {}
@@ -27,12 +36,9 @@ def discovery(client_id: str, price_expires_after_s: int | None) -> dict[str, An
             "json_attributes_topic": signal_topic(client_id),
         },
         "reason": {"value_template": "{{ value_json.reason[:255] }}"},
-        "price": {
-            "value_template": "{% set p = value_json.price_usd_mwh %}{{ none if p is none else p / 1000 }}",
-            "unit_of_measurement": "USD/kWh",
-            "suggested_display_precision": 3,
-            **expiry,
-        },
+        "pays": _per_kwh("You pay", "pays_usd_mwh"),
+        "delivery": _per_kwh("Delivery", "delivery_usd_mwh"),
+        "price": _per_kwh("Control price", "price_usd_mwh") | expiry,
         "limit": {
             "value_template": "{{ value_json.limit_kw }}",
             "unit_of_measurement": "kW",

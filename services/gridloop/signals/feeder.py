@@ -95,6 +95,26 @@ class Signals(Struct):
             served[homes] = True
 
 
+class Rate(Struct, frozen=True):
+    """What a home pays for energy now, without delivery."""
+
+    usd_mwh: float | None
+    """None where no one rate holds."""
+    words: str
+    """For the household. Empty if the signal's reason has already said it."""
+    is_estimate: bool = False
+    """The bill will use a price that is published later."""
+
+
+def cents(usd_mwh: float) -> str:
+    return f"{usd_mwh / 10:z,.1f} cents"
+
+
+def flat_rate(roster: Roster) -> Rate:
+    usd_mwh = roster.feeder.tariff.flat_rate_usd_mwh
+    return Rate(usd_mwh, f"You pay the flat rate, {cents(usd_mwh)} per kWh.")
+
+
 @dataclass(frozen=True)
 class SignalRule:
     """How one program's decisions become its homes' signals."""
@@ -105,6 +125,8 @@ class SignalRule:
     """Says why the home in a row has its signal, in words for the household."""
     decided_in_interval: bool = False
     """Live, each decision comes some time after its interval began, so the one before must bridge the gap."""
+    rate: Callable[[ActiveDecisions, Roster, int, Signals, int], Rate | None] = lambda *_: None
+    """What the home in a row pays, as the program's tariff bills it. None stands for the flat rate."""
 
 
 SignalRules = Mapping[ProgramName, SignalRule | None]

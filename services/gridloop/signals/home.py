@@ -14,8 +14,12 @@ from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import (
     ActiveDecisions,
+    Rate,
+    SignalRule,
     SignalRules,
     Signals,
+    cents,
+    flat_rate,
     reason,
     resume_delays_s,
     signals_at,
@@ -44,7 +48,16 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     reason: str
     issued_at: Annotated[int, Meta(description="The system's time, in seconds since 1970 UTC.")]
     expires_at: Annotated[int | None, Meta(description="From then on, devices control themselves.")] = None
-    price_usd_mwh: float | None = None
+    price_usd_mwh: Annotated[
+        float | None, Meta(description="The control price, for devices to act on. It is not the bill's.")
+    ] = None
+    pays_usd_mwh: Annotated[
+        float | None, Meta(description="What the home pays for energy now. Null where no one rate holds.")
+    ] = None
+    pays_is_estimate: Annotated[
+        bool, Meta(description="The bill will use the settlement price, which is published later.")
+    ] = False
+    delivery_usd_mwh: Annotated[float, Meta(description="What it pays others beside that, if known.")] = 0.0
     limit_kw: Annotated[float | None, Meta(description="For the whole home.")] = None
     setback_c: Annotated[float, Meta(description="How far to move the thermostat from comfort.")] = 0.0
     devices: Annotated[dict[str, Command], Meta(description="One that is not named controls itself.")] = {}
@@ -106,15 +119,22 @@ class FeederSignals:
         active = status == "active"
         expires_at = int(signals.expires_at[row]) + (self._handover_s if bridges else 0)
         resumes_at_once = status in ("opted_out", "protected", "left")
+        why = reason(self._rules, moment.decisions, roster, moment.time, signals, row)
+        rate = Rate(None, "") if status == "left" else self._rate(rule, moment, row)
+        delivery_usd_mwh = 0.0 if status == "left" else roster.feeder.tariff.delivery_usd_mwh
+        delivery = f"Delivery adds {cents(delivery_usd_mwh)} per kWh." if delivery_usd_mwh else ""
         return HomeSignal(
             feeder_id=home.feeder_id,
             home_id=home_id,
             program=home.program,
             status=status,
-            reason=reason(self._rules, moment.decisions, roster, moment.time, signals, row),
+            reason=" ".join(filter(None, (why, rate.words, delivery))),
             issued_at=self._present.time,
             expires_at=expires_at if active else None,
             price_usd_mwh=_number(signals.price_usd_mwh[row]),
+            pays_usd_mwh=rate.usd_mwh,
+            pays_is_estimate=rate.is_estimate,
+            delivery_usd_mwh=delivery_usd_mwh,
             limit_kw=_number(signals.limit_kw[row]),
             setback_c=float(signals.setback_c[row]),
             devices=_commands(signals, row) if active else {},
@@ -123,6 +143,18 @@ class FeederSignals:
             min_temperature_c=home.hvac.min_temperature_c if home.hvac else None,
             max_temperature_c=home.hvac.max_temperature_c if home.hvac else None,
         )
+
+    def _rate(self, rule: SignalRule | None, moment: _Moment, row: int) -> Rate:
+        """A rate bridges the wait for an interval's decision even in a home that has no signal."""
+        if rule is None:
+            return flat_rate(self.roster)
+        moments = [moment]
+        if rule.decided_in_interval and self._interval_before:
+            moments.append(self._interval_before)
+        for each in moments:
+            if rate := rule.rate(each.decisions, self.roster, each.time, each.signals, row):
+                return rate
+        return flat_rate(self.roster)
 
     def _at(self, time: int, known: list[Message]) -> _Moment:
         decisions = ActiveDecisions()

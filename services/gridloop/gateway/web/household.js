@@ -40,7 +40,8 @@ function showNow() {
   facts($("now"), [
     reading && ["Indoors", temperature(reading.indoor_c)],
     outdoor && ["Outdoors", temperature(outdoor[1])],
-    signal.price_usd_mwh != null && ["Price per kWh", cents(signal.price_usd_mwh)],
+    signal.pays_usd_mwh != null && ["You pay per kWh", `${signal.pays_is_estimate ? "about " : ""}${cents(signal.pays_usd_mwh)}`],
+    signal.delivery_usd_mwh > 0 && ["Plus delivery", cents(signal.delivery_usd_mwh)],
     signal.max_temperature_c != null && ["Always kept within", `${temperature(signal.min_temperature_c)} to ${temperature(signal.max_temperature_c)}`],
   ]);
   showDevices();
@@ -79,13 +80,14 @@ function showChoices() {
   let words = `Your setting is ${number(comfort * 100)}% comfort.`;
   if (signal.program !== "market") words += " It counts when your home is on the market program.";
   else if (bid && signal.status === "active") {
-    words += bid.price_usd_mwh >= 9999 ? " Just now your unit runs at any price."
+    words += bid.price_usd_mwh >= 9999 ? " Just now your unit runs whatever the control price."
       : bid.price_usd_mwh <= 0 ? " Just now your home needs no heating or cooling."
-      : ` Just now your home would pay up to ${cents(bid.price_usd_mwh)} per kWh to heat or cool.`;
+      : ` Just now your home heats or cools while the control price is under ${cents(bid.price_usd_mwh)}.`;
   }
   say($("comfort-words"), words);
   $("opt-out").hidden = Boolean(until);
   $("opt-in").hidden = !until;
+  $("price-stays").hidden = !signal.pays_is_estimate;
   if (until) say($("opted-out"), `You have opted out until ${clock(until, timezone, { month: "short", day: "numeric" })}.`);
 }
 
@@ -93,10 +95,12 @@ function showDay() {
   const axis = timeAxis(history.day_start, history.day_end, status.timezone);
   const inCents = (points) => scaled(points, (price) => price / 10);
   const local = status.signal.program === "market";
+  say($("prices-words"), local ? "The control price tells your devices when to run. What you pay is shown under Now."
+    : "Wholesale prices are your provider's. What you pay is shown under Now.");
   chart($("prices"), { unit: "¢ per kWh", axis, digits: 1, lines: [
     { name: "Wholesale forecast", ink: "grey", dashed: true, holds: 3600, points: inCents(history.day_ahead_usd_mwh) },
     { name: "Flat rate", ink: "green", dashed: true, points: inCents([axis.from, axis.to].map((at) => [at, status.flat_rate_usd_mwh])) },
-    local ? { name: "Local price", ink: "blue", holds: 300, points: inCents(history.local_price_usd_mwh) }
+    local ? { name: "Control price", ink: "blue", holds: 300, points: inCents(history.local_price_usd_mwh) }
       : { name: "Wholesale", ink: "blue", points: inCents(history.wholesale_usd_mwh) },
   ] });
   const hvac = own("hvac-readings/hvac");

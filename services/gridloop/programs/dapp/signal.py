@@ -6,7 +6,7 @@ from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
 
 
 def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
@@ -41,4 +41,9 @@ def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signa
     )
 
 
-RULE = SignalRule(apply, explain)
+def rate(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> Rate | None:
+    """The low price, which the reason explains. A home that is told nothing pays the flat rate."""
+    return Rate(float(signals.price_usd_mwh[row]), "") if signals.expires_at[row] else None
+
+
+RULE = SignalRule(apply, explain, rate=rate)

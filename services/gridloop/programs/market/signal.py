@@ -5,8 +5,9 @@ import numpy as np
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, cents, flat_rate
 
+_DEAR_OVER_FLAT = 2.0
 _ANY_DEVICE = ("is selling", "is waiting", "is running")
 _DOING = {
     "car": ("", "is not charging now", "is charging"),
@@ -42,12 +43,13 @@ def _homes(roster: Roster) -> Bools | slice:
 
 def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:
     price = decisions.of(LocalPrice)[-1]
-    words = f"Power costs {price.price_usd_mwh / 10:,.1f} cents per kWh"
+    sentences = []
     if price.constrained:
-        words += ", because the neighborhood's line is full"
+        sentences.append("The neighborhood's line is full.")
     elif price.export_constrained:
-        words += ", because the neighborhood makes more than its line can carry away"
-    sentences = [f"{words}."]
+        sentences.append("The neighborhood makes more than its line can carry away.")
+    elif price.supply_price_usd_mwh > _DEAR_OVER_FLAT * roster.feeder.tariff.flat_rate_usd_mwh:
+        sentences.append("Power is scarce on the grid.")
     if price.guarded:
         sentences.append("Devices are starting in turn, so that they make no new peak.")
     for device, commands in sorted(signals.devices.items(), key=lambda entry: (entry[0] != "hvac", entry[0])):
@@ -70,6 +72,40 @@ def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signa
     return " ".join(sentences)
 
 
+def rate(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> Rate | None:
+    """An opt-out ends control, and not the price. A protected home, or an idle feeder's, pays flat."""
+    if roster.protected[row] or roster.mode != "active":
+        return None
+    if roster.homes[row].billing == "flat_with_credit":
+        return _with_credit(roster, now, row)
+    for price in decisions.of(LocalPrice)[-1:]:
+        if price.decided_at - price.interval_start <= roster.feeder.act_within_s:
+            return _at_local_price(price, roster)
+    return None
+
+
+def _with_credit(roster: Roster, now: int, row: int) -> Rate:
+    flat = flat_rate(roster)
+    if roster.opted_out[row]:
+        return flat
+    return Rate(flat.usd_mwh, f"{flat.words} Shifting your use can earn a credit.")
+
+
+def _at_local_price(price: LocalPrice, roster: Roster) -> Rate:
+    tariff = roster.feeder.tariff
+    ceiling = tariff.congestion_ceiling_usd_mwh
+    congestion_usd_mwh = min(max(price.price_usd_mwh - price.supply_price_usd_mwh, -ceiling), ceiling)
+    usd_mwh = price.supply_price_usd_mwh + tariff.retail_adder_usd_mwh + congestion_usd_mwh
+    other_usd_mwh = tariff.other_load_rate_usd_mwh
+    if other_usd_mwh is None:
+        other_usd_mwh = tariff.flat_rate_usd_mwh
+    words = (
+        f"You pay about {cents(usd_mwh)} per kWh for your devices, to be settled at the final wholesale "
+        f"price, and {cents(other_usd_mwh)} for other use."
+    )
+    return Rate(usd_mwh, words, is_estimate=True)
+
+
 def _shortfall_kwh(decisions: ActiveDecisions, device: str, home_id: str) -> float:
     for awards in decisions.of(Awards):
         if awards.device == device and awards.shortfall_kwh is not None and home_id in awards.home_ids:
@@ -77,4 +113,4 @@ def _shortfall_kwh(decisions: ActiveDecisions, device: str, home_id: str) -> flo
     return 0.0
 
 
-RULE = SignalRule(apply, explain, decided_in_interval=True)
+RULE = SignalRule(apply, explain, decided_in_interval=True, rate=rate)

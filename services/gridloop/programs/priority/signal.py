@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.programs.priority.strips import Strips, served_homes, turns
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
 
 
 class Subscribers:
@@ -48,4 +48,9 @@ def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signa
     return f"{words} On so far in this contract period: {', '.join(kept)}."
 
 
-RULE = SignalRule(apply, explain, decided_in_interval=True)
+def rate(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> Rate | None:
+    """A subscriber pays for its strips and for their use, so no one rate holds."""
+    return Rate(None, "You pay by your strips.") if roster.derived(Subscribers).homes[row] else None
+
+
+RULE = SignalRule(apply, explain, decided_in_interval=True, rate=rate)
