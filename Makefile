@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: replay test lint mutate kafka kafka-jars chaos bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
-	$(BIN)/gridloop replay --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
+	$(BIN)/gridloop replay --preset recommended --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
 
 test: $(VENV)/.dev
 	@$(PYTHON) -m deploy.kafka --fetch-only || echo "Tests that need it will be skipped"

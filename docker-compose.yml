@@ -214,7 +214,7 @@ services:
     profiles: [replay]
     command: >-
       replay --kafka kafka:9092 --topic-prefix ${TOPIC_PREFIX:-replay.} --running-services
-      --prices "/data/${PRICES:-prices.csv}" --weather "/data/${WEATHER:-weather.csv}"
+      --preset recommended --prices "/data/${PRICES:-prices.csv}" --weather "/data/${WEATHER:-weather.csv}"
       --homes ${HOMES:-200} --feeders ${FEEDERS:-1} --speed ${REPLAY_SPEED:-60}
       --out /var/lib/gridloop/replay ${REPLAY_OPTIONS:-}
     volumes: ["${DATA:-./data}:/data:ro", "files:/var/lib/gridloop"]

@@ -32,7 +32,7 @@ def test_the_demo_prints_links_that_sign_in_and_serves_the_example_thermostat(tm
         url, clients = opening["url"], (opening["operator"], opening["households"]["market"])
         operator, household = (signed_in(url, each["client_id"], each["client_secret"]) for each in clients)
         assert clients[1]["link"] == f"{url}/household#client={household.id}&secret={household.secret}"
-        home = "/v1/feeders/market-1/homes/home-0001"
+        home = f"/v1/feeders/market-1/homes/{ok(household.get('/v1/me'))['home_id']}"
         assert ok(household.get(f"{home}/signal"))["status"] == "active"
         assert ok(household.get(f"{home}/bills"))["total"]["energy_kwh"] > 0
         assert len(ok(household.get(f"{home}/history"))["day_ahead_usd_mwh"]) >= 48

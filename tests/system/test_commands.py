@@ -52,6 +52,18 @@ def test_enrolling_twice_changes_nothing_and_a_change_keeps_the_other_fields(sys
     assert (changed.account, changed.hvac.cooling_kw, changed.hvac.min_on_s) == (first.account, 3.5, 600)
 
 
+def test_the_preset_moves_enrolled_records_to_the_recommended_settings(system, cli, tmp_path):
+    system.create_topics()
+    write(tmp_path, feeders_csv=FEEDERS, homes_csv=HOMES)
+    command = ("enrol", "homes.csv", "feeders.csv", *system.options)
+    assert "trusted device meters" in cli(*command).err
+    assert "'best' is not one of recommended" in cli(*command, "--preset", "best").err
+    assert cli(*command, "--preset", "recommended").code == 0
+    oak = system.messages(Feeder)[-1]
+    assert (oak.market.bidding, oak.tariff.flat_rate_usd_mwh) == ("forward", 72.5)
+    assert system.messages(Home)[-1].billing == "flat_with_credit"
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

@@ -7,7 +7,7 @@ import typer
 
 from gridloop.programs import PROGRAMS
 from gridloop.terminal.live_options import Config, EffectiveFrom, Kafka, TopicPrefix, broker_of, complete
-from gridloop.terminal.options import Json
+from gridloop.terminal.options import Json, Preset
 from gridloop.terminal.output import print_json
 
 
@@ -21,6 +21,7 @@ def enrol(
         typer.Argument(metavar="FILE...", help="Tables of feeders or of homes, or TOML with both."),
     ],
     kafka: Kafka = None,
+    preset: Preset = None,
     effective_from: EffectiveFrom = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check and count, but publish nothing.")] = False,
     new_occupants: Annotated[
@@ -35,14 +36,19 @@ def enrol(
 
     A table of homes has the columns feeder_id and home_id, and any of a home's fields, such as program,
     protected or hvac.cooling_kw. A table without home_id lists feeders. One bad row refuses all the files.
-    A home that has been erased is left out, with a warning.
+    A home that has been erased is left out, with a warning. --preset gives the feeders and homes in the
+    files its settings, enrolled already or not, wherever the files give none.
 
     Example: gridloop enrol feeders.csv homes.csv --kafka 127.0.0.1:9092
     """
+    from gridloop.contracts.presets import preset_named
     from gridloop.enrolment.files import read_entries
     from gridloop.enrolment.live import find_changes, publish_changes
+    from gridloop.enrolment.records import with_preset
 
     entries = [entry for file in files for entry in read_entries(file)]
+    if preset is not None:
+        entries = with_preset(entries, preset_named(preset))
     broker = broker_of(kafka, topic_prefix, config)
     changes = complete(
         find_changes(

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.errors import InputError
+
 Preset = Literal["recommended"]
 
 PRESETS: Mapping[Preset, Mapping[str, Any]] = {
@@ -16,9 +19,23 @@ PRESETS: Mapping[Preset, Mapping[str, Any]] = {
 """What a Texas operator should run, in the keys of a scenario file."""
 
 
+def preset_named(name: str) -> Preset:
+    for preset in PRESETS:
+        if preset == name:
+            return preset
+    raise InputError(f"--preset: {name!r} is not one of {', '.join(PRESETS)}")
+
+
 def with_preset(name: Preset, given: Mapping[str, Any]) -> dict[str, Any]:
     """Whatever is given wins, key by key within each table."""
     return _merged(PRESETS[name], given)
+
+
+def record_with_preset(name: Preset, kind: type[Feeder | Home], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a live feeder's or home's record. Keys that only a replay has are left out."""
+    settings = dict(PRESETS[name])
+    settings["market"] = {**settings["market"], "bidding": settings["bidding"]}
+    return _merged({key: value for key, value in settings.items() if key in kind.__struct_fields__}, given)
 
 
 def _merged(usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -59,6 +59,7 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
         return []
     today = timegrid.local_date(now, DEFAULT_TIMEZONE)
     scenario = Scenario(
+        preset="recommended",
         first_day=today,
         last_day=today,
         homes=settings.homes,

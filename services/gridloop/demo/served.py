@@ -171,11 +171,6 @@ class Demo:
 
     def open_to(self, url: str) -> Opening:
         """Make the clients, with secrets that exist nowhere else."""
-        firsts = {
-            home.program: home
-            for home in self._records[::-1]
-            if isinstance(home, Home) and home.feeder_id != OWN_FEEDER
-        }
         return Opening(
             url,
             self._client("operator", "operator", f"{url}/operator"),
@@ -187,12 +182,24 @@ class Demo:
                     on_feeder=home.feeder_id,
                     home_id=home.home_id,
                 )
-                for program, home in reversed(firsts.items())
+                for program, home in self._shown_homes().items()
             },
             self._client(
                 "your-thermostat", "device", None, on_feeder=OWN_FEEDER, home_id=OWN_HOME, meter=True
             ),
         )
+
+    def _shown_homes(self) -> dict[ProgramName, Home]:
+        """Each program's first home that has a signal, if any has: one that is held back shows little."""
+        by_program: dict[ProgramName, list[Home]] = {}
+        for home in self._records:
+            if isinstance(home, Home) and home.feeder_id != OWN_FEEDER:
+                by_program.setdefault(home.program, []).append(home)
+
+        def has_signal(home: Home) -> bool:
+            return self.system.gateway.state.signal(home.feeder_id, home.home_id).status == "active"
+
+        return {program: next(filter(has_signal, homes), homes[0]) for program, homes in by_program.items()}
 
     def _client(self, client_id: str, role: Role, page: str | None, **scope: Any) -> SignIn:
         secret, header = new_secret(), self.system.gateway.header(ALL_FEEDERS)
@@ -207,6 +214,7 @@ class Demo:
 
 def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[Message]:
     scenario = Scenario(
+        preset="recommended",
         first_day=_SHOWN_DAY,
         last_day=_SHOWN_DAY,
         homes=homes,
@@ -226,7 +234,8 @@ def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[M
     return [
         *records,
         Feeder(**stamp, settlement_point=DEMO, weather_place=DEMO, writers=USUAL_WRITERS, tariff=tariff),
-        Home(**stamp, home_id=OWN_HOME, account="your-account", program="market"),
+        # One home cannot be measured for a credit, and must never be held back from its maker.
+        Home(**stamp, home_id=OWN_HOME, account="your-account", program="market", billing="local_price"),
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -10,6 +10,7 @@ import msgspec
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
 from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.presets import Preset, record_with_preset
 from gridloop.enrolment.files import FileRecord
 from gridloop.enrolment.rules import (
     EnrolmentRules,
@@ -33,6 +34,11 @@ class Changes:
     feeders: list[Feeder]
     homes: list[Home]
     unchanged: int
+
+
+def with_preset(entries: Sequence[FileRecord], preset: Preset) -> list[FileRecord]:
+    """As if the files had given the preset's settings, wherever they give none of their own."""
+    return [replace(entry, fields=record_with_preset(preset, entry.kind, entry.fields)) for entry in entries]
 
 
 def without_erased(
@@ -96,6 +102,7 @@ def changes_for(
         if isinstance(record, Feeder) and (conflict := model_conflict(homes, record)):
             raise InputError(f"{record.feeder_id}: {conflict}")
     _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after, rules)
+    _pass_on_warnings(entries, new, enrolled, rules)
     changed = [r for key, r in new.items() if key not in enrolled or not _says_the_same(r, enrolled[key])]
     for record in changed:
         if (old := enrolled.get(record.key)) and old.due > record.due:
@@ -150,3 +157,19 @@ def _warn_of_programs_not_run(homes: Sequence[Home], records: Enrolled, rules: E
         feeder = records[feeder_id]
         if isinstance(feeder, Feeder) and rules.lacks_service(program, feeder):
             warn(f"{count} homes on {feeder_id} are on {program}, which is not among that feeder's writers")
+
+
+def _pass_on_warnings(
+    entries: Sequence[FileRecord], new: Enrolled, enrolled: Enrolled, rules: EnrolmentRules
+) -> None:
+    """Only for homes that join a program, and once for all that have the same warning."""
+    concerned: dict[str, list[FileRecord]] = {}
+    for entry in entries:
+        home, old = new[_key(entry)], enrolled.get(_key(entry))
+        if not isinstance(home, Home) or (isinstance(old, Home) and old.program == home.program):
+            continue
+        if warning := rules.home_warning(home, entry.fields):
+            concerned.setdefault(warning, []).append(entry)
+    for warning, (first, *others) in concerned.items():
+        more = f" (the same for {len(others):,} more)" if others else ""
+        warn(str(first.error(warning + more)))

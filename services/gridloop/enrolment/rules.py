@@ -1,7 +1,7 @@
 """What every way of enrolling shares, so that the API and the command line accept the same records."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Protocol
 
 from gridloop.contracts.enrolment import Feeder, Home
@@ -16,6 +16,9 @@ class EnrolmentRules(Protocol):
 
     def home_fault(self, home: Home) -> str | None:
         """Why the home's program cannot take it."""
+
+    def home_warning(self, home: Home, given: Collection[str]) -> str | None:
+        """What whoever enrols the home should know, if they chose only the fields in ``given``."""
 
     def lacks_service(self, program: str, feeder: Feeder) -> bool:
         """Whether the program has a service of its own name that does not run for the feeder."""

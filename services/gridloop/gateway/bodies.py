@@ -6,7 +6,7 @@ from typing import Annotated, Any, Protocol, get_args, get_origin
 
 import msgspec
 import numpy as np
-from msgspec import NODEFAULT, Meta, Struct
+from msgspec import NODEFAULT, UNSET, Meta, Struct, UnsetType
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Ints
@@ -56,6 +56,9 @@ FeederBody = _body(
     "FeederBody", Feeder, [(n, t, USUAL_WRITERS if n == "writers" else d) for n, t, d in _fields(Feeder)]
 )
 HomeBody = _body("HomeBody", Home, _fields(Home))
+Warnings = Annotated[list[str] | UnsetType, Meta(description="Only in a reply, and only if there are any.")]
+HomeEnrolment = _body("HomeEnrolment", Home, [*_fields(Home), ("warnings", Warnings, UNSET)])
+"""What PUT takes and answers. Warnings that are sent back are ignored, so a reply can be sent again."""
 HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
 ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut, without=["by_hand"])
 LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode)

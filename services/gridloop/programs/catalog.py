@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -72,6 +72,9 @@ class Catalog:
 
     def home_fault(self, home: Home) -> str | None:
         return self[home.program].home_fault(home)
+
+    def home_warning(self, home: Home, given: Collection[str]) -> str | None:
+        return self[home.program].home_warning(home, given) if home.active else None
 
     def lacks_service(self, program: str, feeder: Feeder) -> bool:
         return program in self[program].services and program not in feeder.writers

@@ -7,7 +7,7 @@ Each method imports its part when it is asked for. So a service loads only what 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
@@ -71,6 +71,10 @@ class Program(ABC):
 
     def home_fault(self, home: Home) -> str | None:
         """Why a home cannot be enrolled on it."""
+        return None
+
+    def home_warning(self, home: Home, given: Collection[str]) -> str | None:
+        """What whoever enrols a home on it should know. ``given`` names the fields that they chose."""
         return None
 
     def gateway(self) -> GatewayPart:

@@ -1,5 +1,6 @@
 """Enrolling feeders, homes and devices."""
 
+from collections import Counter
 from typing import Annotated, Any
 
 import msgspec
@@ -8,6 +9,7 @@ from litestar.params import Body, JSONBody, QueryParameter
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
+from gridloop.contracts.presets import Preset, record_with_preset
 from gridloop.enrolment.rules import (
     erasure_conflict,
     home_conflict,
@@ -16,7 +18,7 @@ from gridloop.enrolment.rules import (
     timezone_conflict,
     writers_fault,
 )
-from gridloop.gateway.bodies import FeederBody, HomeBody, HomeRow, as_body
+from gridloop.gateway.bodies import FeederBody, HomeBody, HomeEnrolment, HomeRow, Warnings, as_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
@@ -24,6 +26,21 @@ from gridloop.gateway.intake import Receipt, RefusedRow
 
 MOST_HOMES_AT_ONCE = 2000
 _TAGS = ["enrolment"]
+
+PresetName = Annotated[
+    Preset | None, QueryParameter(description="Its settings stand in for those that the body leaves out.")
+]
+
+
+class HomesReceipt(Receipt, frozen=True):
+    """The broker has stored every home that is not named here."""
+
+    warnings: Warnings = msgspec.UNSET
+
+
+def _with_preset(preset: Preset | None, kind: type[Feeder | Home], given: Any) -> Any:
+    """A row that is no object is left as it is, to be refused with the others."""
+    return record_with_preset(preset, kind, given) if preset and isinstance(given, dict) else given
 
 
 @route("GET", FEEDER, OPERATORS, tags=_TAGS)
@@ -35,9 +52,11 @@ async def get_feeder(request: Call, feeder_id: Id) -> Any:
 
 @route("PUT", FEEDER, OPERATORS, tags=_TAGS)
 @typed(data=FeederBody, **{"return": FeederBody})
-async def put_feeder(request: Call, feeder_id: Id, data: Any) -> Any:
+async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName = None) -> Any:
     """Enrol a feeder, or replace its whole record."""
     gateway = gateway_of(request)
+    if preset:
+        data = msgspec.convert(_with_preset(preset, Feeder, await request.json()), FeederBody)
     feeder = Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))
     if fault := writers_fault(feeder):
         raise Refusal(400, fault)
@@ -67,33 +86,44 @@ async def list_homes(
 
 @route("POST", f"{FEEDER}/homes", OPERATORS, tags=_TAGS)
 async def enrol_homes(
-    request: Call, feeder_id: Id, data: Annotated[list[Any], Body(max_items=MOST_HOMES_AT_ONCE)]
-) -> Receipt:
+    request: Call,
+    feeder_id: Id,
+    data: Annotated[list[Any], Body(max_items=MOST_HOMES_AT_ONCE)],
+    preset: PresetName = None,
+) -> HomesReceipt:
     """Enrol or replace many homes. Each row is a home's record with its `home_id`."""
     gateway, homes, refused = gateway_of(request), dict[str, Home](), []
     gateway.state.feeder(feeder_id)
-    for number, row in enumerate(data):
+    warnings: Counter[str] = Counter()
+    for number, sent in enumerate(data):
+        row = _with_preset(preset, Home, sent)
         try:
             fields = msgspec.structs.asdict(msgspec.convert(row, HomeRow))
             if (home_id := fields.pop("home_id")) in homes:
                 raise InputError("the home has an earlier row in the same batch")
             homes[home_id] = _home(gateway, feeder_id, home_id, fields, in_batch=True)
+            if warning := gateway.parts.enrolment_rules.home_warning(homes[home_id], row):
+                warnings[warning] += 1
         except (msgspec.ValidationError, InputError, Refusal) as error:
             named = row.get("home_id") if isinstance(row, dict) else None
             refused.append(RefusedRow(number, named[:64] if isinstance(named, str) else None, str(error)))
     await gateway.change(client_of(request), list(homes.values()))
-    return Receipt(len(homes), refused)
+    said = [f"for {count:,} of these homes, {warning}" for warning, count in warnings.items()]
+    return HomesReceipt(len(homes), refused, warnings=said or msgspec.UNSET)
 
 
 @route("PUT", HOME, OPERATORS, tags=_TAGS)
-@typed(data=HomeBody, **{"return": HomeBody})
-async def put_home(request: Call, feeder_id: Id, home_id: Id, data: Any) -> Any:
+@typed(data=HomeEnrolment, **{"return": HomeEnrolment})
+async def put_home(request: Call, feeder_id: Id, home_id: Id, data: Any, preset: PresetName = None) -> Any:
     """Enrol a home, or replace its whole record. A new program or billing begins at local midnight."""
     gateway = gateway_of(request)
-    await gateway.change(
-        client_of(request), [_home(gateway, feeder_id, home_id, msgspec.structs.asdict(data))]
-    )
-    return data
+    given = _with_preset(preset, Home, await request.json())
+    fields = msgspec.structs.asdict(msgspec.convert(given, HomeEnrolment) if preset else data)
+    del fields["warnings"]
+    home = _home(gateway, feeder_id, home_id, fields)
+    await gateway.change(client_of(request), [home])
+    warning = gateway.parts.enrolment_rules.home_warning(home, given)
+    return HomeEnrolment(**fields, warnings=[warning] if warning else msgspec.UNSET)
 
 
 @route("PUT", HOME + "/devices/{kind:str}", OPERATORS, tags=_TAGS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from gridloop.programs.spec import Program
@@ -67,6 +67,15 @@ class MarketProgram(Program):
         from gridloop.programs.market.bidding.devices import unknown_device
 
         return unknown_device(home)
+
+    def home_warning(self, home: Home, given: Collection[str]) -> str | None:
+        if "billing" in given or home.billing != "local_price":
+            return None
+        return (
+            "no billing is given, so it is local_price, which is for trusted device meters and for sellers "
+            "who may pass wholesale prices through; give flat_with_credit or the recommended preset, or "
+            "give local_price to confirm it"
+        )
 
     def gateway(self) -> GatewayPart:
         from gridloop.programs.market.gateway import PART
