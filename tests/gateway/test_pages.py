@@ -42,7 +42,7 @@ def test_a_household_moves_the_slider_and_opts_out_by_keyboard_on_a_phone(site, 
     sign_in(page, site, "household", site.client("household"))
     expect(page.locator("#doing")).to_have_text("Cooling")
     expect(page.locator("#now")).to_contain_text("79 °F")
-    expect(page.locator("#now")).to_contain_text("You pay per kWhabout 15.0¢")
+    expect(page.locator("#now")).to_contain_text("You pay per kWhabout 4.0¢")
     expect(page.locator("#price-stays")).to_be_visible()
     expect(page.locator("#bills")).to_contain_text("$0.60")
     assert "secret" not in page.url

@@ -14,7 +14,8 @@ def test_the_preset_fills_in_what_a_feeder_and_its_homes_leave_out(site):
     rows = [{"home_id": "2", "program": "market"}, {"home_id": "3", "billing": "local_price"}, 7]
     receipt = ok(site.operator.post(f"{OAK}/homes", params=PRESET, json=rows))
     assert (receipt["accepted"], receipt["refused"][0]["row"], "warnings" in receipt) == (2, 2, False)
-    assert "warnings" not in ok(site.operator.put(HOME, params=PRESET, json={"program": "market"}))
+    home = {"program": "market", "hvac": {"min_on_s": 600.0}}
+    assert "warnings" not in ok(site.operator.put(HOME, params=PRESET, json=home))
     billings = [home["billing"] for home in ok(site.operator.get(f"{OAK}/homes"))]
     assert billings == ["flat_with_credit", "flat_with_credit", "local_price"]
     status, detail = refusal(site.operator.put(OAK, params={"preset": "best"}, json={}))

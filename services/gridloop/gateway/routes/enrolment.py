@@ -43,6 +43,14 @@ def _with_preset(preset: Preset | None, kind: type[Feeder | Home], given: Any) -
     return record_with_preset(preset, kind, given) if preset and isinstance(given, dict) else given
 
 
+def _parsed(fields: Any, body: Any) -> Any:
+    """As leniently as the framework parses a body, so that a preset changes nothing of what is taken."""
+    try:
+        return msgspec.convert(fields, body, strict=False)
+    except msgspec.ValidationError as error:
+        raise Refusal(400, str(error)) from None
+
+
 @route("GET", FEEDER, OPERATORS, tags=_TAGS)
 @typed(**{"return": FeederBody})
 async def get_feeder(request: Call, feeder_id: Id) -> Any:
@@ -56,7 +64,7 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName
     """Enrol a feeder, or replace its whole record."""
     gateway = gateway_of(request)
     if preset:
-        data = msgspec.convert(_with_preset(preset, Feeder, await request.json()), FeederBody)
+        data = _parsed(_with_preset(preset, Feeder, await request.json()), FeederBody)
     feeder = Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))
     if fault := writers_fault(feeder):
         raise Refusal(400, fault)
@@ -118,7 +126,7 @@ async def put_home(request: Call, feeder_id: Id, home_id: Id, data: Any, preset:
     """Enrol a home, or replace its whole record. A new program or billing begins at local midnight."""
     gateway = gateway_of(request)
     given = _with_preset(preset, Home, await request.json())
-    fields = msgspec.structs.asdict(msgspec.convert(given, HomeEnrolment) if preset else data)
+    fields = msgspec.structs.asdict(_parsed(given, HomeEnrolment) if preset else data)
     del fields["warnings"]
     home = _home(gateway, feeder_id, home_id, fields)
     await gateway.change(client_of(request), [home])
