@@ -134,7 +134,7 @@ def test_a_row_of_totals_is_neither_a_feeder_nor_a_demand_nor_a_meter(case, refu
 
 def test_the_terminal_says_how_often_the_limit_was_broken(case):
     broken = case("replay limit-not-said/s.toml --programs market --json").json["programs"]["market"]
-    said = f"market was over the limit of 2 kW in {broken['intervals_over_limit']} intervals"
+    said = f"market is over it in {broken['intervals_over_limit']} intervals"
     assert said in case("replay limit-not-said/s.toml --programs market").out
 
 

@@ -112,10 +112,12 @@ def _for_the_feeder(result: Runs) -> str:
         words += f". The peak is {_clauses(('lower', lower), ('about the same', same), ('higher', higher))}"
     if not _has_limit(result):
         return f"{words}."
-    held = [run.name for run in result.programs if not (run.load_kw > run.limit_kw).any()]
-    if held:
+    over = {run.name: int((run.load_kw > run.limit_kw).sum()) for run in result.programs}
+    if held := [name for name, intervals in over.items() if not intervals]:
         return f"{words}. The limit always holds with {listed(held)}."
-    return f"{words}. No run always keeps within the limit."
+    closest = min([run.name for run in _others(result)] or over, key=over.__getitem__)
+    how_often = _count(over[closest], "interval")
+    return f"{words}. No run keeps within the limit: {closest} is over it in {how_often}."
 
 
 def _caution(kind: Harm, opening: str, details: Mapping[str, str], advice: str = "") -> Iterator[Caution]:
