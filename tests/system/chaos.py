@@ -25,7 +25,8 @@ from tests.system.brokers import System, local_cluster, wait_until
 from tests.system.replays import Replay, hours_of_history
 
 FAULTS_A_REPLAY = 50
-HOURS = 5
+FAULTS_AN_INTERVAL = 2
+HOURS = 3
 WORKER_NAMES = ("first", "second", None)
 """Each runs all services. The one without a name is a dynamic member of their groups."""
 
@@ -40,12 +41,12 @@ class Kind:
 
 
 KINDS = (
-    Kind("worker", "kill", 40, 2),
-    Kind("worker", "pause", 25, 14),
+    Kind("worker", "kill", 43, 2),
+    Kind("worker", "pause", 30, 14),
     Kind("worker", "restart", 15, 2),
-    Kind("broker", "kill", 7, 5),
-    Kind("broker", "pause", 8, 25),
-    Kind("broker", "restart", 5, 2),
+    Kind("broker", "kill", 4, 5),
+    Kind("broker", "pause", 5, 25),
+    Kind("broker", "restart", 3, 2),
 )
 
 
@@ -71,10 +72,10 @@ def draw_faults(count, seed):
 
 
 class ChaoticReplay(Replay):
-    """A fault starts with each interval, while earlier ones last. Only one broker is out at a time."""
+    """Faults start with each interval, while earlier ones last. Only one broker is out at a time."""
 
     def __init__(self, system, faults):
-        super().__init__(system, history=hours_of_history(first_hour=21, hours=HOURS))
+        super().__init__(system, history=hours_of_history(first_hour=22, hours=HOURS))
         self.waiting, self.fenced, self.longest_wait_s = list(faults), 0, 0.0
         self._threads, self._lasting = ThreadPoolExecutor(len(WORKER_NAMES) + 1), {}
         for name in WORKER_NAMES:
@@ -90,9 +91,10 @@ class ChaoticReplay(Replay):
 
     def _strike(self, _share):
         self.longest_wait_s = max(self.longest_wait_s, time.monotonic() - self._moved_at)
-        if not self.waiting:
-            return
-        fault = self.waiting.pop(0)
+        for _ in range(min(FAULTS_AN_INTERVAL, len(self.waiting))):
+            self._begin(self.waiting.pop(0))
+
+    def _begin(self, fault):
         on_broker = fault.kind.victim == "broker"
         victim = "brokers" if on_broker else self.workers[fault.number]
         if victim in self._lasting:

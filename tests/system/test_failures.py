@@ -131,10 +131,9 @@ def test_a_killed_workers_transaction_is_swept_away_within_the_transaction_timeo
     assert timeout_ms + asyncio.run(sweep_ms()) <= Settings().transaction_timeout_s * 1000
 
 
-def test_a_large_commit_gets_the_whole_transaction_timeout(system):
+def test_a_commit_that_is_slow_again_gets_the_whole_transaction_timeout(system):
     system.create_topics(1)
-    all_are_large = "from gridloop.runtime.kafka import transactions; transactions._LARGE_MB = 0"
-    patch = HANGS_IN_A_COMMIT.format(seconds=5.5) + all_are_large
+    patch = HANGS_IN_A_COMMIT.format(seconds=5.5)
     market = patched_market(system, patch, transaction_timeout_s=10).wait_ready()
     tick(system)
     market.wait_for_log("outlasted the 5 s that it was given")
@@ -187,3 +186,27 @@ def test_a_broker_that_has_gone_silent_is_named(strict):
     tick(strict)
     assert wait_until(lambda: marked(strict)) == [0]
     assert not market.stray_logs()
+
+
+def test_clients_that_are_closed_while_the_broker_is_silent_leave_no_task_behind(strict):
+    (node,) = strict.server.nodes
+    broker = strict.broker()
+
+    async def use_and_close():
+        producers = [broker.producer(), broker.producer(transactional_id=strict.prefix)]
+        async with started(producers[0]), started(producers[1]), started(broker.consumer()) as consumer:
+            consumer.assign([broker.place(topics.BIDS, 0)])
+            await producers[1].begin_transaction()
+            for producer in producers:
+                await producer.send_and_wait(broker.name(topics.BIDS), b"stored", b"oak", 0)
+            node.send_signal(signal.SIGSTOP)
+            for producer in producers:
+                await producer.send(broker.name(topics.BIDS), b"never answered", b"oak", 0)
+            await asyncio.sleep(0.2)
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        return (await asyncio.wait(others, timeout=20))[1] if others else set()
+
+    try:
+        assert not asyncio.run(use_and_close())
+    finally:
+        node.send_signal(signal.SIGCONT)

@@ -63,16 +63,28 @@ def _contains_abort_marker(records: Any, batch: Any) -> bool:
 PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
+def _mend(client: Any, hooks: Hooks) -> None:
+    Connections.adopt(client, hooks)
+    loop = asyncio.get_running_loop()
+    loop.set_exception_handler(loop.get_exception_handler() or _log_stray_error)
+
+
 class Admin(AIOKafkaAdminClient):  # type: ignore[misc]
     def __init__(self, hooks: Hooks, **options: Any) -> None:
         super().__init__(**options)
-        Connections.adopt(self._client, hooks)
+        _mend(self._client, hooks)
 
 
 class Producer(AIOKafkaProducer):  # type: ignore[misc]
     def __init__(self, hooks: Hooks, **options: Any) -> None:
         super().__init__(**options)
-        Connections.adopt(self.client, hooks)
+        _mend(self.client, hooks)
+
+    async def stop(self) -> None:
+        """Sends nothing more. Whoever needs a record stored has waited for its receipt."""
+        self._closed = True
+        await self.client.close()
+        await self._sender.close()
 
 
 class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
@@ -83,7 +95,7 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
         self, hooks: Hooks, saw: Callable[[Any, int, int], None], on_reset: Callable[[], None], **options: Any
     ) -> None:
         super().__init__(**options)
-        Connections.adopt(self._client, hooks)
+        _mend(self._client, hooks)
         self._saw, self._on_reset = saw, on_reset
 
     async def start(self) -> None:
@@ -163,7 +175,7 @@ def cause_of(error: BaseException) -> str:
     return _MEANINGS.get(type(error)) or str(error) or plain
 
 
-def log_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+def _log_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """An exception handler for the event loop.
 
     A client that fails gives its error to each of its inner futures, and awaits only some. The rest would be

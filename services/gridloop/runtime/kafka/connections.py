@@ -97,9 +97,18 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
         self._ended = True
         if self._watching:
             self._watching.cancel()
+        for attempt in self._connecting:
+            _expire(attempt)
         for connection in list(self._conns.values()):
             _abort(connection, CloseReason.SHUTDOWN)
         await super().close()
+        if self._md_update_fut:
+            self._md_update_fut.cancel()
+
+    def force_metadata_update(self) -> Any:
+        if self._ended:
+            raise asyncio.CancelledError  # Or the task that asks would wait for ever.
+        return super().force_metadata_update()
 
     async def _get_conn(self, node_id: int, *, group: Any = ConnectionGroup.DEFAULT, **options: Any) -> Any:
         if self._ended:
@@ -108,12 +117,12 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
         connection = self._conns.get((node_id, group))
         if connection and connection.connected():
             return connection
-        if self._hooks.before_connecting:
-            await self._hooks.before_connecting()
         attempt = asyncio.timeout(None)
         try:
             async with attempt:
                 self._connecting[attempt] = node_id
+                if self._hooks.before_connecting:
+                    await self._hooks.before_connecting()
                 return await super()._get_conn(node_id, group=group, **options)
         except TimeoutError:
             return None
@@ -121,6 +130,8 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
             del self._connecting[attempt]
 
     def _on_connection_closed(self, connection: Any, reason: Any) -> None:
+        if self._ended:
+            return
         if reason in (CloseReason.CONNECTION_BROKEN, CloseReason.CONNECTION_TIMEOUT):
             self._hooks.on_loss()
         super()._on_connection_closed(connection, reason)
@@ -152,12 +163,17 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
         """What waited for the broker fails as if it had hung up, and aiokafka turns to its successors."""
         self.cluster._brokers.pop(node_id, None)
         for attempt, wanted in self._connecting.items():
-            if wanted == node_id and not attempt.expired():
-                attempt.reschedule(0)
+            if wanted == node_id:
+                _expire(attempt)
         for (other_end, _), connection in list(self._conns.items()):
             if other_end == node_id:
                 _abort(connection, CloseReason.CONNECTION_TIMEOUT)
         self.force_metadata_update()
+
+
+def _expire(attempt: asyncio.Timeout) -> None:
+    if not attempt.expired():
+        attempt.reschedule(0)
 
 
 def _abort(connection: Any, reason: Any) -> None:

@@ -165,8 +165,11 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
         """Work on one partition, and start it again after a failure without disturbing the others."""
         context, service, part = self._context, self._service, _part(number)
         timeout_s = usual_timeout_s(context.settings)
+        slow_commits = 0
 
         def progressed() -> None:
+            nonlocal slow_commits
+            slow_commits = 0
             context.probe.progressed(part)
             context.probe.progressed(_SESSION)
 
@@ -183,7 +186,9 @@ class _Session(ConsumerRebalanceListener):  # type: ignore[misc]
                 except LOST as error:
                     if owner.stopping:
                         raise
-                    if isinstance(error, SlowCommit) and error.is_large:
+                    # One slow commit is usual when a broker is lost. A second in a row needs the time.
+                    slow_commits = slow_commits + 1 if isinstance(error, SlowCommit) else 0
+                    if slow_commits > 1:
                         timeout_s = context.settings.transaction_timeout_s
                     probe.waiting("the broker")
                     await _pause_after(error, part, context, service)

@@ -5,8 +5,6 @@ from gridloop.runtime.live.settings import Settings
 SWEEP_S = 10
 """How often a broker looks for transactions that have timed out, unless it is set up otherwise."""
 
-_LARGE_MB = 1
-
 
 def usual_timeout_s(settings: Settings) -> float:
     """Short enough that a dead worker's transaction is swept away within ``transaction_timeout_s``."""
@@ -16,5 +14,3 @@ def usual_timeout_s(settings: Settings) -> float:
 class SlowCommit(TimeoutError):
     def __init__(self, size_mb: float, timeout_s: float) -> None:
         super().__init__(f"a commit of {size_mb:.1f} MB outlasted the {timeout_s:g} s that it was given")
-        self.is_large = size_mb >= _LARGE_MB
-        """Whether its size can be the cause. If so, later attempts get all of ``transaction_timeout_s``."""

@@ -15,7 +15,6 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from gridloop.contracts.errors import InputError
 from gridloop.runtime.kafka.broker import Broker
-from gridloop.runtime.kafka.clients import log_stray_error
 from gridloop.runtime.kafka.rewinds import Rewound
 from gridloop.runtime.live.health import Health, Probe, serving
 from gridloop.runtime.live.logs import json_logs, service_name
@@ -98,7 +97,6 @@ async def _run_until_stopped(
 ) -> None:
     """When the topics go backwards, all services start afresh, as they would in a new process."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
-    loop.set_exception_handler(log_stray_error)
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
 
