@@ -75,6 +75,8 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
+      # A lone broker has nobody to hand over to, and can lose commit markers by trying (KAFKA-20734).
+      KAFKA_CONTROLLED_SHUTDOWN_ENABLE: "false"
       KAFKA_HEAP_OPTS: -Xmx768m
     ports: ["127.0.0.1:9092:9094"]
     volumes: ["kafka:/var/lib/kafka/data"]

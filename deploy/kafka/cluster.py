@@ -151,6 +151,8 @@ def _settings_of(node: Node, controllers: Mapping[int, str]) -> dict[str, object
         "transaction.state.log.min.isr": copies // 2 + 1,
         "offsets.topic.num.partitions": 3,
         "transaction.state.log.num.partitions": 3,
+        # A lone broker has nobody to hand over to, and can lose commit markers by trying (KAFKA-20734).
+        "controlled.shutdown.enable": str(len(controllers) > 1).lower(),
         "group.initial.rebalance.delay.ms": 0,
         "log.cleaner.backoff.ms": 500,
         "log.cleaner.dedupe.buffer.size": 16 * 2**20,

@@ -43,6 +43,20 @@ def strict(strict_server, tmp_path):
         yield system.create_topics(1)
 
 
+@pytest.fixture(scope="module")
+def unchecked_server(tmp_path_factory):
+    """It takes records on a partition that their transaction has not named, and so will not mark."""
+    settings = {"transaction.partition.verification.enable": "false"}
+    with or_skip(local_cluster(tmp_path_factory.mktemp("unchecked"), settings=settings)) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def unchecked(unchecked_server, tmp_path):
+    with closing(System(unchecked_server, tmp_path)) as system:
+        yield system.create_topics(1)
+
+
 def tick(system, start=START):
     system.publish([Tick(writer="clock", known_at=start, interval_start=start)])
 
@@ -138,6 +152,35 @@ def test_a_commit_that_is_slow_again_gets_the_whole_transaction_timeout(system):
     tick(system)
     market.wait_for_log("outlasted the 5 s that it was given")
     assert wait_until(lambda: marked(system)) == [0]
+
+
+LOSES_A_MARKER = """
+from gridloop.runtime.kafka import owner
+
+async def send_all(broker, producer, records, send_all=owner.send_all):
+    if len(records) == 1:
+        return await send_all(broker, producer, records)
+    transaction, add = producer._txn_manager, producer._txn_manager.maybe_add_partition_to_txn
+    transaction.maybe_add_partition_to_txn = lambda place: place.topic.endswith("prices") or add(place)
+    receipts = await send_all(broker, producer, records)
+    transaction.maybe_add_partition_to_txn = add
+    return receipts
+
+owner.send_all = send_all
+"""
+
+
+@pytest.mark.parametrize("by", ["its writer", "a successor"])
+def test_a_commit_whose_marker_was_lost_is_made_visible(unchecked, by):
+    never_looks = "owner._REVIEW_S = 1000" if by == "a successor" else ""
+    market = patched_market(unchecked, LOSES_A_MARKER + never_looks, worker_name="market-0").wait_ready()
+    tick(unchecked)
+    if never_looks:
+        wait_until(lambda: "gridloop_decided_interval_timestamp_seconds{" in market.get("/metrics")[1])
+        market.kill()
+        assert not marked(unchecked)
+        unchecked.run("market", worker_name="market-0")
+    assert wait_until(lambda: marked(unchecked)) == [0]
 
 
 def test_an_expired_transactional_id_is_named_and_taken_again(strict):

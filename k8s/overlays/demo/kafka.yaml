@@ -41,6 +41,8 @@ spec:
             - {name: KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR, value: "1"}
             - {name: KAFKA_TRANSACTION_STATE_LOG_MIN_ISR, value: "1"}
             - {name: KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS, value: "0"}
+            # A lone broker has nobody to hand over to, and can lose commit markers by trying (KAFKA-20734).
+            - {name: KAFKA_CONTROLLED_SHUTDOWN_ENABLE, value: "false"}
             - {name: KAFKA_HEAP_OPTS, value: -Xmx768m}
           ports:
             - {name: kafka, containerPort: 9092}

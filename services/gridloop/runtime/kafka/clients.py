@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -215,6 +215,12 @@ async def transaction(producer: Any) -> AsyncIterator[None]:
         if outcome and outcome.done() and not outcome.cancelled() and (cause := outcome.exception()):
             raise cause from None
         raise
+
+
+def include(producer: Any, places: Iterable[Any]) -> None:
+    """Have the open transaction's marker also written to partitions that get none of its records."""
+    for place in places:
+        producer._txn_manager.maybe_add_partition_to_txn(place)
 
 
 async def close(client: Any) -> None:

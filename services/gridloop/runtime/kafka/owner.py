@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from contextvars import copy_context
@@ -16,10 +16,10 @@ from gridloop.contracts import codec
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Message
 from gridloop.contracts.registry import topic_of
-from gridloop.contracts.topics import TICKS, Topic
+from gridloop.contracts.topics import REJECTED, TICKS, Topic
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import STATE_TOPICS
-from gridloop.runtime.kafka.clients import read_from, started, transaction
+from gridloop.runtime.kafka.clients import include, read_from, started, transaction
 from gridloop.runtime.kafka.feed import Feed, Turn
 from gridloop.runtime.kafka.inbox import Inbox
 from gridloop.runtime.kafka.publisher import Outgoing, send_all
@@ -77,6 +77,8 @@ class Owner:
         self._group = group_of(context, service)
         self.stopping = False
         self._inbox: Inbox | None = None
+        self._written: dict[Any, int] = {}
+        self._to_confirm: dict[Any, int] = {}
 
     def stop(self) -> bool:
         """Ask it to end after this turn. False if it has not begun any, and can just be cancelled."""
@@ -102,9 +104,7 @@ class Owner:
                 self._producer = await stack.enter_async_context(started(producer))
                 consumer = await stack.enter_async_context(started(broker.consumer()))
             # The claim comes before the restore, which can take long, so that the last owner finds it.
-            await self._commit(
-                [(self._state_topic, self.number, OWNER_KEY, msgspec.json.encode(self._worker))], {}
-            )
+            await self._claim()
             await _take_turn(restoring, probe)
             try:
                 feed, offsets = await self._restore(consumer, probe)
@@ -119,6 +119,26 @@ class Owner:
             stack.callback(metrics.close)
             probe.ready()
             await self._work(feed, inbox, offsets, metrics, probe)
+
+    async def _claim(self) -> None:
+        """This commit also ends any earlier one whose marker the broker has lost.
+
+        A broker can skip the marker on a partition that is without a leader for a moment (KAFKA-20734). The
+        records there, and all after them, then stay hidden until the same producer's next marker.
+        """
+        claim = (self._state_topic, self.number, OWNER_KEY, msgspec.json.encode(self._worker))
+        await self._commit([claim], {}, also_marked=(*self._service.writes, REJECTED))
+
+    async def _confirm_commits(self) -> None:
+        """Claim again if what was committed before the last review still cannot be read."""
+        earlier, self._to_confirm, self._written = self._to_confirm, self._written, {}
+        if not earlier:
+            return
+        async with asyncio.timeout(_ANSWER_WITHIN_S):
+            ends = await self._asker.end_offsets(list(earlier))
+        if hidden := {place: offset for place, offset in earlier.items() if ends[place] <= offset}:
+            self._to_confirm |= hidden
+            await self._claim()
 
     async def _restore(self, consumer: Any, probe: Probe) -> tuple[Feed, dict[Topic, int]]:
         broker, service = self._broker, self._service
@@ -166,6 +186,7 @@ class Owner:
             if turn.taken or turn.decide_s:
                 probe.beat()
             if review:
+                await self._confirm_commits()
                 ends = await self._ask(self._asker.end_offsets)
                 lag = {topic.name: max(ends[topic] - offsets[topic], 0) for topic in ends}
                 metrics.waiting(lag, feed.partition.backlog())
@@ -206,7 +227,9 @@ class Owner:
         bookmark = Bookmark(BOOKMARK_FORMAT, self._broker.partitions, named, feed.clock_ahead_s)
         return self._state_topic, self.number, BOOKMARK_KEY, msgspec.json.encode(bookmark)
 
-    async def _commit(self, records: list[Outgoing], group_offsets: Mapping[Topic, int]) -> None:
+    async def _commit(
+        self, records: list[Outgoing], group_offsets: Mapping[Topic, int], also_marked: Iterable[Topic] = ()
+    ) -> None:
         """After any failure the state in memory is ahead of the topics, so the owner must be thrown away.
 
         The group's offsets are for tools that watch lag, and are sent only now and then.
@@ -215,6 +238,7 @@ class Owner:
         places = {self._broker.place(topic, self.number): offset for topic, offset in group_offsets.items()}
         try:
             async with asyncio.timeout(timeout_s), transaction(producer):
+                include(producer, [self._broker.place(topic, self.number) for topic in also_marked])
                 receipts = await send_all(self._broker, producer, records)
                 if places:
                     await producer.send_offsets_to_transaction(places, self._group)
@@ -222,6 +246,7 @@ class Owner:
             size_mb = sum(len(value or b"") for *_, value in records) / 1e6
             raise SlowCommit(size_mb, timeout_s) from None
         self.claimed_at = receipts[-1].offset
+        self._written |= {receipt.topic_partition: receipt.offset for receipt in receipts}
 
 
 def group_of(context: Context, service: Service) -> str:
