@@ -174,6 +174,21 @@ tests:
               runbook: docs/runbook.md#gridloopenrolmentrefused
       - {alertname: GridloopEnrolmentRefused, eval_time: 75m}
 
+  - name: a feeder is set aside, and then resumed
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_set_aside_intervals{service="market", feeder="oak"}', values: _x5 1x4 2x4 stale}
+    alert_rule_test:
+      - {alertname: GridloopFeederSetAside, eval_time: 4m}
+      - alertname: GridloopFeederSetAside
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: market, feeder: oak}
+            exp_annotations:
+              summary: market has set oak aside after a fault.
+              runbook: docs/runbook.md#gridloopfeedersetaside
+      - {alertname: GridloopFeederSetAside, eval_time: 17m}
+
   - name: a processor and the monitor cannot keep up
     interval: 1m
     input_series:

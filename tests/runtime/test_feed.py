@@ -11,10 +11,13 @@ from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.rejection import Rejection
+from gridloop.contracts.set_aside import ResumeFeeder
+from gridloop.runtime.hosts import isolation
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.feed import Feed
 from gridloop.runtime.kafka.follower import Record
 from gridloop.runtime.processor import Processor, Service
+from tests.runtime.hosts.faulty import with_fault
 
 NOON = 1_800_014_400
 
@@ -38,11 +41,17 @@ class Witness(Processor[Nothing]):
         )
 
 
+class Biller(Processor[Nothing]):
+    state_type = Nothing
+    stage = "delivery"
+    writes = (topics.LEDGER,)
+
+
 class Log:
     """One partition of each topic. Records are fetched only when a test says so."""
 
-    def __init__(self, most_held=1000, partitions=1):
-        self.service = Service("market", (Witness,))
+    def __init__(self, most_held=1000, partitions=1, service=None):
+        self.service = service or Service("market", (Witness,))
         self.feed = Feed(Partition(self.service), partitions, most_held)
         self.stored = {topic: [] for topic in self.service.reads}
         self.queues = {topic: deque() for topic in self.stored}
@@ -90,6 +99,20 @@ def test_a_deadline_waits_for_input_that_is_stored_but_not_yet_fetched():
     log.write(tick(NOON), *forecast(NOON), deadline(NOON))
     assert log.turn(NOON + 106, unfetched=[topics.FORECASTS]) == []
     assert [seen.power_kw for seen in log.turn(NOON + 106)] == [1]
+
+
+def test_a_partition_that_can_keep_no_more_leaves_its_input_on_the_broker_but_hears_the_order(monkeypatch):
+    monkeypatch.setattr(isolation, "KEPT_BYTES_AT_LEAST", 1)
+    broken = [True]
+    log = Log(most_held=3, service=with_fault(Service("market", (Witness, Biller)), lambda step: broken))
+    for start in range(NOON, NOON + 6000, 300):
+        log.write(tick(start), *forecast(start), deadline(start))
+    assert [fault.status for fault in log.turn(NOON + 6000)] == ["full"]
+    assert log.feed.partition.backlog() <= 3
+
+    broken.clear()
+    log.write(ResumeFeeder(writer="operator", known_at=NOON + 6000, feeder_id="oak"))
+    assert [m.power_kw for m in log.turn(NOON + 6000) if isinstance(m, FeederReading)] == [1] * 20
 
 
 def test_a_deadline_forces_a_decision_on_input_that_never_came():

@@ -32,7 +32,9 @@ CONTROLS = Topic(
     "controls", "Comfort, opt-outs and operators' orders.", (DRIVER,), compacted=True, retention_days=None
 )
 CREDENTIALS = Topic("credentials", "Hashes of clients' secrets.", compacted=True, retention_days=None)
-AUDIT = Topic("audit", "Who changed what.", compacted=True, retention_days=None)
+AUDIT = Topic(
+    "audit", "Who changed what, and which feeders are set aside.", compacted=True, retention_days=None
+)
 TICKS = Topic("ticks", "The start of each interval, and its deadlines.", zone_wide=True)
 WHOLESALE_PRICES = Topic("wholesale-prices", "ERCOT's prices.", (DRIVER,), zone_wide=True)
 WEATHER = Topic("weather", "Observed and forecast weather.", (DRIVER,), zone_wide=True)

@@ -18,7 +18,7 @@ from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecuritySch
 from gridloop.contracts.errors import InputError
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
-from gridloop.gateway.routes import clients, devices, enrolment, history, household, openadr, operator, pages
+from gridloop.gateway.routes import clients, devices, enrolment, faults, history, household, openadr, operator, pages
 from gridloop.gateway.settings import MOST_BODY_BYTES
 from gridloop.gateway.status import StatusSchema
 
@@ -47,7 +47,7 @@ async def _before_send(message: Any, scope: Any) -> None:
 
 def make_app(gateway: Gateway) -> Litestar:
     flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
-    modules = (clients, devices, enrolment, household, history, operator, openadr, pages)
+    modules = (clients, devices, enrolment, household, history, operator, faults, openadr, pages)
     parts = gateway.parts
     return Litestar(
         [

@@ -9,6 +9,7 @@ from gridloop.contracts.clock import Deadline, Mark, Tick
 from gridloop.contracts.credentials import Credential
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.message import Effective, Message
+from gridloop.contracts.set_aside import FeederFault
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
@@ -31,6 +32,8 @@ class GatewayState:
         self.credentials: dict[str, Credential] = {}
         self.changes: dict[str, Change] = {}
         """The most recent, by their keys."""
+        self.faults: dict[str, FeederFault] = {}
+        """The feeders that are set aside or catching up, by the messages' keys."""
         self.closed = False
         self._decisions: dict[str, list[Message]] = {}
         self._signals: dict[str, FeederSignals] = {}
@@ -52,6 +55,10 @@ class GatewayState:
             self.changes[message.key] = message
             if len(self.changes) > 2 * RECENT_CHANGES:
                 self.changes = {change.key: change for change in self.recent_changes()}
+        elif isinstance(message, FeederFault):
+            self.faults[message.key] = message
+            if message.status == "recovered":
+                del self.faults[message.key]
         elif message.topic in topics.DECISIONS:
             self._decisions.setdefault(message.feeder_id, []).append(message)
             self._changed.add(message.feeder_id)

@@ -6,6 +6,7 @@ from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.registry import AnyMessage
 from gridloop.runtime.homes.roster import Roster, Rows
+from gridloop.runtime.saving.state import SavedOnce
 
 METER_KWH = "meter_kwh"
 EXEMPT = "exempt"
@@ -43,7 +44,7 @@ class Page(Struct, frozen=True, gc=False):
     messages: tuple[AnyMessage, ...]
 
 
-class Terms(Struct, frozen=True):
+class Terms(SavedOnce, frozen=True):
     """The feeder's record as the day began, and each home's last enrolment while it was active that day."""
 
     feeder: Feeder

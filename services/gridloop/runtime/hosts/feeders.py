@@ -19,6 +19,14 @@ class Latest(Struct):
     weather: dict[str, Weather] = field(default_factory=dict)
     limits: dict[str, list[FeederLimits]] = field(default_factory=dict)
 
+    def of(self, feeder: Feeder) -> "Latest":
+        """The part that concerns one feeder."""
+        return Latest(
+            prices={point: price for point, price in self.prices.items() if point == feeder.settlement_point},
+            weather={place: seen for place, seen in self.weather.items() if place == feeder.weather_place},
+            limits={feeder.feeder_id: self.limits.get(feeder.feeder_id, [])},
+        )
+
     def take_limits(self, new: FeederLimits, now: int) -> None:
         """Limits for the present come last, so that they hold over those that were planned ahead."""
         before = self.limits.get(new.feeder_id, ())

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.clock import Mark, Tick
@@ -17,13 +16,14 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Batch, Header, Message
 from gridloop.contracts.registry import topic_of
 from gridloop.contracts.rejection import MOST_QUOTED_CHARACTERS
+from gridloop.contracts.set_aside import FeederFault, ResumeFeeder
 from gridloop.contracts.topics import DRIVER, GATEWAY, Topic
 from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState, HomeBlock
-from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.hosts.feeders import Feeders, Latest
 from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Source
-from gridloop.runtime.hosts.steps import new_step
-from gridloop.runtime.processor import FeederProcessors, Service, Step, rejection
+from gridloop.runtime.hosts.isolation import IsolatedFeeder, SetAside
+from gridloop.runtime.hosts.kept_input import IntervalInput
+from gridloop.runtime.processor import Service, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
 from gridloop.runtime.saving.state import FIRST_FORMAT, Path, Snapshots, rebuild
 
@@ -44,8 +44,12 @@ class Partition:
             for feeder_id, state in tree.get("feeders", {}).items()
         }
         self._feeders = Feeders(enrolments=enrolments, latest=rebuild(tree.get("latest", {}), Latest))
-        self._processors = {
-            feeder_id: FeederProcessors(service, tree["processors"][feeder_id]) for feeder_id in enrolments
+        set_aside = {name: rebuild(saved, SetAside) for name, saved in tree.get("set_aside", {}).items()}
+        self._work = {
+            feeder_id: IsolatedFeeder(
+                service, feeder_id, tree["processors"][feeder_id], set_aside.get(feeder_id)
+            )
+            for feeder_id in enrolments
         }
         self._driver_sources = self._buffer.sources([DRIVER])
         self._sources: list[Source] | None = None
@@ -72,7 +76,16 @@ class Partition:
 
     def can_advance(self) -> bool:
         tick = self._buffer.next_tick
-        return tick is not None and (self._buffer.is_forced(tick) or not self._unmarked(tick))
+        ready = tick is not None and (self._buffer.is_forced(tick) or not self._unmarked(tick))
+        return ready and not self.is_full()
+
+    def faults(self) -> list[FeederFault]:
+        """The feeders that are set aside, or catching up."""
+        return [fault for own in self._work.values() if (fault := own.fault(self.done))]
+
+    def is_full(self) -> bool:
+        """Whether a feeder's kept input is at its bound. The partition then waits for an order."""
+        return any(fault.status == "full" for fault in self.faults())
 
     def backlog(self) -> int:
         """How many messages are held back, for a host that bounds its buffers."""
@@ -80,6 +93,11 @@ class Partition:
 
     def receive(self, message: Message) -> list[Message]:
         """Take a message that is known to be well formed. Returns any rejection."""
+        if isinstance(message, ResumeFeeder):
+            # It is not held for its interval, which a full partition would never reach.
+            if message.feeder_id in self._work:
+                self._work[message.feeder_id].resume()
+            return []
         if reason := self._buffer.admit(message):
             return [self._rejection(message, reason)]
         if isinstance(message, Feeder):
@@ -127,9 +145,14 @@ class Partition:
         ]
         due = self._feeders.take(self._buffer.release(), start)
         outputs += [self._rejection(refused.message, refused.reason) for refused in due.refused]
-        for enrolments in self._feeders.enrolments.values():
-            roster = enrolments.roster(start)
-            outputs += self._decide(tick, roster, due.of(roster.feeder), missing)
+        for feeder_id, enrolments in self._feeders.enrolments.items():
+            if feeder_id not in self._work:
+                self._work[feeder_id] = IsolatedFeeder(self.service, feeder_id)
+            messages = due.of(enrolments.state.feeder)
+            interval = IntervalInput(
+                tick=tick, messages=messages, latest=self._feeders.latest, missing=missing
+            )
+            outputs += self._work[feeder_id].decide(interval, enrolments, self._buffer.now)
         name = self.service.name
         for topic in self.service.writes:
             outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
@@ -141,28 +164,12 @@ class Partition:
             _BUFFER_KEY: self._buffer.snapshot(),
             "latest": self._feeders.latest,
             "feeders": {feeder_id: own.state for feeder_id, own in self._feeders.enrolments.items()},
-            "processors": {feeder_id: own.states() for feeder_id, own in self._processors.items()},
+            "processors": {feeder_id: own.processors.states() for feeder_id, own in self._work.items()},
         }
-        state_format = max((own.state_format() for own in self._processors.values()), default=FIRST_FORMAT)
+        if set_aside := {feeder_id: own.set_aside for feeder_id, own in self._work.items() if own.set_aside}:
+            tree["set_aside"] = set_aside
+        state_format = max((own.state_format() for own in self._work.values()), default=FIRST_FORMAT)
         return self._snapshots.save(tree, state_format)
-
-    def _decide(
-        self, tick: Tick, roster: Roster, messages: list[Message], missing: tuple[str, ...]
-    ) -> list[Message]:
-        """One feeder's outputs for one interval."""
-        feeder = roster.feeder
-        if feeder.feeder_id not in self._processors:
-            self._processors[feeder.feeder_id] = FeederProcessors(self.service)
-        if self.service.name not in feeder.writers:
-            return []
-        now = tick.interval_start if tick.writer == DRIVER else self._buffer.now
-        latest = self._feeders.latest
-        step = new_step(
-            self.service, tick, roster, messages=messages, latest=latest, now=now, missing=missing
-        )
-        step.messages = [_known_homes_only(m, step) if isinstance(m, Batch) else m for m in step.messages]
-        self._processors[feeder.feeder_id].act(step)
-        return step.outputs
 
     def _unmarked(self, tick: Tick) -> list[Source]:
         """The sources that the tick waits for. The driver is first, for its records list the others."""
@@ -198,17 +205,6 @@ class Partition:
 
 def _revive_homes(path: Path, piece: Any) -> Any:
     match path:
-        case ("feeders", _, "blocks", _):
+        case ("feeders", _, "blocks", _) | ("set_aside", _, "kept", "enrolments", "blocks", _):
             return rebuild(piece, HomeBlock)
     return piece
-
-
-def _known_homes_only(batch: Batch, step: Step) -> Batch:
-    """The batch without the rows of homes that are not enrolled, which are rejected."""
-    try:
-        step.roster.rows(batch.home_ids)
-    except KeyError:
-        known = np.array([home_id in step.roster.row_of for home_id in batch.home_ids])
-        step.reject(batch, "unknown home", batch.only(~known).home_ids)
-        return batch.only(known)
-    return batch

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from gridloop.contracts.clock import Deadline, Tick
 from gridloop.contracts.message import Message
-from gridloop.contracts.topics import DRIVER, GATEWAY, TICKS, Topic
+from gridloop.contracts.topics import CONTROLS, DRIVER, GATEWAY, TICKS, Topic
 from gridloop.runtime.hosts.input_buffer import FAR_FUTURE_S
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.runtime.kafka.broker import partition_of
@@ -98,6 +98,7 @@ class Feed:
                 if (
                     turn.taken > before
                     or self.partition.can_advance()
+                    or self.partition.is_full()
                     or not self._may_force(queues, fetched)
                 ):
                     break
@@ -135,6 +136,8 @@ class Feed:
         return turn.taken > before
 
     def _awaited(self) -> set[str]:
+        if self.partition.is_full():
+            return {CONTROLS.name}  # The order to resume comes there.
         if self.clock_ahead_s is not None and self.partition.can_advance():
             return set()
         return {key.partition("/")[0] for key in self.partition.waiting_for() if not key.endswith(GATEWAY)}

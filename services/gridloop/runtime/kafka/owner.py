@@ -192,8 +192,9 @@ class Owner:
                 metrics.waiting(lag, feed.partition.backlog())
                 if not any(lag.values()):
                     self._progressed()
-                # With no tick to act on there is nothing to do, however much other input waits.
-                if offsets != reviewed or not lag[TICKS.name]:
+                metrics.set_aside(feed.partition.faults())
+                # With no tick that it may act on there is nothing to do, however much other input waits.
+                if offsets != reviewed or not lag[TICKS.name] or feed.partition.is_full():
                     probe.beat()
                 review_at, reviewed = time.monotonic() + min(_REVIEW_S, settings.stall_s / 3), offsets
             # A tick may wait for a transaction's marker, whose arrival wakes nobody.

@@ -10,6 +10,7 @@ from gridloop.contracts.clock import Mark
 from gridloop.contracts.message import Message
 from gridloop.contracts.rejection import Rejection
 from gridloop.runtime.processor import OutputGauge
+from gridloop.contracts.set_aside import FeederFault
 
 _BUCKETS_S = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
 
@@ -37,6 +38,12 @@ class Metrics:
         self.degraded = counter("degraded_intervals", "Feeder-intervals with an input missing.", "service")
         self.rejections = counter("rejections", "Messages sent to the rejected topic.", "service", "topic")
         self.reconnections = counter("reconnections", "Times that the broker was lost.", "service")
+        self.kept = gauge(
+            "set_aside_intervals", "Intervals kept for a feeder that is set aside.", "service", "feeder"
+        )
+        self.room_used = gauge(
+            "set_aside_room_used", "Its kept input, as a share of the bound.", "service", "feeder"
+        )
         self.clock = gauge("clock_timestamp_seconds", "The clock's time when it last spoke.", "service")
         self._registry = registry
         self._of_outputs: dict[str, Gauge] = {}
@@ -75,6 +82,17 @@ class PartitionMetrics:
         for topic, records in lag.items():
             self._set(self._all.lag, records, self._service, topic, self._partition)
         self._set(self._all.held, held, self._service, self._partition)
+
+    def set_aside(self, faults: Iterable[FeederFault]) -> None:
+        """A feeder's series go when it has recovered."""
+        by_labels = {(self._service, fault.feeder_id): fault for fault in faults}
+        for gauge in (self._all.kept, self._all.room_used):
+            for labels in self._shown[gauge] - by_labels.keys():
+                self._shown[gauge].remove(labels)
+                gauge.remove(*labels)
+        for labels, fault in by_labels.items():
+            self._set(self._all.kept, fault.kept_intervals, *labels)
+            self._set(self._all.room_used, fault.room_used, *labels)
 
     def committed(self, outputs: Iterable[Message], decide_s: Iterable[float]) -> None:
         for seconds in decide_s:

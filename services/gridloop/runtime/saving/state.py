@@ -28,6 +28,10 @@ Path = tuple[str | int, ...]
 T = TypeVar("T")
 
 
+class SavedOnce(msgspec.Struct, frozen=True):
+    """A large field of a mutable struct that is treated as a dictionary's frozen entry is."""
+
+
 class Condensed(msgspec.Struct, frozen=True):
     """An entry of a dictionary that is saved in a form of its own, and so must be revived as it is loaded."""
 
@@ -67,7 +71,7 @@ class Snapshots:
             for number in range(max(len(blocks), len(known))):
                 if digests[number : number + 1] != known[number : number + 1]:
                     changes[_name(path, number)] = blocks[number] if number < len(blocks) else None
-            self._saved[path] = _Saved(value if _is_frozen(value) else None, digests)
+            self._saved[path] = _Saved(value if is_frozen(value) else None, digests)
         for path, gone in before.items():
             changes.update((_name(path, number), None) for number in range(len(gone.digests)))
         return changes
@@ -93,7 +97,7 @@ class Snapshots:
             ordered = [block for _, block in sorted(pieces[path].items())]
             value = revive(path, unpack(b"".join(ordered)))
             digests = tuple(sha256(block).digest() for block in ordered)
-            self._saved[path] = _Saved(value if _is_frozen(value) else None, digests)
+            self._saved[path] = _Saved(value if is_frozen(value) else None, digests)
             parent = tree
             for step in path[:-1]:
                 parent = parent[step]
@@ -117,8 +121,15 @@ def _name(path: Path, number: int) -> str:
     return json.dumps([*path, number], separators=(",", ":"))
 
 
-def _is_frozen(value: object) -> bool:
+def is_frozen(value: object) -> bool:
     return isinstance(value, msgspec.Struct) and value.__struct_config__.frozen
+
+
+def _is_own_piece(part: object) -> bool:
+    """Whether a field of a mutable struct is saved apart from the others."""
+    if isinstance(part, msgspec.Struct):
+        return isinstance(part, SavedOnce) or not is_frozen(part)
+    return isinstance(part, dict) and bool(part)
 
 
 def _pieces(path: Path, entries: Mapping[Any, Any]) -> Iterator[tuple[Path, Any]]:
@@ -127,13 +138,9 @@ def _pieces(path: Path, entries: Mapping[Any, Any]) -> Iterator[tuple[Path, Any]
             # Its keys are saved in order, for a restored dictionary must be walked as the first one was.
             yield (*path, key), dict.fromkeys(value)
             yield from _pieces((*path, key), value)
-        elif isinstance(value, msgspec.Struct) and not _is_frozen(value):
+        elif isinstance(value, msgspec.Struct) and not is_frozen(value):
             fields = msgspec.structs.asdict(value)
-            nested = {
-                name: part
-                for name, part in fields.items()
-                if isinstance(part, dict | msgspec.Struct) and part and not _is_frozen(part)
-            }
+            nested = {name: part for name, part in fields.items() if _is_own_piece(part)}
             yield (*path, key), {name: part for name, part in fields.items() if name not in nested}
             yield from _pieces((*path, key), nested)
         else:
