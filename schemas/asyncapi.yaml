@@ -83,6 +83,8 @@ channels:
         $ref: "#/components/messages/operator-limit"
       opt-out:
         $ref: "#/components/messages/opt-out"
+      resume-feeder:
+        $ref: "#/components/messages/resume-feeder"
       strike-order:
         $ref: "#/components/messages/strike-order"
     bindings:
@@ -103,10 +105,12 @@ channels:
         bindingVersion: "0.5.0"
   audit:
     address: "gridloop.audit"
-    description: "Who changed what."
+    description: "Who changed what, and which feeders are set aside."
     messages:
       change:
         $ref: "#/components/messages/change"
+      feeder-fault:
+        $ref: "#/components/messages/feeder-fault"
     bindings:
       kafka:
         topicConfiguration:
@@ -671,6 +675,18 @@ components:
             type: "string"
             description: "{feeder_id}"
           bindingVersion: "0.5.0"
+    feeder-fault:
+      name: "feeder-fault"
+      description: |
+        How a feeder stands in the service `writer`. It is written in each interval until it has recovered.
+      payload:
+        $ref: "./feeder-fault.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/fault/{writer}"
+          bindingVersion: "0.5.0"
     feeder-forecast:
       name: "feeder-forecast"
       description: |
@@ -973,6 +989,18 @@ components:
           key:
             type: "string"
             description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    resume-feeder:
+      name: "resume-feeder"
+      description: |
+        Each service that has set the feeder aside tries it once more, from its next interval on.
+      payload:
+        $ref: "./resume-feeder.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{feeder_id}"
           bindingVersion: "0.5.0"
     service-levels:
       name: "service-levels"

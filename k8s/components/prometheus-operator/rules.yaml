@@ -86,6 +86,13 @@ spec:
     - record: service:gridloop_lag_records:sum
       expr: sum by (service) (gridloop_lag_records) or label_replace(max(sum by (instance) (gridloop_monitor_lag_records)),
         "service", "monitor", "", "")
+    - alert: GridloopFeederSetAside
+      expr: max by (service, feeder) (gridloop_set_aside_intervals) > 0
+      labels:
+        severity: critical
+      annotations:
+        summary: '{{ $labels.service }} has set {{ $labels.feeder }} aside after a fault.'
+        runbook: docs/runbook.md#gridloopfeedersetaside
     - alert: GridloopLagGrowing
       expr: service:gridloop_lag_records:sum > 500 and service:gridloop_lag_records:sum > service:gridloop_lag_records:sum
         offset 10m

@@ -6,13 +6,12 @@ import typer
 
 from gridloop.contracts import timegrid
 from gridloop.contracts.errors import InputError
-from gridloop.terminal.live_options import COMMAND_WAIT_S, Config, Kafka, TopicPrefix, broker_of, complete
+from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.terminal.options import Json
 from gridloop.terminal.output import print_json
 
 if TYPE_CHECKING:
     from gridloop.contracts.set_aside import FeederFault
-    from gridloop.runtime.kafka.broker import Broker
 
 
 def register(app: typer.Typer) -> None:
@@ -32,7 +31,9 @@ def list_faults(
 
     Example: gridloop faults list --kafka 127.0.0.1:9092
     """
-    faults = complete(_read_faults(broker_of(kafka, topic_prefix, config)))
+    from gridloop.runtime.kafka.faults import read_faults
+
+    faults = complete(read_faults(broker_of(kafka, topic_prefix, config)))
     if as_json:
         print_json({"faults": faults})
     else:
@@ -54,45 +55,15 @@ def resume(
     """
     if every_feeder == bool(feeders):
         raise InputError("name the feeders to resume, or give --all")
-    resumed = complete(_resume(broker_of(kafka, topic_prefix, config), feeders, changed_by))
+    from gridloop.runtime.kafka.faults import order_resumption
+
+    resumed = complete(order_resumption(broker_of(kafka, topic_prefix, config), feeders, changed_by))
     if as_json:
         print_json({"resumed": resumed})
     elif resumed:
         print(f"To be tried again from the next interval: {', '.join(resumed)}. See: gridloop faults list")
     else:
         print("No feeder is set aside.")
-
-
-async def _read_faults(broker: "Broker") -> list["FeederFault"]:
-    from gridloop.contracts.set_aside import FeederFault
-    from gridloop.runtime.kafka.follower import Follower
-
-    latest: dict[str, FeederFault] = {}
-    async with Follower(broker, [FeederFault.topic], wait_s=COMMAND_WAIT_S) as follower:
-        async for record in follower.history():
-            if isinstance(message := record.message(), FeederFault):
-                latest[message.key] = message
-    return [fault for _, fault in sorted(latest.items()) if fault.status != "recovered"]
-
-
-async def _resume(broker: "Broker", named: list[str] | None, changed_by: str) -> list[str]:
-    from gridloop.contracts.audit import change_of
-    from gridloop.contracts.set_aside import ResumeFeeder
-    from gridloop.runtime.kafka.clock import system_time
-    from gridloop.runtime.kafka.publisher import Publisher
-
-    waiting = sorted({fault.feeder_id for fault in await _read_faults(broker) if fault.awaits_order})
-    feeders = sorted(set(named)) if named else waiting
-    for feeder in feeders:
-        if feeder not in waiting:
-            others = ", ".join(waiting[:10]) or "none"
-            raise InputError(f"no feeder {feeder!r} waits to be resumed; among those that do: {others}")
-    now = await system_time(broker, COMMAND_WAIT_S)
-    async with Publisher(broker, wait_s=COMMAND_WAIT_S) as publisher:
-        for feeder in feeders:
-            order = ResumeFeeder(writer="operator", known_at=now, feeder_id=feeder, changed_by=changed_by)
-            await publisher.publish([order, change_of(order, changed_by or "gridloop faults resume")])
-    return feeders
 
 
 def _described(fault: "FeederFault") -> str:

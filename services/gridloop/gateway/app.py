@@ -18,7 +18,17 @@ from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecuritySch
 from gridloop.contracts.errors import InputError
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
-from gridloop.gateway.routes import clients, devices, enrolment, faults, history, household, openadr, operator, pages
+from gridloop.gateway.routes import (
+    clients,
+    devices,
+    enrolment,
+    faults,
+    history,
+    household,
+    openadr,
+    operator,
+    pages,
+)
 from gridloop.gateway.settings import MOST_BODY_BYTES
 from gridloop.gateway.status import StatusSchema
 

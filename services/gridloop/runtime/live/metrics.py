@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.message import Message
 from gridloop.contracts.rejection import Rejection
-from gridloop.runtime.processor import OutputGauge
 from gridloop.contracts.set_aside import FeederFault
+from gridloop.runtime.processor import OutputGauge
 
 _BUCKETS_S = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
 
