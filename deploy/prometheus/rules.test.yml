@@ -25,6 +25,8 @@ tests:
       - {series: 'up{job="gridloop", component="market"}', values: 1x20 0x2 1x37}
       - {series: 'gridloop_fleet_homes', values: 437x20 _x2 437x38}
       - {series: 'gridloop_monitor_redis_up', values: 1x20 0x2 1x37}
+      # A healthy feeder has no sample of this.
+      - {series: 'gridloop_set_aside_intervals{service="market", feeder="oak"}', values: _x60}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 60m, exp_samples: []}
 

@@ -34,7 +34,7 @@ SCENARIO = {
     "programs": ["flat", "hedge"],
     "flat_rate": 1000 * FLAT_USD_KWH,
     "mix": {"market": 0.5, "dapp": 0.25, "priority": 0.25},
-    "tariff": {"post_every_s": 3600},
+    "tariff": {"post_every_s": 1800},
 }
 
 
@@ -58,10 +58,11 @@ def as_released(system, first_release):
 
 
 def spiked_evening():
-    """From 18:00 to 01:00, with an hour of high prices from 19:00."""
-    calm = hours_of_history(first_hour=18, hours=7)
-    hour = (calm.prices.interval_start - calm.prices.interval_start[0]) // 3600
-    return replace(calm, prices=replace(calm.prices, price_usd_mwh=np.where(hour == 1, 2000.0, 30.0)))
+    """From 21:00 to 01:00, with high prices from 21:30 to 22:15."""
+    calm = hours_of_history(first_hour=21, hours=4)
+    minute = (calm.prices.interval_start - calm.prices.interval_start[0]) // 60
+    high = (minute >= 30) & (minute < 75)
+    return replace(calm, prices=replace(calm.prices, price_usd_mwh=np.where(high, 2000.0, 30.0)))
 
 
 def partitions_of(worker):
@@ -105,13 +106,13 @@ def test_the_ledger_has_nothing_lost_or_twice_after_an_upgrade_in_mid_day(system
 
     old_one_joins(PARTITIONS)
     replay.play(
-        at(0.22, upgrade),  # Within the hedge's event.
-        at(0.45, old_one_joins),
-        at(0.65, lambda: (leaves(0), join(1))),  # The old worker has had each partition's new state.
-        at(0.93, lambda: leaves(0)),  # They were mixed across midnight.
-        ticks_at_once=3,
+        at(0.24, upgrade),  # Within the hedge's event.
+        at(0.5, old_one_joins),  # It takes one partition back, and they are mixed across midnight.
+        at(0.82, lambda: leaves(1)),
+        ticks_at_once=4,
     )
 
+    assert [partitions_of(worker) for worker in replay.workers] == [dict.fromkeys(services, PARTITIONS)]
     postings = system.messages(Postings)
     assert system.messages(Rejection) == []
     assert_each_posting_is_there_once_and_balances(postings)

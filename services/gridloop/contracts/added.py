@@ -42,7 +42,7 @@ def trimmed(value: Any) -> Any:
     if not _needs_trimming(kind):
         return value
     if kind is dict:
-        if any(map(_needs_trimming, set(map(type, value.values())))):
+        if value and any(map(_needs_trimming, set(map(type, value.values())))):
             return {key: trimmed(entry) for key, entry in value.items()}
         return value
     if kind is list or kind is tuple:
@@ -52,12 +52,19 @@ def trimmed(value: Any) -> Any:
 
 def _trimmed_struct(record: Struct) -> Struct:
     defaults, nested = _layout(type(record))
-    result = copy(record)
+    changes = {}
     for name in nested:
-        structs.force_setattr(result, name, trimmed(getattr(record, name)))
+        part = getattr(record, name)
+        if part is not None and (shorter := trimmed(part)) is not part:
+            changes[name] = shorter
     for name, default in defaults.items():
         if is_default(getattr(record, name), default):
-            structs.force_setattr(result, name, UNSET)  # msgspec's encoders skip it.
+            changes[name] = UNSET  # msgspec's encoders skip it.
+    if not changes:
+        return record
+    result = copy(record)  # Unlike ``replace``, this runs none of the struct's own checks.
+    for name, value in changes.items():
+        structs.force_setattr(result, name, value)
     return result
 
 

@@ -1,5 +1,6 @@
 """Messages as JSON, and the checks that everything from outside must pass."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar, get_args
 
@@ -11,7 +12,7 @@ from gridloop.contracts.arrays import Bools
 from gridloop.contracts.clock import Mark
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import SCHEMA_VERSION, Batch, Effective, Message, Name
-from gridloop.contracts.registry import AnyMessage, topic_of
+from gridloop.contracts.registry import MESSAGE_TYPES, AnyMessage, topic_of
 from gridloop.contracts.topics import REJECTED, TOPICS, Topic
 
 M = TypeVar("M", bound=Message)
@@ -72,6 +73,17 @@ _DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(AnyMessage, dec_h
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
+def _strict_decoder(kind: type[Message]) -> msgspec.json.Decoder[Any]:
+    """It reads no value, and refuses a name that is not among the message's fields."""
+    fields = [(name, msgspec.Raw, None) for name in ("type", *kind.__struct_fields__)]
+    return msgspec.json.Decoder(
+        msgspec.defstruct(kind.__name__, fields, forbid_unknown_fields=True, gc=False)
+    )
+
+
+_STRICT = {kind: _strict_decoder(kind) for kind in MESSAGE_TYPES.values() if issubclass(kind, Effective)}
+
+
 def encode(message: Message) -> bytes:
     return _ENCODER.encode(trimmed(message))
 
@@ -110,8 +122,12 @@ def checked(message: M) -> M:
     return result.message
 
 
-def _unknown_fields(message: Message, value: bytes) -> tuple[str, ...]:
+def _unknown_fields(message: Effective, value: bytes) -> tuple[str, ...]:
     try:
+        # Most records have none, and this finds that out several times faster than listing their fields.
+        with suppress(msgspec.ValidationError):
+            _STRICT[type(message)].decode(value)
+            return ()
         names = _FIELDS.decode(value).keys()
     except UnicodeDecodeError as error:
         raise InputError(f"broken JSON: {error}") from None
