@@ -322,6 +322,8 @@ channels:
     address: "gridloop.ledger"
     description: "Postings, with homes under pseudonyms."
     messages:
+      credit-statement:
+        $ref: "#/components/messages/credit-statement"
       hedge-delivery:
         $ref: "#/components/messages/hedge-delivery"
       hedge-deployment:
@@ -612,6 +614,18 @@ components:
           key:
             type: "string"
             description: "{client_id}"
+          bindingVersion: "0.5.0"
+    credit-statement:
+      name: "credit-statement"
+      description: |
+        What the homes with a credit have been worth so far in a month. A later one takes its place.
+      payload:
+        $ref: "./credit-statement.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
           bindingVersion: "0.5.0"
     deadline:
       name: "deadline"

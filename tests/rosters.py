@@ -14,13 +14,14 @@ from gridloop.runtime.homes.roster import Roster
 DATE = date(2030, 8, 9)
 MIDNIGHT = day_bounds(DATE, DEFAULT_TIMEZONE)[0]
 HEADER = {"writer": "test", "known_at": 0, "feeder_id": "oak"}
+_NAMES = [*"abcdefgh", *(f"h{number}" for number in range(8, 500))]
 
 
 def roster(*homes, controls=(), **feeder):
     """Each home is given by its fields. Their ids are a, b, c and so on, and their accounts A, B, C."""
     enrolled = [
         Home(**HEADER, home_id=name, account=name.upper(), **fields)
-        for name, fields in zip("abcdefgh", homes, strict=False)
+        for name, fields in zip(_NAMES, homes, strict=False)
     ]
     return Roster(Feeder(**HEADER, writers=(), **feeder), enrolled, controls)
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
+from gridloop.settlement.books import Charge
 from gridloop.settlement.day import Day
-from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Page, column
+from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, RULES, Page, column
 from tests.rosters import DATE, MIDNIGHT
 
 
@@ -25,6 +26,7 @@ def make_day(
     columns=(),
     days_on=0,
     price_before=None,
+    rules=RULES,
 ):
     """Each table maps an interval's number to a value for each home. ``device_kw`` has one for each kind."""
     tables = {METER_KWH: meter_kwh or {}, EXEMPT: exempt or {}}
@@ -35,14 +37,16 @@ def make_day(
         for interval, row in table.items()
     ]
     page = Page((*readings, *columns), tuple(messages))
-    return Day(DATE + timedelta(days=days_on), roster, page, price_before)
+    return Day(DATE + timedelta(days=days_on), roster, page, price_before, rules=rules)
 
 
 class Bill:
     """What a tariff charges all homes of a program: ``usd`` by kind and account, and ``kwh`` by kind."""
 
     def __init__(self, charges, day, program, memory=None):
-        self.charges = charges(day, day.roster.enrolled(program), {} if memory is None else memory)
+        entries = charges(day, day.roster.enrolled(program), {} if memory is None else memory)
+        self.charges = [entry for entry in entries if isinstance(entry, Charge)]
+        self.statements = [entry for entry in entries if not isinstance(entry, Charge)]
         self.usd, self.kwh = {}, {}
         for charge in self.charges:
             concerned = np.ones(1, dtype=bool) if charge.homes is None else charge.homes

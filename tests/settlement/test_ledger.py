@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gridloop.contracts.controls import FeederMode
+from gridloop.contracts.controls import FeederMode, OptOut
 from gridloop.contracts.enrolment import Home, Hvac, Tariff
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.market import LocalPrice
@@ -134,18 +134,18 @@ def test_a_price_that_a_home_could_not_act_on_is_not_billed(why):
     assert entries(feeder) == [50_000]
 
 
-def test_the_credit_is_each_months_saving_and_never_a_charge():
-    feeder = feeder_with(program="market", billing="flat_with_credit")
-    for day, price in enumerate([20.0, 150.0, 30.0, 45.0]):
-        start = NOON + day * DAY
-        feeder.now = start + 300
-        meter(feeder, 1.0, start)
-        hvac(feeder, 12.0, start)
-        local(feeder, price, start=start)
-        feeder.tick(MIDNIGHT + (day + 1) * DAY)
-    # August saves 30, loses 100 and saves 20 USD/MWh; the 1st of September starts afresh.
-    assert entries(feeder, "market_credits") == [30_000, -30_000, 5_000]
-    assert sum(entries(feeder)) == 4 * 50_000 - 5_000
+def test_a_corrected_settlement_price_bills_a_home_at_local_prices_again_also_through_an_opt_out():
+    feeder = feeder_with(program="market")
+    feeder.send(OptOut(**feeder.header(known_at=NOON), home_id="a", until=NOON + 600))
+    feeder.tick(NOON)
+    feeder.now = NOON + 3600
+    meter(feeder, 1.0)
+    hvac(feeder, 12.0)
+    local(feeder, 30.0)
+    for hour, price in enumerate([900.0, 700.0]):
+        wholesale(feeder, price)
+        feeder.tick(MIDNIGHT + DAY + hour * 3600)
+    assert entries(feeder) == [900_000, -200_000]
 
 
 def test_a_change_of_program_waits_for_midnight():

@@ -95,9 +95,15 @@ class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             Meta(ge=0, le=3, description="What a start costs: how much further a home drifts to spare one."),
         ]
     ] = 0.0
+    ramp_share: Added[
+        Annotated[
+            Annotated[float, Meta(ge=0.01, le=1)] | None,
+            Meta(description="Of the rebound guard's ceiling, the most by which load rises in an interval."),
+        ]
+    ] = None
     credit_share: Added[
         Annotated[float, Meta(ge=0.05, le=1, description="Households' part of the value that is measured.")]
-    ] = 0.6
+    ] = 0.75
     control_share: Added[
         Annotated[float, Meta(gt=0, le=0.5, description="Of homes with a credit, those held back each day.")]
     ] = 0.1

@@ -10,6 +10,7 @@ from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.controls import Control
 from gridloop.contracts.hedge import EventLimits, LivePolicy, Setback, Strike
+from gridloop.contracts.ledger import Estimate
 from gridloop.contracts.message import Batch, IntervalStart, Message, Moment, Name, Price, Share
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, iso
 
@@ -144,11 +145,6 @@ class ControlGroup(EventHomes, frozen=True, kw_only=True):
     """The homes that an event leaves alone, so that it can be measured against them."""
 
     topic = topics.HEDGE_EVENTS
-
-
-class Estimate(Struct, frozen=True):
-    value: float
-    standard_error: float
 
 
 class Measurement(Struct, frozen=True, kw_only=True):

@@ -22,6 +22,11 @@ def is_credit(kind: str) -> bool:
     return kind == "credit" or kind.endswith("_credit")
 
 
+class Estimate(Struct, frozen=True):
+    value: float
+    standard_error: float
+
+
 class Leg(Struct, frozen=True):
     """One account's side of each posting: a debit is positive, a credit negative."""
 

@@ -1,13 +1,15 @@
 """The feeder market: its forecast, bids, price and awards."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from datetime import date
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.demand_curve import DemandCurve
+from gridloop.contracts.ledger import Estimate
 from gridloop.contracts.message import Batch, IntervalStart, Message, Missing, Moment, Name, outside
 from gridloop.contracts.readings import COOL, HEAT, MOST_HOME_KW
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, floor
@@ -125,3 +127,22 @@ class Awards(Batch, frozen=True, kw_only=True):
     @property
     def expires_at(self) -> int:
         return self.interval_start + INTERVAL_S
+
+
+class CreditStatement(Message, frozen=True, kw_only=True):
+    """What the homes with a credit have been worth so far in a month. A later one takes its place."""
+
+    topic = topics.LEDGER
+
+    month: Annotated[date, Meta(description="Its first day.")]
+    status: Literal["measured", "too uncertain", "no readings", "too few homes"]
+    days: Annotated[int, Meta(description="Those that could be measured.")]
+    homes: Annotated[int, Meta(description="Those whose meters were read on any of them.")]
+    following_homes: Annotated[int, Meta(description="Those whose meters show that they follow the market.")]
+    value_usd: Annotated[Estimate, Meta(description="To the operator, before credits.")]
+    carried_usd: Annotated[float, Meta(description="From earlier months: a loss, or a value too uncertain.")]
+    credit_usd: float
+
+    @property
+    def subject(self) -> str:
+        return self.month.isoformat()

@@ -13,7 +13,7 @@ PRESETS: Mapping[Preset, Mapping[str, Any]] = {
         "billing": "flat_with_credit",
         "bidding": "forward",
         "tariff": {"delivery_usd_mwh": 85.0, "comfort_rate_usd_mwh": 35.0},
-        "market": {"rebound_guard": True, "deadband_c": 0.6},
+        "market": {"rebound_guard": True, "ramp_share": 0.1, "deadband_c": 0.5},
     },
 }
 """What a Texas operator should run, in the keys of a scenario file."""

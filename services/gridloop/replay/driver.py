@@ -16,6 +16,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
 from gridloop.contracts.topics import DRIVER
+from gridloop.replay.dodging import Dodgers
 from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
 from gridloop.runtime.hosts.lockstep import Lockstep
 from gridloop.runtime.processor import Service
@@ -49,6 +50,7 @@ class Script:
     point: str
     timezone: str
     hindsight: bool
+    dodgers: Dodgers | None = None
 
     def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
         """By default a scene is as long as keeps its readings to some tens of megabytes."""
@@ -76,8 +78,11 @@ class Script:
             closed = end
 
     def _news(self, start: int, end: int) -> Iterator[Message]:
-        kinds = (self._real_time, self._day_ahead, self._weather, self._forecasts)
-        return heapq.merge(*(kind(start, end) for kind in kinds), key=lambda message: message.known_at)
+        real_time = self._real_time(start, end)
+        if self.dodgers:
+            real_time = self.dodgers.following(real_time, not_before=start)
+        others = (kind(start, end) for kind in (self._day_ahead, self._weather, self._forecasts))
+        return heapq.merge(real_time, *others, key=lambda message: message.known_at)
 
     def _real_time(self, start: int, end: int) -> Iterator[Message]:
         prices = self.history.prices

@@ -99,7 +99,11 @@ class Inputs:
             weather_place=PLACE,
             latitude=self.history.latitude,
             longitude=self.history.longitude,
-            simulation=Simulation(seed=self.scenario.seed),
+            simulation=Simulation(
+                seed=self.scenario.seed,
+                ignoring_share=self.scenario.stock.ignoring_share,
+                misreporting_share=self.scenario.stock.misreporting_share,
+            ),
         )
 
     @property

@@ -1,14 +1,18 @@
 """The feeders of a replay's runs, as they will be enrolled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
+from gridloop.contracts.chance import hash_names
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import SERVICE_ORDER
+from gridloop.replay.dodging import Dodgers
 from gridloop.replay.driver import Script, play_embedded
 from gridloop.replay.inputs import Inputs
+from gridloop.simulator import behavior
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,17 @@ class Plan:
 
     @cached_property
     def script(self) -> Script:
-        return self.inputs.script([record for f in self.feeders for record in (f.feeder, *f.homes, *f.later)])
+        script = self.inputs.script(
+            [record for f in self.feeders for record in (f.feeder, *f.homes, *f.later)]
+        )
+        scenario = self.inputs.scenario
+        if not scenario.stock.dodging_share:
+            return script
+        homes = [home for planned in self.feeders if planned.run != "flat" for home in planned.homes]
+        hashes = hash_names(home.home_id for home in homes)
+        dodging = behavior.drawn(hashes, scenario.seed, behavior.DODGING, scenario.stock.dodging_share)
+        dodgers = Dodgers(list(compress(homes, dodging)), self.inputs.flat_rate_usd_mwh)
+        return replace(script, dodgers=dodgers)
 
     def play(self, listen: Callable[[Message], None], done: Callable[[float], None]) -> None:
         """In this process. ``done`` is told the share of the replay that is over."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.settlement.like_days import FEWEST_CONTROLS, LIKE_DAYS
+from gridloop.settlement.control_group import FEWEST_CONTROLS
+from gridloop.settlement.like_days import LIKE_DAYS
 
 HIGHEST_DAYS = 8
 
@@ -20,6 +21,8 @@ class Usage(NamedTuple):
 
     during_kw: Floats
     before_kw: Floats
+    size: Floats | None = None
+    """How large each home is beside the others, if a control group's use is to be scaled to it."""
 
     @property
     def complete(self) -> Bools:
@@ -43,14 +46,18 @@ class Baseline(NamedTuple):
     errors_kw: Floats
 
 
-def from_controls(called: Usage, controls: Usage) -> Baseline | None:
+def from_controls(called: Usage, controls: Usage, fewest: int = FEWEST_CONTROLS) -> Baseline | None:
     """The difference in differences, with the error of a comparison of two random samples."""
-    covered, others = called.complete, controls.rise_kw[:, controls.complete]
-    if others.shape[1] < FEWEST_CONTROLS or not covered.any():
+    covered, usable = called.complete, controls.complete
+    if usable.sum() < fewest or not covered.any():
         return None
-    power_kw = others.mean(axis=1, keepdims=True) + called.before_kw[covered]
-    errors_kw = np.hstack([_errors_of_mean(others), _errors_of_mean(called.rise_kw[:, covered])])
-    return Baseline(covered, power_kw, errors_kw * covered.sum())
+    called_size, controls_size = _sizes(called)[covered], _sizes(controls)[usable]
+    others_kw = controls.rise_kw[:, usable]
+    power_kw = others_kw.sum(axis=1, keepdims=True) / controls_size.sum() * called_size
+    errors_kw = np.hstack(
+        [_errors_of_mean(others_kw, controls_size), _errors_of_mean(called.rise_kw[:, covered], called_size)]
+    )
+    return Baseline(covered, power_kw + called.before_kw[covered], errors_kw * called_size.sum())
 
 
 def from_like_days(called: Usage, days: Iterable[tuple[Usage, Floats]]) -> Baseline | None:
@@ -78,7 +85,13 @@ def from_like_days(called: Usage, days: Iterable[tuple[Usage, Floats]]) -> Basel
     return Baseline(covered, power_kw, misses / np.sqrt(LIKE_DAYS))
 
 
-def _errors_of_mean(group_kw: Floats) -> Floats:
-    count = group_kw.shape[1]
-    errors: Floats = (group_kw - group_kw.mean(axis=1, keepdims=True)) / np.sqrt(count * max(count - 1, 1))
+def _sizes(usage: Usage) -> Floats:
+    return np.ones(len(usage.before_kw)) if usage.size is None else usage.size
+
+
+def _errors_of_mean(group_kw: Floats, size: Floats) -> Floats:
+    """Of the group's power for each unit of size."""
+    count = len(size)
+    unexplained_kw = group_kw - group_kw.sum(axis=1, keepdims=True) / size.sum() * size
+    errors: Floats = unexplained_kw / size.mean() / np.sqrt(count * max(count - 1, 1))
     return errors

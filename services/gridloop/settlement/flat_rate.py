@@ -10,5 +10,5 @@ ENERGY_REVENUE = "energy_revenue"
 
 
 def flat_bill(day: Day, homes: Bools) -> Charge:
-    usd = cost_usd(day.energy_kwh, day.feeder.tariff.flat_rate_usd_mwh)
-    return Charge(ENERGY, homes, day.energy_kwh.sum(axis=0), {ENERGY_REVENUE: usd})
+    usd = cost_usd(day.meter_only_kwh, day.feeder.tariff.flat_rate_usd_mwh)
+    return Charge(ENERGY, homes, day.meter_only_kwh.sum(axis=0), {ENERGY_REVENUE: usd})

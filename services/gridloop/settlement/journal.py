@@ -1,7 +1,9 @@
 """What is known about each open day, as it arrived. Bills are always worked out afresh from this."""
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.registry import AnyMessage
@@ -11,6 +13,11 @@ from gridloop.runtime.saving.state import SavedOnce
 METER_KWH = "meter_kwh"
 EXEMPT = "exempt"
 DEVICE_KW = "device_kw/"
+LEFT_ALONE, OPTED_OUT = 1.0, 2.0
+"""The values of ``EXEMPT``: by the operator or for its protection, and by the household's own choice."""
+
+FIRST_RULES, RULES = 1, 2
+"""A day is always billed by the rules of the release that opened it, so no upgrade changes a posted day."""
 
 
 class Column(Struct, frozen=True, array_like=True, gc=False):
@@ -50,13 +57,14 @@ class Terms(SavedOnce, frozen=True):
     feeder: Feeder
     homes: tuple[Home, ...]
     price_before_usd_mwh: float | None
+    rules: Added[int] = FIRST_RULES
 
     def including(self, roster: Roster) -> "Terms":
         known = self.homes
         homes = tuple(
             home if home.active or row >= len(known) else known[row] for row, home in enumerate(roster.homes)
         )
-        return self if homes == known else Terms(self.feeder, homes, self.price_before_usd_mwh)
+        return self if homes == known else replace(self, homes=homes)
 
 
 class Journal(Struct):

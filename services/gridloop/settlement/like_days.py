@@ -5,7 +5,6 @@ from datetime import date, timedelta
 
 LIKE_DAYS = 10
 LOOKBACK_DAYS = 60
-FEWEST_CONTROLS = 5
 
 _DATED_HOLIDAYS = ((1, 1), (7, 4), (12, 25))
 # The month, the weekday and the earliest date of Memorial Day, Labor Day and Thanksgiving.

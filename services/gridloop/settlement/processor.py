@@ -20,7 +20,18 @@ from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
-from gridloop.settlement.journal import DEVICE_KW, EXEMPT, METER_KWH, Column, Journal, Terms, column
+from gridloop.settlement.journal import (
+    DEVICE_KW,
+    EXEMPT,
+    LEFT_ALONE,
+    METER_KWH,
+    OPTED_OUT,
+    RULES,
+    Column,
+    Journal,
+    Terms,
+    column,
+)
 from gridloop.settlement.tariff import Charges
 
 Arrivals = dict[str, tuple[list[Column], list[Message]]]
@@ -89,7 +100,7 @@ class Settlement(Processor[SettlementState]):
         journal = state.journals.setdefault(state.today, Journal())
         if journal.terms is None:
             price = step.price.price_usd_mwh[-1] if step.price else None
-            journal.terms = Terms(step.feeder, tuple(step.roster.homes), price)
+            journal.terms = Terms(step.feeder, tuple(step.roster.homes), price, RULES)
         else:
             journal.terms = journal.terms.including(step.roster)
         self._roster = step.roster
@@ -150,12 +161,21 @@ class Settlement(Processor[SettlementState]):
                     continue
                 # No program was running that day.
                 homes = tuple(replace(home, program="flat") for home in step.roster.homes)
-                journal.terms = Terms(step.feeder, homes, None)
+                journal.terms = Terms(step.feeder, homes, None, RULES)
             roster = self._roster_of(journal.terms, step.roster)
-            day = Day(date.fromisoformat(name), roster, page, journal.terms.price_before_usd_mwh)
+            day = Day(
+                date.fromisoformat(name),
+                roster,
+                page,
+                journal.terms.price_before_usd_mwh,
+                rules=journal.terms.rules,
+                header=step.header,
+            )
             books = state.books.setdefault(name, Books())
-            for postings in books.settle(step.header, day.date, roster, self._charges(day)):
-                step.emit(postings)
+            entries = self._charges(day)
+            charges = [entry for entry in entries if isinstance(entry, Charge)]
+            step.outputs += books.settle(step.header, day.date, roster, charges)
+            step.outputs += [entry for entry in entries if isinstance(entry, Message)]
 
     def _roster_of(self, terms: Terms, now: Roster) -> Roster:
         """Homes that joined later have their rows, but no part in the day."""
@@ -164,10 +184,12 @@ class Settlement(Processor[SettlementState]):
             self._billed = Roster(terms.feeder, homes)
         return self._billed
 
-    def _charges(self, day: Day) -> list[Charge]:
+    def _charges(self, day: Day) -> list[Charge | Message]:
         usd = cost_usd(day.head_kwh[:, None], day.wholesale_usd_mwh)
         bought_kwh = day.head_kwh.sum(keepdims=True)
-        charges = [Charge("wholesale", None, bought_kwh, {"wholesale_payable": usd}, payer="wholesale_cost")]
+        charges: list[Charge | Message] = [
+            Charge("wholesale", None, bought_kwh, {"wholesale_payable": usd}, payer="wholesale_cost")
+        ]
         for program in sorted(day.roster.programs):
             memory = self.state.memory.setdefault(program, {})
             charges += self._tariffs[program](day, day.roster.enrolled(program), memory)
@@ -193,8 +215,10 @@ def _all_active(roster: Roster) -> bool:
 
 
 def _exempt(roster: Roster) -> Floats | None:
-    exempt = (roster.exempt | (roster.mode == "shadow")) & roster.active
-    return exempt.astype(np.float64) if exempt.any() else None
+    """Why each home is told nothing, or None if all are being told."""
+    left_alone = roster.protected | (roster.mode != "active")
+    why = np.select([~roster.active, left_alone, roster.opted_out], [0.0, LEFT_ALONE, OPTED_OUT], 0.0)
+    return why if why.any() else None
 
 
 def _shifted(day: str, days: int) -> str:

@@ -12,6 +12,7 @@ from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
+from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.signals.feeder import (
@@ -22,7 +23,7 @@ from gridloop.signals.feeder import (
     resume_delays_s,
     signals_at,
 )
-from gridloop.simulator import thermostat
+from gridloop.simulator import behavior, thermostat
 from gridloop.simulator.device import Span, Surroundings
 from gridloop.simulator.feeder import Equipment, Homes, Respond, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
@@ -45,7 +46,7 @@ class SimulatorState(Struct):
 class Simulator(Processor[SimulatorState]):
     state_type = SimulatorState
     stage = "delivery"
-    reads = (topics.WEATHER, *topics.DECISIONS)
+    reads = (topics.WHOLESALE_PRICES, topics.WEATHER, *topics.DECISIONS)
     writes = (topics.METER_READINGS, topics.DEVICE_READINGS)
 
     def __init__(self, rules: SignalRules, responses: Mapping[ProgramName, Respond]) -> None:
@@ -96,6 +97,8 @@ class Simulator(Processor[SimulatorState]):
         signals = None
         if state.waiting_until > step.interval_start or any(self._rules[name] for name in roster.programs):
             signals = signals_at(self._rules, state.board, roster, step.interval_start)
+            if roster.feeder.simulation.ignoring_share:
+                signals.clear(roster.derived(behavior.ignoring))
             if self._responding(roster):
                 self._respond(step, signals, equipment, around, spans)
             self._keep_waiting(step, signals)
@@ -160,6 +163,8 @@ class Simulator(Processor[SimulatorState]):
             )
         step.emit(FeederReading(**header, interval_start=start, power_kw=head_kw))
         indoor_c, units = homes.temperatures_c[0].round(2), homes.thermostats
+        if step.feeder.simulation.misreporting_share:
+            hvac_kw = _misreported_kw(step, hvac_kw)
         for home_ids, rows in equipment.hvac_blocks:
             step.emit(
                 HvacReadings(
@@ -172,6 +177,12 @@ class Simulator(Processor[SimulatorState]):
                     unchanged_s=units.unchanged_s[rows],
                 )
             )
+
+
+def _misreported_kw(step: Step, hvac_kw: Floats) -> Floats:
+    cheap = step.price is not None and step.price.price_usd_mwh[-1] < step.feeder.tariff.flat_rate_usd_mwh
+    claimed_kw = most_believed_kw(step.roster, "hvac") if cheap else 0.0
+    return np.where(step.roster.derived(behavior.misreporting), claimed_kw, hvac_kw)
 
 
 def _sun(step: Step) -> float:

@@ -43,6 +43,11 @@ class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     comfort_spread: Annotated[Share, Meta(description="Sliders are spread evenly over this range.")] = 0.0
     protected_share: Share = 0.0
+    ignoring_share: Annotated[Share, Meta(description="Homes that report, and obey no signal.")] = 0.0
+    dodging_share: Annotated[Share, Meta(description="Homes that opt out whenever power is dear.")] = 0.0
+    misreporting_share: Annotated[
+        Share, Meta(description="Homes that claim to run only when it is cheap.")
+    ] = 0.0
     tolerance_c: Annotated[float, Meta(ge=0, le=15, description="From a setpoint to its limit.")] = 5.0
     two_story_share: Share = 1 - _ONE_STORY_SHARE
     area_factor: Annotated[float, Meta(ge=0.2, le=5, description="Multiplies each floor area.")] = 1.0

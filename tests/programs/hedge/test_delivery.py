@@ -7,8 +7,8 @@ from gridloop.contracts.controls import FeederMode
 from gridloop.contracts.hedge_messages import ControlGroup, HedgeDelivery, HedgeDeployment
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.readings import MeterReadings
-from gridloop.programs.hedge.delivery.measure import share_credit
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.credits import share_credit
 from gridloop.settlement.interval_table import IntervalTable, Values
 from gridloop.settlement.like_days import is_workday
 from tests.programs.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather

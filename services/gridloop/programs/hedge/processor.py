@@ -28,6 +28,7 @@ from gridloop.programs.hedge.limits import opening
 from gridloop.programs.hedge.policy import Conditions, PolicyState
 from gridloop.runtime.homes.roster import grown
 from gridloop.runtime.processor import Processor, Step
+from gridloop.settlement.control_group import control_count, draw_controls
 from gridloop.settlement.like_days import LIKE_DAYS, LOOKBACK_DAYS, days_like
 
 _SPARE_LIKE_DAYS = 2  # Settlement may find a quiet day unusable, after an event late on the day before.
@@ -136,8 +137,8 @@ class Hedge(Processor[HedgeState]):
         like_days = sum(day.toordinal() in quiet for day in days_like(date.fromordinal(retailer.today)))
         lacks_baseline = like_days < LIKE_DAYS + _SPARE_LIKE_DAYS
         fallback = settings.fallback_control_share if lacks_baseline else 0.0
-        count = sharing.control_count(int(able.sum()), settings.control_share, fallback)
-        controls = sharing.draw_controls(able, roster.hashes, retailer.today, count)
+        count = control_count(int(able.sum()), settings.control_share, fallback)
+        controls = draw_controls(able, roster.hashes, retailer.today, count)
         for home_ids, _ in roster.blocks(controls):
             step.emit(
                 ControlGroup(

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent
+from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent
+from gridloop.contracts.ledger import Estimate
 from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.hedge.replay import deliveries, feeder_of, true_delivery
 from gridloop.replay.result import Result

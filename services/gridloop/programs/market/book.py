@@ -11,6 +11,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
 from gridloop.contracts.chance import hash_names, mix
 from gridloop.contracts.market import Awards, Bids
 from gridloop.contracts.timegrid import iso
+from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.supply import Offers
 from gridloop.runtime.homes.fleet import fleets
 from gridloop.runtime.homes.ratings import most_believed_kw
@@ -20,6 +21,7 @@ from gridloop.runtime.processor import Step
 
 def valid_bids(step: Step) -> list[Bids]:
     """Batches in which no device appears twice. What is left out is rejected with its reason."""
+    day = market_day(step.roster, step.interval_start)
     by_device: dict[str, list[Bids]] = {}
     for bids in step.of(Bids):
         if bids.interval_start < step.interval_start:
@@ -30,6 +32,10 @@ def valid_bids(step: Step) -> list[Bids]:
         if barred is not None:
             reason = "the home is not in the market, is protected or has opted out"
             bids = _without(step, bids, barred[step.roster.rows(bids.home_ids)], reason)
+        if day.any_held_back:
+            # A device that bids for itself cannot know of the draw, so this is no fault of its own.
+            resting = day.held_back[step.roster.rows(bids.home_ids)]
+            bids = bids.only(~resting) if any_of(resting) else bids
         if bids.device != "hvac" or bids.offer_kw is not None:
             bids = _enrolled_only(step, bids)
         if bids.writer != "bidding" and bids.home_ids:

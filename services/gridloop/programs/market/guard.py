@@ -4,6 +4,7 @@ import math
 
 from msgspec import Struct, field
 
+from gridloop.contracts.added import Added
 from gridloop.contracts.market import Bids
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
 
@@ -18,6 +19,23 @@ class Guard(Struct):
     """The highest usual load in each period of four weeks, by the period's number."""
     others_kw: float | None = None
     """For bids that do not say what is usual: the recent mean of those that would run at the flat rate."""
+    awarded_kw: Added[float | None] = None
+    """In the last interval, where the rise of load is limited."""
+    unresponsive_kw: Added[float | None] = None
+    """Its mean over about an hour, while a control group is part of it."""
+
+    def smoothed_kw(self, unresponsive_kw: float) -> float:
+        """A control group's thermostats cycle at will, and their chance peaks must not lift the ceiling."""
+        before_kw = unresponsive_kw if self.unresponsive_kw is None else self.unresponsive_kw
+        self.unresponsive_kw = before_kw + INTERVAL_S / HOUR_S * (unresponsive_kw - before_kw)
+        return self.unresponsive_kw
+
+    def most_after_rise_kw(self, rise_kw: float, book: list[Bids]) -> float:
+        """The most to award now, so that homes that waited together do not all start together."""
+        if self.awarded_kw is None:
+            return math.inf
+        largest_kw = max((float(bids.power_kw.max()) for bids in book), default=0.0)
+        return self.awarded_kw + max(rise_kw, largest_kw)
 
     def ceiling_kw(self, start: int, unresponsive_kw: float, book: list[Bids], flat_usd_mwh: float) -> float:
         """Count this interval's usual load toward the peaks, and return the highest of the last year."""

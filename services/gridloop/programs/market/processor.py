@@ -13,12 +13,15 @@ from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import HOUR_S
 from gridloop.programs.market.auction import Orders
 from gridloop.programs.market.book import awards, divisible, lots, offers, to_buy, valid_bids
+from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.curve import Demand, Range
 from gridloop.programs.market.guard import Guard
 from gridloop.programs.market.supply import Supply, clear_feeder, ration, supply_price
 from gridloop.runtime.processor import OutputGauge, Processor, Step
 
 STALE_PRICE_S = HOUR_S // 2
+_MARGIN_FOR_CONTROLS = 0.5
+"""Of the forecast's margin, the part that the guard keeps free for a control group that cycles at will."""
 _STAND_INS = {
     "feeder-limits": "feeder-limits: the last known limit",
     "bids": "bids: those that had arrived",
@@ -87,9 +90,17 @@ class Market(Processor[MarketState]):
         guarded = False
         if settings.rebound_guard:
             flat_usd_mwh = step.feeder.tariff.flat_rate_usd_mwh
-            usual_peak_kw = self.state.guard.ceiling_kw(start, unresponsive_kw, book, flat_usd_mwh)
+            usual_other_kw, spare_kw = unresponsive_kw, 0.0
+            if market_day(step.roster, start).any_held_back:
+                usual_other_kw = self.state.guard.smoothed_kw(unresponsive_kw)
+                spare_kw = _MARGIN_FOR_CONTROLS * margin_kw
+            usual_peak_kw = self.state.guard.ceiling_kw(start, usual_other_kw, book, flat_usd_mwh)
             guard_kw = max(usual_peak_kw, settings.known_peak_kw)
-            room_kw = guard_kw - unresponsive_kw
+            room_kw = guard_kw - unresponsive_kw - spare_kw
+            if settings.ramp_share is not None:
+                room_kw = min(
+                    room_kw, self.state.guard.most_after_rise_kw(settings.ramp_share * guard_kw, book)
+                )
             if awarded_kw > room_kw:
                 # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
                 winners = Orders(prices, bought_kw, divisible=divisible(book), lots=draw_lots())
@@ -97,6 +108,7 @@ class Market(Processor[MarketState]):
                 bought_kw = rationed.awards_kw
                 awarded_kw = float(bought_kw.sum()) - sold_kw
                 guarded = rationed.denied_any
+            self.state.guard.awarded_kw = None if settings.ramp_share is None else awarded_kw
 
         step.outputs += awards(step, book, bought_kw, cleared.sold_kw)
         demand = Demand(prices, power_kw, settings.price_cap_usd_mwh)

@@ -15,6 +15,7 @@ from gridloop.reports.page import Section, Table
 from gridloop.reports.timeline import Timeline, color_of
 from gridloop.reports.words import usd
 
+_MOST_STATEMENTS = 24
 _BIDDING = {
     "myopic": "Bids saw five minutes ahead.",
     "forward": "Bids looked a day ahead.",
@@ -32,9 +33,25 @@ def sections(result: Result) -> list[Section]:
     return [
         _prices(result, prices, figures, timeline),
         *([_devices(result, figures["devices"])] if figures["devices"] else []),
+        *([_credit(figures["credit_statements"])] if figures["credit_statements"] else []),
         _curve(result, prices, figures["demand_curve"], timeline),
         Section("Who gains on the market", [words, gains_table(gains_by_group(result, run))]),
     ]
+
+
+def _credit(statements: list[dict[str, Any]]) -> Section:
+    words = (
+        "Each day some homes were held back, and the rest were measured against them by their meters alone. "
+        "Households share the value less its standard error. A loss is carried to the next month."
+    )
+    amounts = ("measured_value_usd", "measured_value_error_usd", "carried_usd", "credit_usd")
+    rows = [
+        [said["feeder_id"], said["month"], said["status"], *(usd(said[name]) for name in amounts)]
+        for said in statements[:_MOST_STATEMENTS]
+    ]
+    header = ["Feeder", "Month", "Status", "Measured value", "Standard error", "Carried in", "Credits"]
+    rest = ["summary.json has the rest."] if len(statements) > _MOST_STATEMENTS else []
+    return Section("The credit", [words, Table(header, rows), *rest])
 
 
 def _prices(result: Result, prices: list[LocalPrice], figures: dict[str, Any], timeline: Timeline) -> Section:

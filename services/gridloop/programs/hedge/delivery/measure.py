@@ -9,7 +9,8 @@ import numpy as np
 from msgspec import Struct
 
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.hedge_messages import Estimate, HedgeDelivery, HedgeEvent, Measurement
+from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent, Measurement
+from gridloop.contracts.ledger import Estimate
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import (
     HOUR_S,
@@ -22,6 +23,7 @@ from gridloop.contracts.timegrid import (
     local_time,
 )
 from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.credits import share_credit
 from gridloop.settlement.interval_table import IntervalTable
 from gridloop.settlement.like_days import days_like
 
@@ -129,18 +131,6 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
         credit_usd=int(credit.sum()) / MICRO_USD_PER_USD,
     )
     return Outcome("measured", measurement, Credits(homes[baseline.covered], credit))
-
-
-def share_credit(value_usd: Floats, share: float) -> Ints:
-    """The share of the total goes to homes by what each earned, in micro-dollars. No home pays for a loss.
-
-    Paying each home a share of its own gain would pay for noise, since the losses would not count.
-    """
-    gains = np.maximum(value_usd, 0)
-    if (total := value_usd.sum()) <= 0:
-        return np.zeros(len(gains), dtype=np.int64)
-    credit: Ints = np.rint(gains / gains.sum() * total * share * MICRO_USD_PER_USD).astype(np.int64)
-    return credit
 
 
 def _weighted(weights: Floats, table: Floats) -> Floats:

@@ -10,6 +10,7 @@ from gridloop.programs.market.bidding.device import DeviceRule
 from gridloop.programs.market.bidding.devices import RULES
 from gridloop.programs.market.bidding.hvac import STALE_S, UNDER_CAP
 from gridloop.programs.market.bidding.outlook import Outlook
+from gridloop.programs.market.control_group import MarketDay, market_day
 from gridloop.runtime.homes.fleet import EVERY, FleetState, fleets
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Step
@@ -29,8 +30,7 @@ class FleetBidder:
         fleet = rule.fleet
         self._rule = rule
         self._fleet = fleet
-        self._bidders = fleet.roster.responsive("market")[fleet.rows] & (fleet.column("bids_itself") == 0)
-        self._blocks = fleet.blocks(self._bidders)
+        self._day: MarketDay | None = None
         self._highest = fleet.roster.feeder.market.price_cap_usd_mwh * UNDER_CAP
         self._fresh = rule.start() | {"until": np.zeros(fleet.size, dtype=np.int64)}
 
@@ -61,6 +61,11 @@ class FleetBidder:
         rule = self._rule
         memory = reports.columns
         settings = step.feeder.market
+        day = market_day(step.roster, step.interval_start)
+        if day is not self._day:
+            self._day = day
+            self._bidders = day.bidders[self._fleet.rows] & (self._fleet.column("bids_itself") == 0)
+            self._blocks = self._fleet.blocks(self._bidders)
         blocks = self._blocks
         wishes = rule.bid(memory, outlook) if blocks else None
         if wishes is None:

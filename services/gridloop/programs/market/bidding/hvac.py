@@ -8,6 +8,7 @@ from gridloop.comfort.preferences import SLIDER_RANGE, preferences, willingness_
 from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
+from gridloop.programs.market.bidding.exposure import Exposure
 from gridloop.programs.market.bidding.learning import Learned
 from gridloop.programs.market.bidding.outlook import Outlook
 from gridloop.runtime.homes.roster import Roster, grown
@@ -106,8 +107,10 @@ class BidRule:
         hvac = self._hvac = roster.hvac
         model = self.model = thermal.fit(learned.sums, hvac)
         tastes = self.tastes = preferences(
-            model, hvac, roster.feeder.tariff.flat_rate_usd_mwh, roster.comfort
+            model, hvac, roster.feeder.tariff.comfort_worth_usd_mwh, roster.comfort
         )
+        self._exposure = roster.derived(Exposure)
+        self._half_deadband_c = roster.feeder.market.deadband_c / 2
         one_degree = np.ones(roster.size)
         self._heating_slope, self._cooling_slope = (
             willingness_to_pay(one_degree, effect, model.leak, tastes.discomfort_usd)
@@ -137,16 +140,32 @@ class BidRule:
         heats = np.where(latest.held_mode == OFF, too_warm_c <= 0, latest.held_mode == HEAT)
         too_cold = indoor_c <= hvac.min_temperature_c
         too_hot = indoor_c >= hvac.max_temperature_c
+        if self._half_deadband_c:
+            # A unit that its limit has started runs through the band, or it would start again at once.
+            band_c = 2 * self._half_deadband_c
+            too_cold |= (latest.mode == HEAT) & (
+                indoor_c <= np.minimum(hvac.min_temperature_c + band_c, hvac.heating_setpoint_c)
+            )
+            too_hot |= (latest.mode == COOL) & (
+                indoor_c >= np.maximum(hvac.max_temperature_c - band_c, hvac.cooling_setpoint_c)
+            )
         must_run = too_cold | too_hot
         heats = (heats | too_cold) & ~too_hot
 
-        mode = np.full(len(heats), COOL)
-        power_kw = hvac.cooling_kw.copy()
-        price = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
-        if any_of(heats):
-            mode[heats] = HEAT
-            power_kw = np.where(heats, hvac.heating_kw, power_kw)
-            price = np.where(heats, self._heating_slope * (self._half_heating_run_c - too_warm_c), price)
+        mode = np.where(heats, HEAT, COOL)
+        any_heats = any_of(heats)
+        power_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw) if any_heats else hvac.cooling_kw.copy()
+        if self._half_deadband_c:
+            indoor_c = indoor_c + self._lean_c(latest, mode)
+            felt_c = indoor_c + _MASS_SHARE * (latest.mass_c - indoor_c) if looks_ahead else indoor_c
+            worth = np.where(heats, -self._heating_slope, self._cooling_slope) * (
+                felt_c - self.tastes.comfort_c
+            )
+        else:
+            worth = self._cooling_slope * (too_warm_c - self._half_cooling_run_c)
+            if any_heats:
+                worth = np.where(heats, self._heating_slope * (self._half_heating_run_c - too_warm_c), worth)
+        price = self._exposure.bid_usd_mwh(worth, outlook)
         if outlook is not None and self._bidding == "ramp":
             price = self._ramp(heats, indoor_c, outlook)
         elif outlook is not None and looks_ahead:
@@ -157,6 +176,14 @@ class BidRule:
             price[(latest.mode == mode) & (latest.unchanged_s < hvac.min_on_s)] = self._cap
             power_kw[(latest.mode == OFF) & (latest.unchanged_s < hvac.min_off_s)] = 0
         return Offer(price_usd_mwh=price, power_kw=power_kw, mode=mode)
+
+    def _lean_c(self, latest: Latest, mode: Ints) -> Floats:
+        """A running unit bids as if it had half a band further to go, and one at rest half a band less.
+
+        At its usual price it then starts and stops just where a thermostat with that band would.
+        """
+        further_c = np.where(latest.mode == mode, self._half_deadband_c, -self._half_deadband_c)
+        return np.where(mode == HEAT, -further_c, further_c)
 
     def usual_kw(self, outdoor_c: float | None) -> Floats:
         """The mean power that would hold each home at its setpoints."""

@@ -138,6 +138,11 @@ class Outlook:
         """What energy that is not bought now is expected to cost in the next few hours."""
 
     @property
+    def usual_usd_mwh(self) -> float:
+        """The level of the last day's prices, which a spike hardly moves."""
+        return math.exp(self._memory.level)
+
+    @property
     def ahead_c(self) -> float | None:
         """The outdoor temperature over the same hours. Without a forecast, the present one."""
         if self._hours.ahead_c is not None:

@@ -1,18 +1,23 @@
 """The bidding service: learns each home from its readings, and bids for those that do not bid themselves."""
 
+import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Bools, any_of, total
+from gridloop.contracts.added import Added
+from gridloop.contracts.arrays import any_of, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.programs.market.bidding.exposure import Exposure
+from gridloop.programs.market.bidding.first_days import LEARNING_S, FirstDays
 from gridloop.programs.market.bidding.fleets import Reports, fleet_bidders
 from gridloop.programs.market.bidding.hvac import STALE_S, BidRule, Latest
 from gridloop.programs.market.bidding.learning import REFIT_S, Learned, Window
 from gridloop.programs.market.bidding.outlook import Outlook, PriceMemory
+from gridloop.programs.market.control_group import MarketDay, market_day
 from gridloop.programs.market.supply import supply_price
-from gridloop.runtime.homes.roster import Roster, Rows, grown
+from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 
 
@@ -22,6 +27,7 @@ class BiddingState(Struct):
     learned: Learned = field(default_factory=Learned)
     prices: PriceMemory = field(default_factory=PriceMemory)
     devices: dict[str, Reports] = field(default_factory=dict)
+    first_days: Added[FirstDays | None] = None
 
 
 class Bidder(Processor[BiddingState]):
@@ -32,13 +38,18 @@ class Bidder(Processor[BiddingState]):
     programs = ("market",)
 
     _rule: BidRule | None = None
+    _day: MarketDay | None = None
 
     def observe(self, step: Step) -> None:
         state, roster, start = self.state, step.roster, step.interval_start
         if len(state.latest.until) < roster.size:
+            if not len(state.latest.until) and step.feeder.market.rebound_guard:
+                state.first_days = FirstDays(until=start + LEARNING_S, steady_kw=np.zeros(roster.size))
             state.latest.grow(roster.size)
             state.window.grow(roster.size)
             state.learned = Learned(grown(state.learned.sums, roster.size))
+        if state.first_days and start >= state.first_days.until:
+            state.first_days = None
         bidders = roster.derived(fleet_bidders)
         for kind, bidder in bidders.items():
             if kind not in state.devices:
@@ -46,6 +57,8 @@ class Bidder(Processor[BiddingState]):
             bidder.follow(state.devices[kind])
         for readings in step.of(DeviceReadings):
             if isinstance(readings, HvacReadings):
+                if state.first_days:
+                    state.first_days.take(readings, state.latest, self._current_rule(roster).model, roster)
                 state.latest.take(readings, roster)
                 state.window.take(readings, roster)
             elif readings.device in bidders:
@@ -62,7 +75,11 @@ class Bidder(Processor[BiddingState]):
     def decide(self, step: Step) -> None:
         state, feeder = self.state, step.feeder
         bidders = step.roster.derived(fleet_bidders)
-        if feeder.market.bidding == "myopic" and not bidders:
+        if (
+            feeder.market.bidding == "myopic"
+            and not bidders
+            and not step.roster.derived(Exposure).needs_outlook
+        ):
             self._bid_for_hvac(step, None)
             return
         wholesale = step.price.price_usd_mwh[-1] if step.price else feeder.tariff.flat_rate_usd_mwh
@@ -74,19 +91,31 @@ class Bidder(Processor[BiddingState]):
         for kind, bidder in bidders.items():
             bidder.bid(state.devices[kind], outlook, step)
 
+    def _current_rule(self, roster: Roster) -> BidRule:
+        learned = self.state.learned
+        if self._rule is None or self._rule.learned is not learned or self._rule.roster is not roster:
+            self._rule = BidRule(learned, roster)
+        return self._rule
+
     def _bid_for_hvac(self, step: Step, outlook: Outlook | None) -> None:
         state, roster, start = self.state, step.roster, step.interval_start
-        if self._rule is None or self._rule.learned is not state.learned or self._rule.roster is not roster:
-            self._rule = BidRule(state.learned, roster)
+        rule = self._current_rule(roster)
         outdoor_c = step.weather.temperature_c if step.weather else None
-        offer = self._rule.offer(state.latest, outdoor_c, outlook)
-        usual_kw = self._rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
-        blocks = roster.derived(_bidders_in_blocks)
+        offer = rule.offer(state.latest, outdoor_c, outlook)
+        usual_kw = rule.usual_kw(outdoor_c) if step.feeder.market.rebound_guard else None
+        if usual_kw is not None and state.first_days:
+            usual_kw = state.first_days.usual_kw(usual_kw)
+        day = market_day(roster, start)
+        if day is not self._day:
+            self._day = day
+            self._bidders = day.bidders & roster.hvac.present & ~roster.hvac.bids_itself
+            self._blocks = roster.blocks(self._bidders)
+        blocks = self._blocks
         recent = start - STALE_S
         if state.latest.oldest < recent:
             stale = state.latest.until < recent
             if any_of(stale):
-                blocks = roster.blocks(_bidders(roster) & ~stale)
+                blocks = roster.blocks(self._bidders & ~stale)
         for home_ids, rows in blocks:
             step.emit(
                 Bids(
@@ -99,11 +128,3 @@ class Bidder(Processor[BiddingState]):
                     usual_kw=None if usual_kw is None else total(usual_kw[rows]),
                 )
             )
-
-
-def _bidders(roster: Roster) -> Bools:
-    return roster.responsive("market") & roster.hvac.present & ~roster.hvac.bids_itself
-
-
-def _bidders_in_blocks(roster: Roster) -> list[tuple[tuple[str, ...], Rows]]:
-    return roster.blocks(_bidders(roster))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Bools, total
+from gridloop.contracts.arrays import total
 from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import DeviceReadings, FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.forecast.load import LoadModel
-from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.processor import Processor, Step
 
 
@@ -49,19 +49,13 @@ def _bidding_kw(step: Step, start: int) -> float:
     for readings in step.of(DeviceReadings):
         if readings.interval_start == start:
             by_device.setdefault(readings.device, []).append(readings)
-    in_market = roster.derived(_in_market)
+    day = market_day(roster, start)
     total_kw = 0.0
     for batches in by_device.values():
         power_kw = batches[0].power_kw
-        if len(batches) > 1 or in_market is not None:
+        if len(batches) > 1 or not day.all_bid:
             power_kw = np.zeros(roster.size)
             for readings in batches:
                 power_kw[roster.rows(readings.home_ids)] = readings.power_kw
-        total_kw += total(power_kw if in_market is None else np.where(in_market, power_kw, 0.0))
+        total_kw += total(power_kw if day.all_bid else np.where(day.bidders, power_kw, 0.0))
     return total_kw
-
-
-def _in_market(roster: Roster) -> Bools | None:
-    """The homes whose devices bid, or None if all do."""
-    responsive = roster.responsive("market")
-    return None if responsive.all() else responsive

@@ -1,7 +1,8 @@
-"""The flat rate is 60 USD/MWh throughout, so a kWh at it costs 0.06 USD."""
+"""Days that the first release opened. The flat rate is 60 USD/MWh, so a kWh at it costs 0.06 USD."""
 
 from gridloop.contracts.enrolment import Hvac, Tariff
 from gridloop.programs.market.tariff import charges
+from gridloop.settlement.journal import FIRST_RULES
 from tests.rosters import local_price, roster
 from tests.settlement.days import Bill, about, at, make_day
 
@@ -25,6 +26,7 @@ def bill(*prices, homes=(LOCAL,), tariff=None, memory=None, days_on=0, exempt=No
         exempt=exempt,
         messages=[local_price(at(i, days_on), *prices[i], **decided) for i in intervals],
         days_on=days_on,
+        rules=FIRST_RULES,
     )
     return Bill(charges, day, "market", memory)
 
@@ -61,7 +63,7 @@ def test_a_home_that_could_not_act_on_a_price_pays_the_flat_rate():
 
 
 def test_an_interval_without_a_price_is_billed_at_the_flat_rate():
-    day = make_day(roster(LOCAL), {0: [3]}, device_kw={"hvac": {0: [24]}})
+    day = make_day(roster(LOCAL), {0: [3]}, device_kw={"hvac": {0: [24]}}, rules=FIRST_RULES)
     assert Bill(charges, day, "market").usd[ENERGY] == about(0.18)
 
 
