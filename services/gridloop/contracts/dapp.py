@@ -7,11 +7,13 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.message import Batch, IntervalStart, Message, Missing, Moment, Share, outside
 from gridloop.contracts.readings import MOST_HOME_KW
 from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
+MOST_RATIO = 100.0
 Ratio = Annotated[float, Meta(ge=0, le=100, description="As a multiple of the flat rate.")]
 
 
@@ -35,6 +37,9 @@ class DappSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     high_ratio: Ratio = 2.0
     sell_ratio: Ratio = 0.5
     ignoring_share: Annotated[Share, Meta(description="Of simulated homes, those that do not respond.")] = 0.2
+    keep_ratios: Added[
+        Annotated[bool, Meta(description="A replay keeps the default ratios, and does not work out others.")]
+    ] = False
 
 
 class PowerProfiles(Batch, frozen=True, kw_only=True):

@@ -14,23 +14,48 @@ from gridloop.replay.mix import MIXED, first_programs, movers
 from gridloop.replay.network.setup import without_network
 from gridloop.replay.plan import Plan, PlannedFeeder
 from gridloop.replay.program import Programs, ReplayProgram
+from gridloop.replay.trial import Rates
 
 _OPEN_DAYS = 1
 """Simulated readings are never late, so a replay need not hold weeks of them."""
 
 
+class _Planner:
+    """Enrols one program's feeders, all at the same rates."""
+
+    def __init__(self, inputs: Inputs, program: ReplayProgram) -> None:
+        self.inputs = inputs
+        self.program = program
+        self._rates: Rates | None = None  # For the trial, which is planned before there are any.
+        self._rates = program.rates(inputs, lambda: Plan(inputs, self.run(program.name)))
+
+    def run(self, run: str) -> list[PlannedFeeder]:
+        inputs, program, planned = self.inputs, self.program, []
+        for number in range(inputs.scenario.feeders):
+            feeder, homes = self.enrol(run, _feeder(inputs, run, number, program.services))
+            planned.append(PlannedFeeder(run, program.name, program.keeps, feeder, homes))
+        return planned
+
+    def enrol(self, run: str, feeder: Feeder) -> tuple[Feeder, list[Home]]:
+        feeder, homes = _enrol(self.inputs, self.program, run, feeder)
+        return codec.checked(self._rates(feeder) if self._rates else feeder), homes
+
+
 def make_plan(inputs: Inputs, programs: Programs) -> Plan:
-    scenario, feeders = inputs.scenario, range(inputs.scenario.feeders)
+    scenario = inputs.scenario
+    alone = {"flat", *scenario.programs}
+    mixed = {"flat", *scenario.mix, *(change.new for change in scenario.changes)}
+    planners = [_Planner(inputs, programs.replay(name)) for name in PROGRAM_NAMES if name in alone | mixed]
     planned = []
-    for name in (name for name in PROGRAM_NAMES if name in ("flat", *scenario.programs)):
-        program = programs.replay(name)
-        open_loop = [without_network(name)] if inputs.network and program.also_without_network else []
-        for run in (name, *program.companions(inputs), *open_loop):
-            for number in feeders:
-                feeder, homes = _enrol(inputs, program, run, _feeder(inputs, run, number, program.services))
-                planned.append(PlannedFeeder(run, name, program.keeps, feeder, homes))
+    for planner in planners:
+        program, name = planner.program, planner.program.name
+        if name in alone:
+            open_loop = [without_network(name)] if inputs.network and program.also_without_network else []
+            for run in (name, *program.companions(inputs), *open_loop):
+                planned += planner.run(run)
     if scenario.mix:
-        planned += [_mixed_feeder(inputs, programs, number) for number in feeders]
+        involved = [planner for planner in planners if planner.program.name in mixed]
+        planned += [_mixed_feeder(inputs, involved, number) for number in range(scenario.feeders)]
     return Plan(inputs, planned)
 
 
@@ -63,17 +88,15 @@ def _enrol(inputs: Inputs, program: ReplayProgram, run: str, feeder: Feeder) -> 
     if inputs.network:
         served = program.follows_limit and name in feeder.writers and run != without_network(name)
         feeder, homes = inputs.network.connect(feeder, homes, served)
-    return codec.checked(feeder), homes
+    return feeder, homes
 
 
-def _mixed_feeder(inputs: Inputs, programs: Programs, number: int) -> PlannedFeeder:
+def _mixed_feeder(inputs: Inputs, involved: list[_Planner], number: int) -> PlannedFeeder:
     scenario = inputs.scenario
-    named = {"flat", *scenario.mix, *(change.new for change in scenario.changes)}
-    involved = [name for name in PROGRAM_NAMES if name in named]
-    feeder = _feeder(inputs, MIXED, number, [s for name in involved for s in programs.replay(name).services])
+    feeder = _feeder(inputs, MIXED, number, [s for planner in involved for s in planner.program.services])
     records: dict[ProgramName, list[Home]] = {}
-    for name in involved:
-        feeder, records[name] = _enrol(inputs, programs.replay(name), name, feeder)
+    for planner in involved:
+        feeder, records[planner.program.name] = planner.enrol(planner.program.name, feeder)
     hashes = hash_names(home.home_id for home in records["flat"])
     chosen = first_programs(hashes, scenario.seed, scenario.mix)
     homes, later = [records[name][row] for row, name in enumerate(chosen)], []

@@ -1,5 +1,6 @@
 """How a program joins a replay."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
 import polars as pl
@@ -7,7 +8,9 @@ import polars as pl
 from gridloop.contracts.enrolment import Feeder, Home, ProgramName
 from gridloop.contracts.message import Message
 from gridloop.replay.inputs import Inputs
+from gridloop.replay.plan import Plan
 from gridloop.replay.runs import Runs
+from gridloop.replay.trial import Rates
 from gridloop.runtime.processor import Service
 
 
@@ -33,6 +36,10 @@ class ReplayProgram:
     def enrol(self, inputs: Inputs, run: str, feeder: Feeder, homes: list[Home]) -> tuple[Feeder, list[Home]]:
         """One feeder's records, which already name this program, with whatever else it needs."""
         return feeder, homes
+
+    def rates(self, inputs: Inputs, own_run: Callable[[], Plan]) -> Rates | None:
+        """The rates for all its feeders, if the scenario leaves them to be worked out from a trial."""
+        return None
 
     def figures(self, result: Runs) -> dict[str, Any]:
         """Keys for its part of the summary, which go over the usual ones."""

@@ -131,6 +131,9 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
     values |= _checked(given, None)
     if guard is not None:
         values["market"] = values.get("market", {}) | {"rebound_guard": guard}
+    if isinstance(table := values.get("dapp"), dict) and any(key.endswith("_ratio") for key in table):
+        # A ratio that is given must hold even if it equals the default.
+        values["dapp"] = {"keep_ratios": True} | table
     if values.get("preset") in PRESETS:
         values = with_preset(values["preset"], values)
     for key, (table, inner) in _ALSO_IN_TABLE.items():

@@ -1,5 +1,7 @@
 """Individual power profiles, beside one time-of-use price for all."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,15 +9,19 @@ import polars as pl
 from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.dapp import FeederPlan
+from gridloop.contracts.dapp import DappSettings, FeederPlan
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.errors import warn
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.timegrid import HOUR_S
 from gridloop.feeds.tables.export import utc_column
-from gridloop.programs.dapp.tariff import ABOVE_LIMIT
+from gridloop.programs.dapp.rates import ratios, recovering, scaled
+from gridloop.programs.dapp.tariff import ABOVE_LIMIT, charges
 from gridloop.replay.inputs import Inputs
+from gridloop.replay.plan import Plan
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.runs import Run, Runs
+from gridloop.replay.trial import Rates, try_rates
 
 TIME_OF_USE = "time_of_use"
 _DEFAULT_LIMIT_SHARE = 0.8
@@ -37,10 +43,27 @@ class DappReplay(ReplayProgram):
             feeder = replace(feeder, writers=writers, dapp=replace(feeder.dapp, pricing="time_of_use"))
         return feeder, homes
 
+    def rates(self, inputs: Inputs, own_run: Callable[[], Plan]) -> Rates | None:
+        given = inputs.scenario.dapp
+        if given.pricing != "individual" or given.keep_ratios or ratios(given) != ratios(DappSettings()):
+            return None
+        tried = [partial(_at_prices, scaled(given, 0)), partial(_at_prices, given)]
+        trial = try_rates(own_run(), charges, tried)
+        # What is left at prices of zero was billed at the flat rate.
+        at_flat_rate_usd, bills_usd = trial.bills_usd
+        found = recovering(given, earned=bills_usd - at_flat_rate_usd, due=trial.due_usd - at_flat_rate_usd)
+        if found is None:
+            warn("too little energy is bought under DAPP's limits to work out its prices; the defaults hold")
+            return None
+        return partial(_at_prices, found)
+
     def figures(self, result: Runs) -> dict[str, Any]:
         run, slots = result.runs["dapp"], planned_slots(result)
-        shares = shares_above_limit(run)
+        shares, settings = shares_above_limit(run), run.feeders[0].feeder.dapp
         return {
+            "low_ratio": settings.low_ratio,
+            "high_ratio": settings.high_ratio,
+            "sell_ratio": settings.sell_ratio,
             "planned_excess_kwh": float((slots["excess_kw"] * slots["step_s"]).sum()) / HOUR_S,
             "slots_with_excess": int((slots["excess_kw"] > 0).sum()),
             "share_above_limit": float(shares.mean()),
@@ -49,6 +72,11 @@ class DappReplay(ReplayProgram):
 
     def tables(self, result: Runs) -> dict[str, pl.DataFrame]:
         return {"dapp": planned_slots(result)}
+
+
+def _at_prices(settings: DappSettings, feeder: Feeder) -> Feeder:
+    """The time-of-use companion keeps the prices of its trial."""
+    return replace(feeder, dapp=settings) if feeder.dapp.pricing == "individual" else feeder
 
 
 def planned_slots(result: Runs) -> pl.DataFrame:

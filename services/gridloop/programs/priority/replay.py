@@ -1,6 +1,8 @@
 """Priority service and multilevel demand subscription."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,11 @@ import polars as pl
 from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.chance import hash_names, uniform
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.ledger import Postings
-from gridloop.contracts.priority import COLORS, Color, PrioritySettings, ServiceLevels, Strip, Subscription
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, local_date
+from gridloop.contracts.priority import COLORS, ColorTerms, PrioritySettings, ServiceLevels
+from gridloop.contracts.timegrid import HOUR_S, local_date
 from gridloop.feeds.tables.export import utc_column
 from gridloop.programs.priority.menu import (
     Option,
@@ -25,25 +26,56 @@ from gridloop.programs.priority.menu import (
     threshold_usd_mwh,
     with_offers,
 )
+from gridloop.programs.priority.rates import Level, recovering
+from gridloop.programs.priority.subscribing.choice import choose
+from gridloop.programs.priority.subscribing.outlook import Outlook
+from gridloop.programs.priority.tariff import charges
 from gridloop.replay.inputs import Inputs
+from gridloop.replay.plan import Plan
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.runs import Run, Runs
-from gridloop.simulator.household import Households
+from gridloop.replay.trial import Rates, try_rates
 
 OFFERED_HOURS = (4, 8, 12, 16)
-_BASE_PEAK = 4.5
-"""Nearly all peaks of a simulated home's other load are below this many times its mean."""
-_HEATING_BELOW_C = 16.0
-_COLOR_SALT = 5713
 
 
 class PriorityReplay(ReplayProgram):
     follows_limit = True
     keeps = (ServiceLevels,)
 
+    _offered: tuple[PrioritySettings, Outlook] | None = None
+    """Worked out once, for all feeders."""
+
     def enrol(self, inputs: Inputs, run: str, feeder: Feeder, homes: list[Home]) -> tuple[Feeder, list[Home]]:
-        menu = _menu(inputs, feeder.priority)
-        return replace(feeder, priority=menu), _subscribed(inputs, feeder, menu, homes)
+        self._offered = self._offered or _menu_and_outlook(inputs)
+        menu, outlook = self._offered
+        contract = menu.replay.contract
+        every_second = np.arange(len(homes)) % 2 == 1
+        multilevel = every_second if contract == "mixed" else np.full(len(homes), contract == "multilevel")
+        chosen = choose(outlook, inputs.feeder_number(feeder), menu, multilevel)
+        subscribed = [
+            replace(home, subscription=None if home.protected else subscription)
+            for home, subscription in zip(homes, chosen, strict=True)
+        ]
+        return replace(feeder, priority=menu), subscribed
+
+    def rates(self, inputs: Inputs, own_run: Callable[[], Plan]) -> Rates | None:
+        if not _leaves_rates(inputs.scenario.priority):
+            return None
+        flat_usd_mwh = inputs.flat_rate_usd_mwh
+        tried = [Level(0.0, 0.0), Level(flat_usd_mwh, 0.0), Level(0.0, 1.0)]
+        trial = try_rates(own_run(), charges, [partial(_at_level, level) for level in tried])
+        # What is left with no charges was billed at the flat rate, or at a rate that was given.
+        left_usd, with_service_usd, with_fixed_usd = trial.bills_usd
+        level = recovering(
+            due_usd=trial.due_usd - left_usd,
+            fixed_usd=with_fixed_usd - left_usd,
+            serviced_mwh=(with_service_usd - left_usd) / flat_usd_mwh,
+        )
+        if level is None:
+            warn("too little energy is bought on strips to work out a service charge; the flat rate holds")
+            return None
+        return partial(_at_level, level)
 
     def figures(self, result: Runs) -> dict[str, Any]:
         run = result.runs["priority"]
@@ -56,6 +88,7 @@ class PriorityReplay(ReplayProgram):
                     "delivered": share,
                     "priority_charge_usd_mwh": terms.priority_charge_usd_mwh,
                     "service_charge_usd_mwh": terms.service_charge_usd_mwh,
+                    "subscribed_kw": _subscribed_kw(run, color),
                     "credits_used_kwh": _kwh(run, f"{color}_strips"),
                 }
                 for color, terms, share in zip(COLORS, menu.terms, delivered, strict=True)
@@ -96,6 +129,11 @@ def _kwh(run: Run, kind: str) -> float:
     return sum((float(each.energy_kwh.sum()) for each in run.kept(Postings) if each.kind == kind), 0.0)
 
 
+def _subscribed_kw(run: Run, color: str) -> float:
+    strips = (strip for home in run.homes if home.subscription for strip in home.subscription.strips)
+    return round(sum((strip.power_kw for strip in strips if strip.color == color), 0.0), 6)
+
+
 def _contracts(run: Run) -> list[tuple[str, Bools]]:
     hours = np.array(
         [min(s.hours for s in h.subscription.strips) if h.subscription else 0 for h in run.homes]
@@ -113,11 +151,39 @@ def _against_flat(result: Runs, homes: Bools) -> dict[str, float]:
     }
 
 
-def _options(prices: Floats, given: PrioritySettings) -> tuple[Option, ...]:
-    reliabilities, charge = (
-        check_reliabilities(given.replay.reliabilities),
-        given.replay.service_charge_usd_mwh,
-    )
+def _leaves_rates(given: PrioritySettings) -> bool:
+    return given.terms == PrioritySettings().terms and given.replay.service_charge_usd_mwh is None
+
+
+def _at_level(level: Level, feeder: Feeder) -> Feeder:
+    return replace(feeder, priority=level.of(feeder.priority, feeder.tariff.flat_rate_usd_mwh))
+
+
+def _menu_and_outlook(inputs: Inputs) -> tuple[PrioritySettings, Outlook]:
+    """What the scenario leaves at its default follows from the run: the menu, its history and its period."""
+    prices, given = inputs.wholesale_usd_mwh, inputs.scenario.priority
+    menu = _in_period(inputs, given)
+    if not given.expected_prices_usd_mwh:
+        menu = replace(menu, expected_prices_usd_mwh=expected_prices(prices))
+    if given.terms == PrioritySettings().terms:
+        reliabilities = check_reliabilities(given.replay.reliabilities)
+        if (charge := given.replay.service_charge_usd_mwh) is None:
+            green, yellow, red = (
+                ColorTerms(reliability=r, priority_charge_usd_mwh=0.0) for r in reliabilities
+            )
+        else:
+            green, yellow, red = settings_of(_options(prices, reliabilities, charge), prices).terms
+        menu = replace(menu, green=green, yellow=yellow, red=red)
+    outlook = Outlook(inputs, menu)
+    if _leaves_rates(given):
+        menu = outlook.priced_at_cost(menu)
+    if not any(terms.offers for terms in menu.terms):
+        menu = with_offers(menu, prices, inputs.interval_start // HOUR_S % 24, OFFERED_HOURS)
+    return menu, outlook
+
+
+def _options(prices: Floats, reliabilities: tuple[float, ...], charge: float) -> tuple[Option, ...]:
+    """The thesis's menu, with a service charge that was given."""
     try:
         values = [option.min_value_usd_mwh for option in make_menu(prices, reliabilities).options]
     except InputError:
@@ -125,63 +191,16 @@ def _options(prices: Floats, given: PrioritySettings) -> tuple[Option, ...]:
             "the replay's prices admit no priority menu, so each color starts at the price that interrupts it"
         )
         values = [max(threshold_usd_mwh(prices, reliability), 0.0) for reliability in reliabilities]
-    if charge is not None and charge > values[0]:
+    if charge > values[0]:
         cause = f"priority.replay.service_charge_usd_mwh of {charge:g} makes a priority charge negative"
         raise InputError(f"{cause}; from 0 to {math.floor(values[0] * 100) / 100:.2f} would work")
-    return priced(prices, reliabilities, values, round(0.9 * values[0], 2) if charge is None else charge)
+    return priced(prices, reliabilities, values, charge)
 
 
-def _menu(inputs: Inputs, given: PrioritySettings) -> PrioritySettings:
-    """What the scenario leaves at its default follows from the run: the menu, its history and its period."""
-    prices, usual, menu = inputs.wholesale_usd_mwh, PrioritySettings(), given
-    if given.terms == usual.terms:
-        made = settings_of(_options(prices, given), prices)
-        menu = replace(menu, green=made.green, yellow=made.yellow, red=made.red)
-    if not any(terms.offers for terms in menu.terms):
-        menu = with_offers(menu, prices, inputs.interval_start // HOUR_S % 24, OFFERED_HOURS)
-    if not given.expected_prices_usd_mwh:
-        menu = replace(menu, expected_prices_usd_mwh=expected_prices(prices))
+def _in_period(inputs: Inputs, given: PrioritySettings) -> PrioritySettings:
+    usual = PrioritySettings()
+    if given.period_start != usual.period_start:
+        return given
     first, last = (local_date(int(at), inputs.timezone) for at in inputs.interval_start[[0, -1]])
-    if given.period_start == usual.period_start:
-        days = given.period_days if given.period_days != usual.period_days else (last - first).days + 1
-        menu = replace(menu, period_start=first, period_days=min(days, 366))
-    return menu
-
-
-def _subscribed(inputs: Inputs, feeder: Feeder, menu: PrioritySettings, homes: list[Home]) -> list[Home]:
-    """Red for the other load. For heating and cooling, green or yellow by its comfort setting.
-
-    A multilevel home takes the shortest offer that would cover nine days in ten.
-    """
-    hashes, area_m2 = hash_names(home.home_id for home in homes), np.array([h.floor_area_m2 for h in homes])
-    base_kw = Households(hashes, feeder.simulation.seed, area_m2, feeder.timezone).mean_kw
-    heats = inputs.outdoor_c.min() < _HEATING_BELOW_C
-    rated_kw = [
-        max(h.hvac.cooling_kw, h.hvac.heating_kw * (heats and h.hvac.heating != "gas")) if h.hvac else 0.0
-        for h in homes
-    ]
-    rated_kw = [
-        max(kw, h.water_heater.power_kw if h.water_heater else 0.0)
-        for kw, h in zip(rated_kw, homes, strict=True)
-    ]
-    contract, needed_h = menu.replay.contract, 24.0
-    if contract != "priority":
-        load_kw = inputs.calibration.load_kw[inputs.feeder_number(feeder)] - base_kw.sum()
-        day = (inputs.interval_start - inputs.interval_start[0]) // DAY_S
-        daily_kwh = np.bincount(day, load_kw)[np.unique(day)] * INTERVAL_S / HOUR_S
-        cooling_kw = sum(home.hvac.cooling_kw for home in homes if home.hvac)
-        running_h = float(np.quantile(daily_kwh, 0.9)) / max(cooling_kw, 1e-9)
-        # What the other load leaves of the red strip carries a part of the running, without credits.
-        needed_h = running_h * (1 - (_BASE_PEAK - 1) * float(base_kw.sum()) / max(cooling_kw, 1e-9))
-    subscribed = []
-    for number, (home, draw) in enumerate(zip(homes, uniform(hashes, _COLOR_SALT).tolist(), strict=True)):
-        strips = [Strip(color="red", power_kw=round(_BASE_PEAK * float(base_kw[number]), 2))]
-        if rated_kw[number]:
-            color: Color = "green" if draw < (1 - home.comfort) ** 2 else "yellow"
-            terms, hours = menu.terms[COLORS.index(color)], 24.0
-            if terms.offers and (contract == "multilevel" or (contract == "mixed" and number % 2)):
-                hours = terms.charged(min(needed_h, max(offer.hours for offer in terms.offers))).hours
-            strips.append(Strip(color=color, power_kw=float(rated_kw[number]), hours=float(hours)))
-        bought = None if home.protected else Subscription(strips=tuple(strips))
-        subscribed.append(replace(home, subscription=bought))
-    return subscribed
+    days = given.period_days if given.period_days != usual.period_days else (last - first).days + 1
+    return replace(given, period_start=first, period_days=min(days, 366))

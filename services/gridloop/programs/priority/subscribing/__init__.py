@@ -1,0 +1,1 @@
+"""How a replay's simulated households choose their strips, and the menu from which they choose."""
