@@ -1,7 +1,7 @@
 """Individual power profiles."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -13,8 +13,10 @@ from gridloop.contracts.message import Batch, IntervalStart, Message, Missing, M
 from gridloop.contracts.readings import MOST_HOME_KW
 from gridloop.contracts.slots import MOST_SLOTS, SlotMinutes, SlotSeconds
 
-MOST_RATIO = 100.0
-Ratio = Annotated[float, Meta(ge=0, le=100, description="As a multiple of the flat rate.")]
+RatioName = Literal["low_ratio", "high_ratio", "sell_ratio"]
+RATIOS: tuple[RatioName, ...] = get_args(RatioName)
+MOST_RATIO = 100
+Ratio = Annotated[float, Meta(ge=0, le=MOST_RATIO, description="As a multiple of the flat rate.")]
 
 
 class DappSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -37,9 +39,9 @@ class DappSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     high_ratio: Ratio = 2.0
     sell_ratio: Ratio = 0.5
     ignoring_share: Annotated[Share, Meta(description="Of simulated homes, those that do not respond.")] = 0.2
-    keep_ratios: Added[
-        Annotated[bool, Meta(description="A replay keeps the default ratios, and does not work out others.")]
-    ] = False
+    given_ratios: Added[
+        Annotated[tuple[RatioName, ...], Meta(description="A replay keeps these even at their defaults.")]
+    ] = ()
 
 
 class PowerProfiles(Batch, frozen=True, kw_only=True):

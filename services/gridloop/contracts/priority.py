@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from gridloop.contracts import timegrid, topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import IntervalStart, Kilowatts, Message, Missing, Moment, Price, Share
 
@@ -51,7 +52,7 @@ class ReplayTerms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     ] = "mixed"
     reliabilities: tuple[Share, Share, Share] = (0.6, 0.85, 0.99)
     service_charge_usd_mwh: Annotated[
-        Charge | None, Meta(description="Null: nine tenths of the most that the menu allows.")
+        Charge | None, Meta(description="Null: the one that earns the flat rate's margin.")
     ] = None
 
 
@@ -76,6 +77,9 @@ class PrioritySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         Charge | None, Meta(description="For energy beyond the served strips. Null: twice the flat rate.")
     ] = None
     replay: ReplayTerms = ReplayTerms()
+    export_rate_usd_mwh: Added[
+        Annotated[Charge | None, Meta(description="Paid for export. Null: the least that the menu charges.")]
+    ] = None
 
     def __post_init__(self) -> None:
         if any(low.reliability > high.reliability for low, high in pairwise(self.terms)):

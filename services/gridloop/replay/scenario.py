@@ -15,7 +15,7 @@ from msgspec import Meta, Struct, StructMeta, field
 from msgspec.structs import fields
 
 from gridloop.contracts import timegrid
-from gridloop.contracts.dapp import DappSettings
+from gridloop.contracts.dapp import RATIOS, DappSettings
 from gridloop.contracts.enrolment import Bidding, Billing, MarketSettings, ProgramName, Tariff
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.faults import Faults
@@ -131,9 +131,9 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
     values |= _checked(given, None)
     if guard is not None:
         values["market"] = values.get("market", {}) | {"rebound_guard": guard}
-    if isinstance(table := values.get("dapp"), dict) and any(key.endswith("_ratio") for key in table):
+    if isinstance(table := values.get("dapp"), dict):
         # A ratio that is given must hold even if it equals the default.
-        values["dapp"] = {"keep_ratios": True} | table
+        values["dapp"] = {"given_ratios": [name for name in RATIOS if name in table]} | table
     if values.get("preset") in PRESETS:
         values = with_preset(values["preset"], values)
     for key, (table, inner) in _ALSO_IN_TABLE.items():

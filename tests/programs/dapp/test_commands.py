@@ -112,6 +112,16 @@ def test_the_printed_burden_follows_from_the_written_limits(cli):
     assert "10 planned slots have no reading" in run.err
 
 
+def test_at_the_break_even_prices_measured_use_pays_what_it_would_on_the_flat_rate(cli):
+    write_use(dict(zip("abc", np.random.default_rng(1).gamma(1, 1, (3, 24 * 4)) - 0.2, strict=True)))
+    prices = cli("dapp", "evaluate", "use.csv", "--limit-kw", 4, "--out", "days.csv", "--json").json
+    low, high, sell = (prices["break_even"][f"{name}_ratio"] for name in ("low", "high", "sell"))
+    slots = pl.read_csv("days.csv").select("measured_kw", "limit_kw").rows()
+    bills = sum(sell * kw if kw < 0 else low * min(kw, most) + high * max(kw - most, 0) for kw, most in slots)
+    assert bills == pytest.approx(sum(kw for kw, _ in slots), rel=1e-5)
+    assert high / low == pytest.approx(2 / 0.9, rel=1e-5)
+
+
 def test_reports_show_the_chosen_home_and_keep_its_id_as_text(cli):
     use = np.random.default_rng(0).uniform(0, 2, (2, 72))
     write_use({"<b>a": use[0], "b": use[1]})

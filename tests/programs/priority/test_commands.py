@@ -54,6 +54,33 @@ def test_menu_prints_the_thesis_options_and_settings_that_a_feeder_takes(cli, wr
     assert "How long interruptions last" in (tmp_path / "m.html").read_text()
 
 
+def test_menu_finds_the_charges_that_break_even_on_a_strip_in_full_use(cli, write):
+    """Green is served at 10 and 20 USD/MWh, yellow also at 32 and 40, and red at all but 86 and 90."""
+    options = cli("priority", "menu", "--prices", write("p.csv", APPENDIX), *THESIS, "--json").json["options"]
+    assert [o["break_even_priority_charge_usd_mwh"] for o in options] == pytest.approx([3, 10.2, 34.7])
+
+
+@pytest.mark.parametrize(("given", "due_usd"), [((), 1.046), (("--flat-rate", 110), 2.2)])
+def test_menu_finds_the_charges_that_break_even_on_measured_homes(cli, write, given, due_usd):
+    """A steady 2 kW buys red: 20 kWh of strip, 16 kWh within it, and 4 kWh while it is off."""
+    files = "--prices", write("p.csv", APPENDIX), "--meters", write("m.csv", {"m": [2] * 10})
+    found = cli("priority", "menu", *files, *THESIS, *given, "--json").json["break_even"]
+    menu = msgspec.convert(found["settings"], PrioritySettings)
+    strip, used = menu.red.priority_charge_usd_mwh, menu.red.service_charge_usd_mwh
+    assert (20 * strip + 16 * used + 4 * menu.excess_rate_usd_mwh) / 1000 == pytest.approx(due_usd)
+    assert found["cost_usd"] == pytest.approx(2 * sum(APPENDIX) / 1000)
+    assert "excess rate" in cli("priority", "menu", *files, *THESIS, *given, "--report", "m.html").out
+
+
+def test_menu_says_why_it_cannot_break_even(cli, write):
+    menu = "priority", "menu", "--prices", write("p.csv", APPENDIX), *THESIS
+    assert "goes with --meters" in cli(*menu, "--flat-rate", 60).err
+    assert (
+        "--flat-rate must be" in cli(*menu, "--meters", write("m.csv", {"m": [2] * 10}), "--flat-rate", 0).err
+    )
+    assert "give more energy" in cli(*menu, "--meters", write("m.csv", {"m": [-2] * 9 + [1]})).err
+
+
 def test_choose_gives_the_thesis_appliance_its_strip(cli, write, tmp_path):
     (tmp_path / "a.csv").write_text(APPLIANCES + "washer,1.1 3.05 2.5 0.43,60,00:00,5,1,mon\n")
     files = write("m.csv", {"m": np.zeros(10)}), "--prices", write("p.csv", APPENDIX), "--appliances", "a.csv"

@@ -15,6 +15,7 @@ MENU = {
 }
 GREEN = subscriber(green=12)
 EXCESS = "excess", "excess_revenue"
+EXPORT = "export", "export_credits"
 REFUND = "refund", "priority_refunds"
 GREEN_STRIPS = "green_strips", "subscription_revenue"
 
@@ -54,7 +55,20 @@ def test_a_home_pays_for_its_strips_for_what_it_draws_and_twice_the_flat_rate_be
     }
 
 
-def test_the_menu_may_set_the_excess_rate_and_export_earns_nothing():
+def test_export_earns_the_least_that_a_mwh_costs_on_the_menu_unless_the_menu_gives_a_rate():
+    """Green costs 10 USD/MWh on use, and 12 for a strip that is served half of the time."""
+    meter_kwh, levels = {0: [1, -3], 1: [1, 1]}, [service_levels(at(0))]
+    assert bill([GREEN, GREEN], meter_kwh, levels).usd[EXPORT] == about(0, -3 * 0.034)
+    assert bill([GREEN, GREEN], meter_kwh, levels, export_rate_usd_mwh=50).usd[EXPORT] == about(0, -0.15)
+
+
+def test_a_day_that_the_first_release_opened_pays_nothing_for_export():
+    day = make_day(roster(GREEN, priority=PrioritySettings(**MENU)), {0: [-3]})
+    day.rules = 1
+    assert EXPORT not in Bill(charges, day, "priority").usd
+
+
+def test_the_menu_may_set_the_excess_rate_and_export_uses_no_credits():
     billed = bill([GREEN, GREEN], {0: [3, -3]}, [service_levels(at(0))], excess_rate_usd_mwh=500)
     assert billed.usd[EXCESS] == about(1.0, 0)
     assert billed.usd["energy", "energy_revenue"] == about(0.01, 0)

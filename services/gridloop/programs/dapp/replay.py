@@ -15,7 +15,7 @@ from gridloop.contracts.errors import warn
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.timegrid import HOUR_S
 from gridloop.feeds.tables.export import utc_column
-from gridloop.programs.dapp.rates import ratios, recovering, scaled
+from gridloop.programs.dapp.rates import open_ratios, recovering, scaled
 from gridloop.programs.dapp.tariff import ABOVE_LIMIT, charges
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.plan import Plan
@@ -45,15 +45,16 @@ class DappReplay(ReplayProgram):
 
     def rates(self, inputs: Inputs, own_run: Callable[[], Plan]) -> Rates | None:
         given = inputs.scenario.dapp
-        if given.pricing != "individual" or given.keep_ratios or ratios(given) != ratios(DappSettings()):
+        names = open_ratios(given)
+        if given.pricing != "individual" or not names:
             return None
-        tried = [partial(_at_prices, scaled(given, 0)), partial(_at_prices, given)]
+        tried = [partial(_at_prices, scaled(given, 0.0, names)), partial(_at_prices, given)]
         trial = try_rates(own_run(), charges, tried)
-        # What is left at prices of zero was billed at the flat rate.
-        at_flat_rate_usd, bills_usd = trial.bills_usd
-        found = recovering(given, earned=bills_usd - at_flat_rate_usd, due=trial.due_usd - at_flat_rate_usd)
+        # What is left at prices of zero was billed at the flat rate, or at a price that was given.
+        left_usd, bills_usd = trial.bills_usd
+        found = recovering(given, earned=bills_usd - left_usd, due=trial.due_usd - left_usd, names=names)
         if found is None:
-            warn("too little energy is bought under DAPP's limits to work out its prices; the defaults hold")
+            warn("no low price for DAPP would earn the flat rate's margin, so the default ratios hold")
             return None
         return partial(_at_prices, found)
 
@@ -75,7 +76,7 @@ class DappReplay(ReplayProgram):
 
 
 def _at_prices(settings: DappSettings, feeder: Feeder) -> Feeder:
-    """The time-of-use companion keeps the prices of its trial."""
+    """The time-of-use companion keeps its own prices."""
     return replace(feeder, dapp=settings) if feeder.dapp.pricing == "individual" else feeder
 
 

@@ -41,6 +41,8 @@ def sections(result: Result) -> list[Section]:
             f"limits were above it by {own['planned_excess_kwh']:,.0f} kWh in all. dapp.parquet names them."
         )
     burden = (
+        f"Energy cost {own['low_ratio']:.3f} times the flat rate up to a home's limit, and "
+        f"{own['high_ratio']:.3f} times above it. "
         f"On average a home paid the high price for {own['share_above_limit']:.1%} of its energy, "
         f"with a standard deviation of {own['share_above_limit_spread']:.1%} between homes."
     )

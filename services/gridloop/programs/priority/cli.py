@@ -109,6 +109,12 @@ def menu(
     timezone: Timezone = None,
     page_file: Report = None,
     as_json: Json = False,
+    meters: Annotated[
+        list[Path] | None, _option("Your homes' readings, to find the charges that break even.", "FILE")
+    ] = None,
+    flat_rate: Annotated[
+        float | None, _option("With --meters, the rate to match. Default: the wholesale cost.", "USD_MWH")
+    ] = None,
 ) -> None:
     """Price each level of reliability from a price history, and show how often it is interrupted.
 
@@ -116,25 +122,31 @@ def menu(
     """
     from dataclasses import asdict
 
-    from gridloop.feeds import ReadOptions, read_prices
+    from gridloop.feeds import ReadOptions, read_meters, read_prices
     from gridloop.programs.priority.menu import check_reliabilities, make_menu, option_names, settings_of
     from gridloop.programs.priority.studies import menu as study
     from gridloop.programs.priority.studies import report
+    from gridloop.programs.priority.studies.break_even import break_even
     from gridloop.programs.priority.studies.series import prices_within
 
     _check_report(page_file)
+    if flat_rate is not None and not meters:
+        raise InputError("--flat-rate goes with --meters FILE, the readings of the homes that would pay it")
     wanted = check_reliabilities(_numbers("--reliabilities", reliabilities, "0.6,0.85,0.99"))
     options, zone = ReadOptions(point=point, timezone=timezone), timezone or DEFAULT_TIMEZONE
     history = prices_within(read_prices(_required(prices), options), first, last, zone)
     found = make_menu(history.price_usd_mwh, wanted, max_value, service_charge)
     records = [study.record(history, row) for row in study.served_in_history(found, history)]
     later = study.operate(found, history, read_prices(next_prices, options)) if next_prices else ()
-    _write(page_file, lambda: report.menu_page(found, history, records, later, zone))
+    even = break_even(found, history, read_meters(meters, options), flat_rate) if meters else None
+    _write(page_file, lambda: report.menu_page(found, history, records, later, zone, even))
     low, high = found.max_value_range
     top = f"The top value is {found.max_value_usd_mwh:g} USD/MWh; from {low:.2f} to {high:.2f} admit a menu."
     if not as_json:
         tables = [report.charges_table(found), report.history_table(found, records)]
-        _print(f"{top} Prices are in USD/MWh.", *tables, *([report.operation_table(later)] if later else []))
+        if later:
+            tables.append(report.operation_table(later))
+        _print(f"{top} Prices are in USD/MWh.", *tables, *report.break_even_blocks(found, records, even))
         return
     if max_value is None:
         remark(top)
@@ -143,11 +155,18 @@ def menu(
         {
             "format": 1,
             "options": [
-                {"color": name, **asdict(option), "history": record} for name, option, record in rows
+                {
+                    "color": name,
+                    **asdict(option),
+                    "break_even_priority_charge_usd_mwh": study.break_even_charge_usd_mwh(option, record),
+                    "history": record,
+                }
+                for name, option, record in rows
             ],
             "max_value_usd_mwh": found.max_value_usd_mwh,
             "max_value_range_usd_mwh": found.max_value_range,
             "next": later or None,
+            "break_even": even,
             "settings": settings_of(found.options, history.price_usd_mwh) if len(records) == 3 else None,
         }
     )

@@ -5,6 +5,7 @@ The service charge, which every kWh bears, raises the rest. So a home's bill fol
 rate, and the choice between colors does not depend on the level of the bills.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -42,9 +43,19 @@ class Level:
         )
 
 
-def recovering(*, due_usd: float, fixed_usd: float, serviced_mwh: float) -> Level | None:
-    """``fixed_usd`` is what the priority charges and the penalty raise in full. None if no charges would do."""
-    if due_usd < 0 or serviced_mwh <= 0:
+def trial_levels(flat_rate_usd_mwh: float) -> list[Level]:
+    """Bills are linear in a level's two parts, so the bills at these three give them at any."""
+    return [Level(0.0, 0.0), Level(flat_rate_usd_mwh, 0.0), Level(0.0, 1.0)]
+
+
+def recovering(due_usd: float, trial_bills_usd: Sequence[float], flat_rate_usd_mwh: float) -> Level | None:
+    """The level at which the bills are what is due, from those at ``trial_levels``. None if there is none."""
+    # What is left with no charges was billed at the flat rate, or at a rate that was given.
+    left_usd, with_service_usd, with_fixed_usd = trial_bills_usd
+    needed_usd = due_usd - left_usd
+    fixed_usd = with_fixed_usd - left_usd
+    serviced_mwh = (with_service_usd - left_usd) / flat_rate_usd_mwh
+    if needed_usd < 0 or serviced_mwh <= 0:
         return None
-    factor = min(MOST_FIXED_SHARE * due_usd / fixed_usd, 1.0) if fixed_usd > 0 else 1.0
-    return Level(round((due_usd - factor * fixed_usd) / serviced_mwh, 6), factor)
+    factor = min(MOST_FIXED_SHARE * needed_usd / fixed_usd, 1.0) if fixed_usd > 0 else 1.0
+    return Level(round((needed_usd - factor * fixed_usd) / serviced_mwh, 6), factor)

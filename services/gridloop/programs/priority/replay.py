@@ -26,10 +26,10 @@ from gridloop.programs.priority.menu import (
     threshold_usd_mwh,
     with_offers,
 )
-from gridloop.programs.priority.rates import Level, recovering
+from gridloop.programs.priority.rates import Level, recovering, trial_levels
 from gridloop.programs.priority.subscribing.choice import choose
 from gridloop.programs.priority.subscribing.outlook import Outlook
-from gridloop.programs.priority.tariff import charges
+from gridloop.programs.priority.tariff import charges, excess_rate_usd_mwh, export_rate_usd_mwh
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.plan import Plan
 from gridloop.replay.program import ReplayProgram
@@ -63,23 +63,18 @@ class PriorityReplay(ReplayProgram):
         if not _leaves_rates(inputs.scenario.priority):
             return None
         flat_usd_mwh = inputs.flat_rate_usd_mwh
-        tried = [Level(0.0, 0.0), Level(flat_usd_mwh, 0.0), Level(0.0, 1.0)]
-        trial = try_rates(own_run(), charges, [partial(_at_level, level) for level in tried])
-        # What is left with no charges was billed at the flat rate, or at a rate that was given.
-        left_usd, with_service_usd, with_fixed_usd = trial.bills_usd
-        level = recovering(
-            due_usd=trial.due_usd - left_usd,
-            fixed_usd=with_fixed_usd - left_usd,
-            serviced_mwh=(with_service_usd - left_usd) / flat_usd_mwh,
-        )
+        tried = [partial(_at_level, level) for level in trial_levels(flat_usd_mwh)]
+        trial = try_rates(own_run(), charges, tried)
+        level = recovering(trial.due_usd, trial.bills_usd, flat_usd_mwh)
         if level is None:
-            warn("too little energy is bought on strips to work out a service charge; the flat rate holds")
+            warn("no service charge would earn the flat rate's margin, so it equals the flat rate")
             return None
         return partial(_at_level, level)
 
     def figures(self, result: Runs) -> dict[str, Any]:
         run = result.runs["priority"]
         levels, menu = run.kept(ServiceLevels), run.feeders[0].feeder.priority
+        flat_usd_mwh = result.inputs.flat_rate_usd_mwh
         delivered = np.mean([each.served for each in levels], axis=0).tolist()
         return {
             "colors": {
@@ -100,6 +95,9 @@ class PriorityReplay(ReplayProgram):
             "refunds_usd": run.account_usd("priority_refunds"),
             "excess_kwh": _kwh(run, "excess"),
             "excess_usd": 0.0 - run.account_usd("excess_revenue"),
+            "excess_rate_usd_mwh": excess_rate_usd_mwh(menu, flat_usd_mwh),
+            "exported_kwh": 0.0 - _kwh(run, "export"),
+            "export_rate_usd_mwh": export_rate_usd_mwh(menu),
             "limited_intervals": sum(each.limited for each in levels),
             "degraded_intervals": sum(bool(each.missing) for each in levels),
         }

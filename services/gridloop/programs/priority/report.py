@@ -34,13 +34,21 @@ def sections(result: Result) -> list[Section]:
         )
         off.append(interrupted | {"fill": "tozeroy", "fillcolor": INK[color]})
     colors = Table(
-        ("Color", "Promised", "Delivered", "Priority charge, USD/MWh", "Service charge", "Credits used, kWh"),
+        (
+            "Color",
+            "Promised",
+            "Delivered",
+            "Priority charge, USD/MWh",
+            "Service charge",
+            "Bought, kW",
+            "Credits used, kWh",
+        ),
         [
             (
                 color,
                 *(f"{own[name]:.1%}" for name in ("promised", "delivered")),
                 *(f"{own[name]:,.2f}" for name in ("priority_charge_usd_mwh", "service_charge_usd_mwh")),
-                f"{own['credits_used_kwh']:,.0f}",
+                *(f"{own[name]:,.0f}" for name in ("subscribed_kw", "credits_used_kwh")),
             )
             for color, own in figures["colors"].items()
         ],
@@ -63,7 +71,12 @@ def sections(result: Result) -> list[Section]:
     )
     if figures["limit_kw"] is not None:
         words += f" The limit interrupted strips in {figures['limited_intervals']:,} intervals."
-    known = "Unless the scenario gives them, the menu and its expected prices come from this run's prices."
+    if figures["exported_kwh"]:
+        words += f" Export earned {figures['export_rate_usd_mwh']:,.2f} USD/MWh."
+    known = (
+        "Unless the scenario gives them, the charges are those at which this run earns the flat rate's "
+        "margin. Each household chose the strips that cost it least, in charges and in comfort."
+    )
     charts = [
         Chart(f"Time interrupted, by {'hour' if span == 12 else 'day'}", off, y_title="%"),
         Chart("Reliability so far, against the promise (dotted)", running, y_title="%"),

@@ -55,7 +55,7 @@ class Strips:
         return np.minimum(self.power_kw * served * hours, credits_left_kwh)
 
     def draw_kwh(self, energy_kwh: Floats, room_kwh: Floats) -> Floats:
-        """How a home's energy counts against its colors. What is left over is excess; export earns nothing.
+        """How a home's energy counts against its colors. What is left over is excess; export counts as 0.
 
         The color with the most hours of credits goes first, which spares the scarce ones; then green,
         yellow, red.

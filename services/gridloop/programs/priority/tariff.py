@@ -1,4 +1,4 @@
-"""Priority service's bill: the strips, the credits used, energy beyond them, and any refund."""
+"""Priority service's bill: the strips, the credits used, energy beyond them, export, and any refund."""
 
 from datetime import timedelta
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD, to_micro_usd
-from gridloop.contracts.priority import COLORS, ServiceLevels
+from gridloop.contracts.priority import COLORS, PrioritySettings, ServiceLevels
 from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.programs.priority.signal import Subscribers
 from gridloop.programs.priority.strips import Strips, hourly_charges_usd, served_homes
@@ -17,6 +17,26 @@ from gridloop.settlement.day import Day
 from gridloop.settlement.flat_rate import ENERGY, ENERGY_REVENUE, flat_bill
 
 EXCESS_OVER_FLAT = 2.0
+_EXPORT_PAID_FROM_RULES = 2
+
+
+def excess_rate_usd_mwh(menu: PrioritySettings, flat_rate_usd_mwh: float) -> float:
+    given = menu.excess_rate_usd_mwh
+    return EXCESS_OVER_FLAT * flat_rate_usd_mwh if given is None else given
+
+
+def export_rate_usd_mwh(menu: PrioritySettings) -> float:
+    """By default the least that a MWh can cost on the menu, so that buying to sell back never pays."""
+    if menu.export_rate_usd_mwh is not None:
+        return menu.export_rate_usd_mwh
+    return min(
+        terms.service_charge_usd_mwh + priority_charge_usd_mwh
+        for terms in menu.terms
+        for priority_charge_usd_mwh in (
+            terms.priority_charge_usd_mwh / terms.reliability,
+            *(offer.priority_charge_usd_mwh for offer in terms.offers),
+        )
+    )
 
 
 def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
@@ -32,10 +52,7 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
     # A home that was not told to keep to its strips pays no penalty for what it uses beyond them.
     excess_kwh = (day.energy_kwh - drawn_kwh.sum(axis=1)).clip(0)
     flat_rate = day.feeder.tariff.flat_rate_usd_mwh
-    excess_rate = (
-        EXCESS_OVER_FLAT * flat_rate if menu.excess_rate_usd_mwh is None else menu.excess_rate_usd_mwh
-    )
-    rates_usd_mwh = np.where(decided & ~day.exempt, excess_rate, flat_rate)
+    rates_usd_mwh = np.where(decided & ~day.exempt, excess_rate_usd_mwh(menu, flat_rate), flat_rate)
     excess_usd = (excess_kwh * rates_usd_mwh).sum(axis=0) / KWH_PER_MWH
 
     # Strips are paid for in each interval that was decided or metered.
@@ -56,7 +73,16 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
         ),
         Charge("excess", subscribed, excess_kwh.sum(axis=0).round(9), {"excess_revenue": excess_usd}),
         Charge("refund", subscribed, none, {"priority_refunds": -refund_usd}),
+        *_export(day, subscribed),
     ]
+
+
+def _export(day: Day, subscribed: Bools) -> list[Charge]:
+    exported_kwh = day.energy_kwh.clip(max=0).sum(axis=0)
+    if day.rules < _EXPORT_PAID_FROM_RULES or not exported_kwh.any():
+        return []
+    usd = exported_kwh * export_rate_usd_mwh(day.feeder.priority) / KWH_PER_MWH
+    return [Charge("export", subscribed, exported_kwh, {"export_credits": usd})]
 
 
 def _served(day: Day, subscribers: Subscribers) -> tuple[Bools, Bools]:

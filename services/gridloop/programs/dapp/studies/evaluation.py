@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.dapp import RATIOS, DappSettings
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import HOUR_S
 from gridloop.feeds.tables.export import utc_column
@@ -18,6 +19,7 @@ from gridloop.programs.dapp.fairness import shift_share
 from gridloop.programs.dapp.history import Declared, claims, day_problem, new_history, remember
 from gridloop.programs.dapp.planner import Plan, plan
 from gridloop.programs.dapp.problem import Problem
+from gridloop.programs.dapp.rates import recovering
 
 # A home that has been silent for longer is taken to have left, and gets no share of the feeder.
 _SILENT_DAYS = 7
@@ -58,8 +60,22 @@ class Evaluation:
     def after_kw(self) -> Floats:
         return _feeder_kw(self.measured_kw + np.nan_to_num(self.action_kw))
 
+    def break_even(self) -> DappSettings | None:
+        """The prices at which the judged slots earn what the flat rate would, if no home responds."""
+        usual = DappSettings()
+        judged = np.isfinite(self.measured_kw + self.limit_kw)
+        net_kw = self.measured_kw[judged]
+        above_kw = (net_kw - self.limit_kw[judged]).clip(min=0)
+        earned = (
+            usual.low_ratio * (net_kw.clip(min=0) - above_kw)
+            + usual.high_ratio * above_kw
+            + usual.sell_ratio * net_kw.clip(max=0)
+        )
+        return recovering(usual, earned=float(earned.sum()), due=float(net_kw.sum()))
+
     def summary(self) -> "Summary":
         shifts, before_kw, after_kw = self.shifts, self.before_kw, self.after_kw
+        prices = self.break_even()
         return Summary(
             xi=float(np.nanstd(shifts)),
             mean_shift=float(np.nanmean(shifts)),
@@ -71,6 +87,7 @@ class Evaluation:
             homes=int(np.isfinite(shifts).sum()),
             days=len(self.days),
             days_with_excess=sum(day.plan.excess_kwh > 0 for day in self.days),
+            break_even=None if prices is None else {name: getattr(prices, name) for name in RATIOS},
         )
 
     def table(self) -> pl.DataFrame:
@@ -97,6 +114,8 @@ class Summary:
     homes: int
     days: int
     days_with_excess: int
+    break_even: dict[str, float] | None = None
+    """The price ratios for a feeder's ``dapp`` settings. None if the homes give more than they take."""
 
 
 def evaluate(

@@ -115,6 +115,9 @@ def evaluation_table(summary: Summary) -> Table:
         ["Planned excess", f"{summary.excess_kwh:,.1f} kWh"],
         ["Days with excess", f"{summary.days_with_excess:,}"],
     ]
+    if ratios := summary.break_even:
+        prices = ", ".join(f"{ratio:.3f}" for ratio in ratios.values())
+        rows.append(["Break-even low, high and sell prices", f"{prices} times the flat rate"])
     return Table(["Evaluation", ""], rows)
 
 
@@ -131,6 +134,8 @@ def evaluation_page(result: Evaluation, home: int | None = None) -> Page:
     feeder: list[str | Table | Chart] = [
         "“After” is measured use plus the store actions that were planned a day ahead. A peak that was not "
         "forecast stays as it was, though a home that kept to its limit would lower it.",
+        "At the break-even prices, measured use pays what it would on the flat rate. Homes that move use "
+        "under their limits pay less, and with none above them the flat rate's bills need a low price of 1.",
         evaluation_table(summary),
         _feeder_chart(
             "The week around the peak", times, result.feeder_kw, {n: kw[week] for n, kw in loads.items()}

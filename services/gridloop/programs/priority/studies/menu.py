@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.series import PriceSeries
-from gridloop.programs.priority.menu import Menu, expected_prices, option_names
+from gridloop.programs.priority.menu import Menu, Option, expected_prices, option_names
 from gridloop.programs.priority.steering import steered
 from gridloop.programs.priority.studies.series import YEAR_S
 
@@ -54,6 +54,11 @@ def record(prices: PriceSeries, served: Bools) -> Record:
         longest_interruption_hours=float(hours.max(initial=0)),
         supply_cost_usd_mwh=float((prices.price_usd_mwh * served).mean()),
     )
+
+
+def break_even_charge_usd_mwh(option: Option, fared: Record) -> float:
+    """The least priority charge that covers the supply of a strip that is used whenever it is served."""
+    return max(round(fared.supply_cost_usd_mwh - option.service_charge_usd_mwh * fared.reliability, 9), 0.0)
 
 
 def served_in_history(menu: Menu, prices: PriceSeries) -> Bools:

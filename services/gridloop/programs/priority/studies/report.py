@@ -4,14 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridloop.contracts.priority import COLORS as STRIP_COLORS
 from gridloop.contracts.series import PriceSeries
 from gridloop.programs.priority.colors import INK
 from gridloop.programs.priority.menu import Menu, option_names
+from gridloop.programs.priority.studies.break_even import BreakEven
 from gridloop.programs.priority.studies.choose import Choice
 from gridloop.programs.priority.studies.design import Bought, Comparison
-from gridloop.programs.priority.studies.menu import Operation, Record, interruptions, served_in_history
+from gridloop.programs.priority.studies.menu import (
+    Operation,
+    Record,
+    break_even_charge_usd_mwh,
+    interruptions,
+    served_in_history,
+)
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, Chart, bars, dots, line, local_times
 from gridloop.reports.page import Page, Section, Table
+from gridloop.reports.words import usd
 
 SCHEMES = {
     "flat": "flat rate",
@@ -90,8 +99,34 @@ def operation_table(operations: Sequence[Operation]) -> Table:
     return Table(header, rows)
 
 
+def break_even_blocks(menu: Menu, records: Sequence[Record], even: BreakEven | None) -> list[str | Table]:
+    if even is None:
+        rows = zip(option_names(len(records)), menu.options, records, strict=True)
+        least = ", ".join(f"{name} {break_even_charge_usd_mwh(o, fared):,.2f}" for name, o, fared in rows)
+        return [
+            f"Strips that are used in full break even at these priority charges: {least}. "
+            "For the charges that break even on your own homes, add --meters FILE."
+        ]
+    words = (
+        f"The energy of these homes ({even.homes:,}) costs {usd(even.cost_usd)}. They would pay "
+        f"{usd(even.menu_bills_usd)} on this menu, and {usd(even.flat_bills_usd)} at a flat rate of "
+        f"{even.flat_rate_usd_mwh:,.2f} USD/MWh. At the charges below they pay the same as at that rate."
+    )
+    excess = f"{even.settings.excess_rate_usd_mwh:,.2f}"
+    charges = [
+        (color, f"{terms.priority_charge_usd_mwh:,.2f}", f"{terms.service_charge_usd_mwh:,.2f}", excess)
+        for color, terms in zip(STRIP_COLORS, even.settings.terms, strict=True)
+    ]
+    return [words, Table(("option", "priority charge", "service charge", "excess rate"), charges)]
+
+
 def menu_page(
-    menu: Menu, prices: PriceSeries, records: Sequence[Record], later: Sequence[Operation], timezone: str
+    menu: Menu,
+    prices: PriceSeries,
+    records: Sequence[Record],
+    later: Sequence[Operation],
+    timezone: str,
+    even: BreakEven | None = None,
 ) -> Page:
     names, served = option_names(len(menu.options)), served_in_history(menu, prices)
     shares = np.linspace(0.002, 0.998, 499)
@@ -138,6 +173,7 @@ def menu_page(
             ],
         ),
     ]
+    sections.append(Section("Breaking even", [*break_even_blocks(menu, records, even)]))
     if later:
         text = "Each interval is decided on the price before it. Costs are the supply's, per MWh of strip."
         sections.append(Section("The promise under later prices", [text, operation_table(later)]))
