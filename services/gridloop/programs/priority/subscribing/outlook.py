@@ -47,7 +47,9 @@ class Outlook:
             for season, own in zip(seasons(each), self.courses, strict=True):
                 load_kw += own.running * season.rated_kw.sum()
         cost_usd_mwh = (load_kw * beyond_usd_mwh).mean(axis=1) / (strips_kw or 1.0)
-        charges = np.maximum.accumulate(cost_usd_mwh - cost_usd_mwh[0]).round(6).tolist()
+        # Waiting can move load into a dearer time, but no color costs more than a better one.
+        cost_usd_mwh = np.minimum.accumulate(cost_usd_mwh[::-1])[::-1]
+        charges = (cost_usd_mwh - cost_usd_mwh[0]).round(6).tolist()
         green, yellow, red = (
             replace(terms, priority_charge_usd_mwh=charge, service_charge_usd_mwh=flat_usd_mwh)
             for terms, charge in zip(menu.terms, charges, strict=True)
