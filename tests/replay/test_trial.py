@@ -8,7 +8,8 @@ from gridloop.replay import read_scenario, replay
 from gridloop.replay.trial import due_usd
 
 DAY = {"from": date(2030, 8, 8), "to": date(2030, 8, 8), "homes": 10}
-ALL_SORTS = {"protected_share": 0.2, "shares": {"car": 0.3, "battery": 0.3, "solar": 0.5}}
+ALL_SORTS = {"protected_share": 0.2, "ignoring_share": 0.2, "dodging_share": 0.3, "misreporting_share": 0.2}
+ALL_SORTS["shares"] = {"car": 0.3, "battery": 0.3, "solar": 0.5}
 
 
 def played(**options):
