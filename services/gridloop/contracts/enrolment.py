@@ -148,6 +148,9 @@ class Feeder(Effective, frozen=True, kw_only=True):
     priority: PrioritySettings = field(default_factory=PrioritySettings)
     network: NetworkSettings | None = None
     simulation: Simulation = field(default_factory=Simulation)
+    head_meter: Added[
+        Annotated[bool, Meta(description="False if no meter reports the load at the feeder's head.")]
+    ] = True
 
     @property
     def act_within_s(self) -> int:
