@@ -80,3 +80,19 @@ def browser_page():
         yield page
         browser.close()
     assert not errors
+
+
+@pytest.fixture(autouse=True)
+def loud_processors(request, monkeypatch):
+    """An exception in a live processor fails the test, which might else pass for lack of output."""
+
+    def fail(self, error, start):
+        raise error
+
+    if "faults_expected" not in request.fixturenames:
+        monkeypatch.setattr("gridloop.runtime.hosts.isolation.IsolatedFeeder._report", fail)
+
+
+@pytest.fixture
+def faults_expected():
+    """Lets a feeder be set aside, as it is in life."""

@@ -2,7 +2,7 @@ from gridloop.programs.market.processor import Market
 from tests.gateway.site import HOME, OAK, WARM, ok, refusal
 
 
-def test_a_feeder_that_is_set_aside_is_shown_falls_back_and_is_resumed(site, monkeypatch):
+def test_a_feeder_that_is_set_aside_is_shown_falls_back_and_is_resumed(site, monkeypatch, faults_expected):
     device = site.enrol().client("device")
 
     def price_after_clearing():

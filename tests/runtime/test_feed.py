@@ -101,7 +101,9 @@ def test_a_deadline_waits_for_input_that_is_stored_but_not_yet_fetched():
     assert [seen.power_kw for seen in log.turn(NOON + 106)] == [1]
 
 
-def test_a_partition_that_can_keep_no_more_leaves_its_input_on_the_broker_but_hears_the_order(monkeypatch):
+def test_a_partition_that_can_keep_no_more_leaves_its_input_on_the_broker_but_hears_the_order(
+    monkeypatch, faults_expected
+):
     monkeypatch.setattr(isolation, "KEPT_BYTES_AT_LEAST", 1)
     broken = [True]
     log = Log(most_held=3, service=with_fault(Service("market", (Witness, Biller)), lambda step: broken))

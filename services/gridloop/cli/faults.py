@@ -41,7 +41,7 @@ def list_faults(
 
 
 def resume(
-    feeders: Annotated[list[str] | None, typer.Argument(metavar="[FEEDER]...", help="Their ids.")] = None,
+    feeders: Annotated[list[str] | None, typer.Argument(metavar="FEEDER", help="A feeder's id.")] = None,
     every_feeder: Annotated[bool, typer.Option("--all", help="Every feeder that is set aside.")] = False,
     kafka: Kafka = None,
     changed_by: Annotated[str, typer.Option("--by", metavar="NAME", help="Who gives the order.")] = "",

@@ -28,6 +28,8 @@ from gridloop.runtime.saving.packing import pack, unpack
 from tests.hosts import Restartable
 from tests.runtime.hosts.faulty import with_fault
 
+pytestmark = pytest.mark.usefixtures("faults_expected")
+
 MIDNIGHT = 1_565_931_600  # 2019-08-16T05:00Z, in Texas
 START = MIDNIGHT - 12 * 300
 SERVICES = ("forecast", "bidding", "market", "simulator", "settlement")
