@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.gateway.site import HOME, OAK, START, ok
+from tests.gateway.site import HOME, OAK, START, WARM, ok
 from tests.gateway.test_signals import cleared, only_the_gateway_hears, signal_of
 
 TARIFF = {"flat_rate_usd_mwh": 50, "retail_adder_usd_mwh": 12, "congestion_ceiling_usd_mwh": 3}
@@ -18,7 +18,7 @@ def test_a_home_with_the_credit_is_told_the_flat_rate_in_a_spike(site):
     site.clear()
     signal = cleared(site)
     assert (signal["price_usd_mwh"], *pays(signal), signal["delivery_usd_mwh"]) == (9000, 50, False, 85)
-    assert "You pay the flat rate, 5.0 cents per kWh." in signal["reason"]
+    assert "You pay the flat rate, 5.0 cents per kWh. Too few homes" in signal["reason"]
     assert "Delivery adds 8.5 cents" in signal["reason"]
     assert "900" not in signal["reason"]
 
@@ -57,3 +57,18 @@ def test_strips_have_no_one_rate_and_nor_has_a_home_that_left(site):
     ok(site.operator.put(f"{OAK}/homes/3", json={"program": "hedge"}))
     assert pays(signal_of(site, f"{OAK}/homes/3")) == (60, False)
     assert pays(ok(site.operator.post(f"{OAK}/homes/3/leave"))["signal"]) == (None, False)
+
+
+def test_a_home_that_is_held_back_is_asked_nothing_and_told_that_it_still_earns(site):
+    homes = [str(number) for number in range(60)]
+    site.enrol(homes, billing="flat_with_credit")
+    readings = {name: [value] * len(homes) for name, value in WARM.items()}
+    ok(site.operator.post(f"{OAK}/readings/hvac", json={"home_ids": homes, **readings}))
+    site.clear()
+    signals = ok(site.operator.get(f"{OAK}/signals"))
+    held = [signal for signal in signals if "held back" in signal["reason"]]
+    assert len(held) == 6
+    for signal in held:
+        assert [signal[name] for name in ("status", "devices", "price_usd_mwh")] == ["none", {}, None]
+        assert "still earns" in signal["reason"]
+    assert sum("hvac" in signal["devices"] for signal in signals) == 54

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice
+from gridloop.programs.market.control_group import FEWEST_HOMES, market_day, measured_homes
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, cents, flat_rate
 
@@ -34,6 +35,9 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
         )
         if awards.mode is not None:
             commands.mode[rows] = awards.mode
+    today = market_day(roster, now)
+    if today.any_held_back:
+        signals.clear(today.held_back)
 
 
 def _homes(roster: Roster) -> Bools | slice:
@@ -88,7 +92,17 @@ def _with_credit(roster: Roster, now: int, row: int) -> Rate:
     flat = flat_rate(roster)
     if roster.opted_out[row]:
         return flat
-    return Rate(flat.usd_mwh, f"{flat.words} Shifting your use can earn a credit.")
+    if market_day(roster, now).held_back[row]:
+        credit = "Today your home is held back, to measure what the others save. It still earns its credit."
+    elif roster.derived(_can_be_measured):
+        credit = "Shifting your use can earn a credit."
+    else:
+        credit = "Too few homes here take part for a credit to be measured."
+    return Rate(flat.usd_mwh, f"{flat.words} {credit}")
+
+
+def _can_be_measured(roster: Roster) -> bool:
+    return bool(roster.derived(measured_homes).sum() >= FEWEST_HOMES)
 
 
 def _at_local_price(price: LocalPrice, roster: Roster) -> Rate:
