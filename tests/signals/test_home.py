@@ -20,7 +20,10 @@ def test_a_signal_carries_the_price_the_commands_and_the_homes_own_temperature_l
         home_id="b",
         program="market",
         status="active",
-        reason="Power costs 9.0 cents per kWh. At your comfort setting, cooling is worth it.",
+        reason="At your comfort setting, cooling is worth it. You pay about 9.0 cents per kWh for your "
+        "devices, to be settled at the final wholesale price, and 6.0 cents for other use.",
+        pays_usd_mwh=90.0,
+        pays_is_estimate=True,
         issued_at=NOON + 10,
         expires_at=NOON + 300 + 150,
         price_usd_mwh=90.0,
@@ -79,14 +82,18 @@ def test_a_device_is_told_to_run_wait_or_give_and_one_without_an_award_nothing()
 def test_an_exempt_home_is_asked_nothing_and_told_why(home, control, status, reason, resumes_at_once):
     homes = roster(subscriber(green=1) | MARKET | home, MARKET, subscriber(green=1), controls=[control])
     signal = told(homes, PRICE, awards(NOON, "hvac", {"a": 0}), service_levels(NOON, green=0))[0]
-    assert (signal.status, signal.reason) == (status, reason)
+    assert (signal.status, signal.reason.partition(" You pay ")[0]) == (status, reason)
     assert (signal.expires_at, signal.price_usd_mwh, signal.devices, signal.colors) == (None, None, {}, {})
     assert signal.resume_delay_s == (0 if resumes_at_once else resume_delays_s(homes)[0])
 
 
 def test_without_a_decision_nothing_is_asked():
     for signal in told(roster(MARKET, {"program": "flat"})):
-        assert (signal.status, signal.reason) == ("none", f"Nothing is asked of this home now{IN_CONTROL}")
+        assert signal.status == "none"
+        assert (
+            signal.reason
+            == f"Nothing is asked of this home now{IN_CONTROL} You pay the flat rate, 6.0 cents per kWh."
+        )
         assert (signal.expires_at, signal.limit_kw, signal.setback_c) == (None, None, 0)
 
 

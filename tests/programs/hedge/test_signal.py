@@ -59,4 +59,5 @@ def test_the_household_is_told_the_latest_news_of_its_own_event(news, words):
     earlier = setbacks({"a": NOON + 600}, started_at=0)
     neighbours = setbacks({"b": NOON + 600}, retailer="other")
     signal = told(roster(HEDGE, HEDGE), earlier, earlier, setbacks({"a": NOON + 600}), neighbours, *news)[0]
-    assert signal.reason == f"Your thermostat is set back by 9 °F{words}. You can opt out at any time."
+    why = f"Your thermostat is set back by 9 °F{words}. You can opt out at any time."
+    assert signal.reason == f"{why} You pay the flat rate, 6.0 cents per kWh."

@@ -6,7 +6,10 @@ from tests.signals.homes import NOON, told
 
 MARKET = {"program": "market"}
 PRICE = local_price(NOON, 90.0)
-COSTS = "Power costs 9.0 cents per kWh"
+PAYS = (
+    "You pay about 9.0 cents per kWh for your devices, to be settled at the final wholesale price, "
+    "and 6.0 cents for other use."
+)
 
 
 def reason(*decisions):
@@ -15,7 +18,7 @@ def reason(*decisions):
 
 def test_the_latest_price_goes_to_the_markets_homes_alone():
     own, other = told(roster(MARKET, {"program": "flat"}), local_price(NOON, 10.0), PRICE)
-    assert (own.price_usd_mwh, own.reason) == (90, f"{COSTS}.")
+    assert (own.price_usd_mwh, own.reason) == (90, PAYS)
     assert (other.price_usd_mwh, other.status) == (None, "none")
 
 
@@ -28,13 +31,13 @@ def test_solar_that_was_taken_in_full_is_not_held_to_its_forecast():
 @pytest.mark.parametrize(
     ("flag", "words"),
     [
-        ("constrained", ", because the neighborhood's line is full."),
-        ("export_constrained", ", because the neighborhood makes more than its line can carry away."),
-        ("guarded", ". Devices are starting in turn, so that they make no new peak."),
+        ("constrained", "The neighborhood's line is full."),
+        ("export_constrained", "The neighborhood makes more than its line can carry away."),
+        ("guarded", "Devices are starting in turn, so that they make no new peak."),
     ],
 )
 def test_the_household_is_told_what_holds_the_feeder_back(flag, words):
-    assert reason(local_price(NOON, 90.0, **{flag: True})) == COSTS + words
+    assert reason(local_price(NOON, 90.0, **{flag: True})) == f"{words} {PAYS}"
 
 
 @pytest.mark.parametrize(
@@ -51,7 +54,7 @@ def test_the_household_is_told_what_holds_the_feeder_back(flag, words):
     ],
 )
 def test_the_household_is_told_what_each_device_does(device, power_kw, mode, words):
-    assert reason(PRICE, awards(NOON, device, {"b": power_kw}, mode=[mode])) == f"{COSTS}. {words}"
+    assert reason(PRICE, awards(NOON, device, {"b": power_kw}, mode=[mode])) == f"{words} {PAYS}"
 
 
 def test_heating_and_cooling_come_first_and_a_shortfall_is_told_to_its_own_home_and_device():
@@ -63,6 +66,6 @@ def test_heating_and_cooling_come_first_and_a_shortfall_is_told_to_its_own_home_
         awards(NOON, "battery", {"a": 5}),
         awards(NOON, "hvac", {"b": 0}),
     ) == (
-        f"{COSTS}. At your comfort setting, heating and cooling can wait. Your car is charging. Your water "
-        "heater cannot be full in time: it is charging as fast as it can, and will be 1.5 kWh short."
+        "At your comfort setting, heating and cooling can wait. Your car is charging. Your water "
+        "heater cannot be full in time: it is charging as fast as it can, and will be 1.5 kWh short. " + PAYS
     )

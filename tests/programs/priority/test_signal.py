@@ -38,7 +38,7 @@ def test_homes_take_turns_when_only_a_share_of_a_color_is_served():
 )
 def test_the_household_is_told_which_strips_are_off_and_why(served, price_usd_mwh, words):
     (signal,) = told(roster(ALL_COLORS), service_levels(NOON, *served, price_usd_mwh))
-    assert signal.reason == (
+    assert signal.reason.removesuffix(" You pay by your strips.") == (
         f"{words}. On so far in this contract period: "
         "green 65% (promised 60%), yellow 90% (promised 85%), red 100% (promised 99%)."
     )
@@ -46,7 +46,7 @@ def test_the_household_is_told_which_strips_are_off_and_why(served, price_usd_mw
 
 def test_the_household_hears_only_of_its_own_colors_and_credits():
     homes = roster(ALL_COLORS, subscriber(red=2, hours={"red": 4}))
-    assert told(homes, service_levels(NOON, green=0))[1].reason == (
+    assert told(homes, service_levels(NOON, green=0))[1].reason.removesuffix(" You pay by your strips.") == (
         "All your strips are on: you can use 2.0 kW, while today's credits last. "
         "On so far in this contract period: red 100% (promised 99%)."
     )
