@@ -194,6 +194,8 @@ channels:
         $ref: "#/components/messages/mark"
       solar-readings:
         $ref: "#/components/messages/solar-readings"
+      thermostat-readings:
+        $ref: "#/components/messages/thermostat-readings"
       water-heater-readings:
         $ref: "#/components/messages/water-heater-readings"
     bindings:
@@ -1063,6 +1065,18 @@ components:
           key:
             type: "string"
             description: "{feeder_id}/{type}/{retailer}"
+          bindingVersion: "0.5.0"
+    thermostat-readings:
+      name: "thermostat-readings"
+      description: |
+        What thermostats that take setpoints report at the end of `duration_s`.
+      payload:
+        $ref: "./thermostat-readings.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
           bindingVersion: "0.5.0"
     tick:
       name: "tick"

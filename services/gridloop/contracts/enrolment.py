@@ -22,6 +22,7 @@ Billing = Literal["local_price", "flat_with_credit"]
 Bidding = Literal["myopic", "forward", "ramp"]
 DEVICE_KINDS = ("car", "water_heater", "battery", "solar")
 """Those that have a field of their own in ``Home``."""
+Thermostat = Literal["relay", "setpoint"]
 ProtectionSeconds = Annotated[int, Meta(ge=0, le=3600)]
 
 
@@ -188,6 +189,15 @@ class Hvac(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, gc=Fal
     min_on_s: ProtectionSeconds = 300
     min_off_s: ProtectionSeconds = 300
     bids_itself: Annotated[bool, Meta(description="The device sends its own bids.")] = False
+    thermostat: Added[
+        Annotated[Thermostat, Meta(description="Whether it is told to run or wait, or is given setpoints.")]
+    ] = "relay"
+    setpoint_step: Added[
+        Annotated[Literal["1F", "0.5C"], Meta(description="The setpoints that it takes are multiples of it.")]
+    ] = "1F"
+    writes_per_day: Added[
+        Annotated[int, Meta(ge=4, le=288, description="How often its setpoints may be changed, on average.")]
+    ] = 12
 
 
 class Home(Effective, frozen=True, kw_only=True):
@@ -233,6 +243,8 @@ class Home(Effective, frozen=True, kw_only=True):
             return None
         if hvac.cooling_setpoint_c - hvac.heating_setpoint_c < 1 - 1e-9:
             return "cooling_setpoint_c must be at least 1 °C above heating_setpoint_c"
+        if hvac.thermostat == "setpoint" and hvac.bids_itself:
+            return "a thermostat that takes setpoints cannot bid for itself"
         if hvac.min_temperature_c > hvac.heating_setpoint_c:
             return "min_temperature_c is above heating_setpoint_c"
         if hvac.max_temperature_c < hvac.cooling_setpoint_c:

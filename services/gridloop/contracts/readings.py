@@ -1,7 +1,7 @@
 """What meters and devices report. A correction repeats the interval with a later `known_at`."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
@@ -93,6 +93,61 @@ class HvacReadings(DeviceReadings, frozen=True, kw_only=True):
         yield "mode is not -1, 0 or 1", outside(self.mode, COOL, HEAT)
         if self.unchanged_s is not None:
             yield "unchanged_s is not a whole number from 0", self.unchanged_s < 0
+
+
+class ThermostatReadings(Batch, frozen=True, kw_only=True):
+    """What thermostats that take setpoints report at the end of `duration_s`."""
+
+    topic = topics.DEVICE_READINGS
+    device: ClassVar[str] = "hvac"
+
+    interval_start: IntervalStart
+    duration_s: Literal[300, 900] = 300
+    indoor_c: Floats
+    heating_s: Annotated[Ints, Meta(description="How long it heated.")]
+    cooling_s: Annotated[Ints, Meta(description="How long it cooled.")]
+    heating_setpoint_c: Annotated[Floats, Meta(description="The household's own, by its schedule or hand.")]
+    cooling_setpoint_c: Annotated[Floats, Meta(description="The household's own, by its schedule or hand.")]
+    held_heating_setpoint_c: Annotated[
+        Floats | None, Meta(description="What the thermostat is set to now. Null: not known.")
+    ] = None
+    held_cooling_setpoint_c: Annotated[
+        Floats | None, Meta(description="What the thermostat is set to now. Null: not known.")
+    ] = None
+    overridden: Annotated[
+        Bools | None, Meta(description="The household has changed a signal's setpoint by hand.")
+    ] = None
+
+    @property
+    def end(self) -> int:
+        return self.interval_start + self.duration_s
+
+    @property
+    def subject(self) -> str:
+        return f"{self.interval_start}/{self.home_ids[:1]}"
+
+    @property
+    def due(self) -> int:
+        return max(floor(self.known_at), self.end)
+
+    def fault(self) -> str | None:
+        if self.interval_start % self.duration_s:
+            return "interval_start must be a multiple of duration_s"
+        return _ends_too_late(self.end, self.known_at)
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "indoor_c is not a temperature from -30 to 55 °C", outside(self.indoor_c, -30, 55)
+        yield "heating_s is not from 0 to duration_s", outside(self.heating_s, 0, self.duration_s)
+        yield "cooling_s is not from 0 to duration_s", outside(self.cooling_s, 0, self.duration_s)
+        yield (
+            "heating_s and cooling_s add up to over duration_s",
+            (self.heating_s + self.cooling_s > self.duration_s),
+        )
+        for name, column in self.columns().items():
+            if name.endswith("setpoint_c"):
+                yield f"{name} is not a temperature from 0 to 45 °C; is it in °F?", outside(column, 0, 45)
+        crossed = self.heating_setpoint_c > self.cooling_setpoint_c
+        yield "heating_setpoint_c is above cooling_setpoint_c", crossed
 
 
 class CarReadings(DeviceReadings, frozen=True, kw_only=True):

@@ -11,7 +11,7 @@ from gridloop.contracts import codec
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.message import BLOCK_HOMES, Batch, Message
-from gridloop.contracts.readings import DeviceReadings
+from gridloop.contracts.readings import DeviceReadings, HvacReadings, ThermostatReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
@@ -118,8 +118,15 @@ def _not_enrolled(
     # Meters have no further rules: their last readings may come after the home has left.
     if intake.rules:
         yield from intake.rules.refusals(batch, roster, rows)
+    elif isinstance(batch, ThermostatReadings):
+        yield from absent_devices(roster, batch.device, rows)
+        relays = ~roster.hvac.takes_setpoints[rows]
+        yield 'the home\'s hvac.thermostat is "relay", which reports to readings/hvac', relays
     elif isinstance(batch, DeviceReadings):
         yield from absent_devices(roster, batch.device, rows)
+        if isinstance(batch, HvacReadings):
+            others = roster.hvac.takes_setpoints[rows]
+            yield 'the home\'s hvac.thermostat is "setpoint", which reports to readings/thermostat', others
         draws_kw, heats_kw, _, _ = ratings_of(roster, batch.device, rows)
         over = np.abs(batch.power_kw) > MOST_OF_RATING * np.maximum(draws_kw, heats_kw)
         yield f"power_kw is over {MOST_OF_RATING:g} times the enrolled power; is it in kW?", over

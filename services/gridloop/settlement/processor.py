@@ -14,9 +14,10 @@ from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.money import cost_usd
 from gridloop.contracts.outside import WholesalePrices
-from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
+from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings, ThermostatReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
 from gridloop.runtime.homes.roster import Roster, grown
+from gridloop.runtime.homes.run_time import as_power
 from gridloop.runtime.processor import Processor, Step
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
@@ -73,7 +74,11 @@ class Settlement(Processor[SettlementState]):
             state.rehearsed = start
         arrivals: Arrivals = {}
         for message in step.messages:
-            self._file(step, message, arrivals)
+            if type(message) is ThermostatReadings:
+                for readings in as_power(message, step.roster):
+                    self._file(step, readings, arrivals)
+            else:
+                self._file(step, message, arrivals)
         if (exempt := step.roster.derived(_exempt)) is not None:
             told_nothing = column(EXEMPT, start, INTERVAL_S, start, slice(0, len(exempt)), exempt)
             arrivals.setdefault(state.today, ([], []))[0].append(told_nothing)

@@ -60,6 +60,12 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     delivery_usd_mwh: Annotated[float, Meta(description="What it pays others beside that, if known.")] = 0.0
     limit_kw: Annotated[float | None, Meta(description="For the whole home.")] = None
     setback_c: Annotated[float, Meta(description="How far to move the thermostat from comfort.")] = 0.0
+    heating_setpoint_c: Annotated[
+        float | None, Meta(description="For a thermostat that takes setpoints. Null: the household's own.")
+    ] = None
+    cooling_setpoint_c: Annotated[
+        float | None, Meta(description="For a thermostat that takes setpoints. Null: the household's own.")
+    ] = None
     devices: Annotated[dict[str, Command], Meta(description="One that is not named controls itself.")] = {}
     colors: Annotated[dict[str, bool], Meta(description="Whether each subscribed color is served.")] = {}
     resume_delay_s: Annotated[

@@ -174,6 +174,10 @@ class HvacColumns:
         self.min_off_s: Ints = column("min_off_s", int)
         self.longest_lock_s = int(max(self.min_on_s.max(initial=0), self.min_off_s.max(initial=0)))
         self.bids_itself: Bools = column("bids_itself", bool)
+        self.takes_setpoints: Bools = column("thermostat", str) == "setpoint"
+        self.any_takes_setpoints = bool(self.takes_setpoints.any())
+        self.in_fahrenheit: Bools = column("setpoint_step", str) == "1F"
+        self.writes_per_day: Floats = column("writes_per_day")
 
 
 def grown(column: A, size: int, fill: Any = 0) -> A:
