@@ -17,7 +17,7 @@ from tests.gateway.site import HOME, Site, next_signal, ok, signed_in
 OPEN = {
     *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz"),
     *("/openapi.json", "/schema", "/schema/openapi.json", "/schema/{path}"),
-    *("/v1/token", "/openadr3/3.0.1/auth/token"),
+    *("/v1/token", "/openadr3/3.0.1/auth/token", "/openadr3/3.1.0/auth/token", "/openadr3/3.1.0/auth/server"),
 }
 ABOUT_THE_CALLER = re.compile(r"/v1/me|/openadr3/.*")
 
@@ -63,6 +63,11 @@ def test_every_route_refuses_another_homes_token(site, role):
         assert set(statuses(neighbour, routes).values()) == {403}
 
 
+def test_every_route_of_a_home_refuses_another_makers_cloud(site):
+    routes = [route for route in guarded_routes(site.enrol(maker="acme")) if "{home_id}" in route[1]]
+    assert set(statuses(site.client("collector", None, maker="rival"), routes).values()) == {403}
+
+
 def test_each_role_has_only_its_own_routes(site):
     ok(site.enrol().operator.put("/v1/feeders/elm", json={}))
     skipped = ("/stream", "/leave")
@@ -74,10 +79,10 @@ def test_each_role_has_only_its_own_routes(site):
         tails = (re.sub(r".*_id\}/?|(?<=readings).*", "", path) for (_, path), s in found.items() if s != 403)
         return set(tails)
 
-    own = {"", "signal", "status", "comfort", "opt-out", "readings", "bids"}
+    own = {"", "signal", "status", "comfort", "opt-out", "override", "readings", "bids"}
     assert allowed(site.client("device")) == own
     assert allowed(site.client("household")) == own | {"history", "bills", "export"}
-    assert allowed(site.client("collector", None)) == {"signal", "signals", "readings", "bids"}
+    assert allowed(site.client("collector", None)) == own | {"signals", "homes"}
     assert allowed(site.client("collector", None, "elm")) == set()
     assert site.client("household").put(HOME, json={"protected": True}).status_code == 403
     assert site.client("device").delete(HOME).status_code == 403

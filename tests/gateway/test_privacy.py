@@ -10,6 +10,7 @@ from tests.gateway.site import OAK, START, WARM, ok, refusal
 
 NAME = "esi-10443720001234567"
 HOME = f"{OAK}/homes/{NAME}"
+LISTS = ("/v1/changes", "/v1/clients", "/v1/homes", f"{OAK}/homes", f"{OAK}/changes")
 
 
 def lived_in(site):
@@ -64,7 +65,7 @@ def test_erasure_leaves_only_a_balanced_ledger_under_a_pseudonym(site):
     assert site.operator.post(f"{HOME}/readings/meter", json={"energy_kwh": 1}).status_code == 404
     assert site.operator.put(HOME, json={}).status_code == 409
     kept_for_ever = list(site.gateway.bus._compacted.items())
-    shown = [site.operator.get(path).text for path in ("/v1/changes", "/v1/clients", f"{OAK}/homes")]
+    shown = [site.operator.get(path).text for path in LISTS]
     for place in (kept_for_ever, site.system.views.views, shown):
         assert NAME not in repr(place)
         assert household.id not in repr(place)
@@ -94,6 +95,15 @@ def test_erasure_leaves_only_a_balanced_ledger_under_a_pseudonym(site):
     ok(site.operator.put(HOME, json={}))
     assert ok(site.operator.get(f"{HOME}/bills"))["days"] == []
     assert ok(site.operator.post(f"{OAK}/homes", json=[{"home_id": NAME}]))["accepted"] == 1
+
+
+def test_a_change_that_an_erasure_missed_is_not_shown(site):
+    household = lived_in(site)
+    changes = site.stored(Change)
+    ok(household.delete(HOME))
+    site.publish(*changes)
+    for path in ("/v1/changes", f"{OAK}/changes"):
+        assert {change["home_id"] for change in ok(site.operator.get(path))} == {None, "neighbour"}
 
 
 def test_a_gateway_that_starts_from_compacted_topics_knows_of_a_pending_erasure(site):

@@ -1,6 +1,7 @@
 """OpenADR against the Alliance's document and a real client, and the API against its own document."""
 
 import asyncio
+import json
 import os
 import subprocess
 import sys
@@ -13,9 +14,11 @@ import yaml
 
 from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.enrolment import DEVICE_KINDS
-from tests.gateway.site import HOME, OAK, START, WARM, ok
+from tests.gateway.site import HOME, OAK, START, WARM, Site, ok
+from tests.system.brokers import ROOT
 
-BASE = "/openadr3/3.0.1"
+BASE, BASE_3_1 = "/openadr3/3.0.1", "/openadr3/3.1.0"
+OPENADR_PYTHON = Path(os.environ.get("GRIDLOOP_TEST_OPENADR_ENV", ROOT / ".tools-openadr")) / "bin" / "python"
 PROGRAM_NAMES = {"1": "market", "2": "hedge", "3": "dapp", "4": "priority"}
 
 
@@ -74,6 +77,45 @@ def test_toadr3_reads_prices_hedge_events_and_power_limits(busy):
     assert read_with_toadr3(busy, busy.client("device", "1"), **named)[1] == []
 
 
+def test_openadr3_client_lists_the_same_programs_and_events_in_both_versions(busy):
+    if not OPENADR_PYTHON.exists():
+        pytest.skip("needs openadr3-client, which .ci/run installs into .tools-openadr")
+    collector = busy.client("collector", None)
+    command = [OPENADR_PYTHON, Path(__file__).with_name("openadr3_reader.py"), busy.url]
+    command += [collector.id, collector.secret, "oak/1", "oak/2", "oak/4", "oak/9"]
+    # OAuth's library asks for this before it will speak plain HTTP, here on loopback.
+    done = subprocess.run(command, env={"OAUTHLIB_INSECURE_TRANSPORT": "1"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    setback = ["hedge", {"SIMPLE": 3, "GRIDLOOP_SETBACK": 2}]
+    expected = {
+        "programs": list(PROGRAM_NAMES.values()),
+        "feeders": [["market", {"PRICE": 0.04}], setback],
+        "homes": [
+            ["market", {"PRICE": 0.04, "SIMPLE": 0}],
+            setback,
+            ["priority", {"IMPORT_CAPACITY_LIMIT": 2}],
+        ],
+    }
+    assert json.loads(done.stdout) == {"3.0.1": expected, "3.1.0": expected}
+
+
+def test_in_3_1_a_target_is_a_feeder_or_a_home_that_the_client_may_see(busy):
+    def targets(client, *named):
+        events = ok(client.get(f"{BASE_3_1}/events", params={"targets": named, "active": True}))
+        return [event["targets"] for event in events]
+
+    device = busy.client("device", "1")
+    assert targets(busy.operator, "oak/3", "oak") == [["oak/3"], ["oak"], ["oak"]]
+    assert targets(device) == targets(device, "oak") == targets(device, "oak/1") == [["oak/1"]]
+    assert targets(device, "oak/2") == targets(busy.client("collector", None, maker="acme"), "oak/2") == []
+
+
+def test_behind_a_proxy_the_tokens_url_is_the_public_one(gateway_server):
+    site = Site(gateway_server, public_url="https://gridloop.example/")
+    reply = site.stranger.get(f"{BASE_3_1}/auth/server")
+    assert ok(reply) == {"tokenURL": f"https://gridloop.example{BASE_3_1}/auth/token"}
+
+
 def test_an_opted_out_home_and_another_feeders_collector_get_no_events(busy):
     ok(busy.operator.put("/v1/feeders/elm", json={}))
     named = {"targetType": "RESOURCE_NAME", "targetValues": "oak/1"}
@@ -84,26 +126,31 @@ def test_an_opted_out_home_and_another_feeders_collector_get_no_events(busy):
         assert ok(busy.client("device", home).get(f"{BASE}/events")) == []
 
 
-def test_replies_validate_against_the_alliances_document(busy, data):
-    document = yaml.safe_load((data / "reference" / "openadr-3.0.1.yaml").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("version", ["3.0.1", "3.1.0"])
+def test_replies_validate_against_the_alliances_document(busy, data, version):
+    document = yaml.safe_load((data / "reference" / f"openadr-{version}.yaml").read_text(encoding="utf-8"))
+    base = f"/openadr3/{version}"
 
     def check(reply, path, method="get"):
-        (content,) = document["paths"][path][method]["responses"][str(reply.status_code)]["content"].values()
+        response = document["paths"][path][method]["responses"][str(reply.status_code)]
+        if "$ref" in response:
+            response = document["components"]["responses"][response["$ref"].rpartition("/")[2]]
+        (content,) = response["content"].values()
         jsonschema.Draft4Validator(content["schema"] | {"components": document["components"]}).validate(
             reply.json()
         )
         return reply.json()
 
     for client in (busy.operator, *(busy.client("device", home) for home in PROGRAM_NAMES)):
-        events = check(client.get(f"{BASE}/events"), "/events")
-        assert check(client.get(f"{BASE}/events/{events[0]['id']}"), "/events/{eventID}") == events[0]
-    assert len(check(client.get(f"{BASE}/programs"), "/programs")) == 4
-    assert check(client.get(f"{BASE}/programs/dapp"), "/programs/{programID}")["programName"] == "dapp"
-    assert check(client.get(f"{BASE}/events?limit=51"), "/events")["status"] == 400
-    assert check(client.get(f"{BASE}/events/x"), "/events/{eventID}")["status"] == 404
+        events = check(client.get(f"{base}/events"), "/events")
+        assert check(client.get(f"{base}/events/{events[0]['id']}"), "/events/{eventID}") == events[0]
+    assert len(check(client.get(f"{base}/programs"), "/programs")) == 4
+    assert check(client.get(f"{base}/programs/dapp"), "/programs/{programID}")["programName"] == "dapp"
+    assert check(client.get(f"{base}/events?limit=51"), "/events")["status"] == 400
+    assert check(client.get(f"{base}/events/x"), "/events/{eventID}")["status"] == 404
     for secret, key in ((client.secret, "access_token"), ("wrong", "error")):
         grant = {"grant_type": "client_credentials", "client_id": client.id, "client_secret": secret}
-        assert key in check(client.post(f"{BASE}/auth/token", data=grant), "/auth/token", "post")
+        assert key in check(client.post(f"{base}/auth/token", data=grant), "/auth/token", "post")
 
 
 def test_schemathesis_finds_no_server_error(busy, tmp_path):

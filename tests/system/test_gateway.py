@@ -170,7 +170,10 @@ def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the
             assert ok(operator.get(f"{paths['m']}/export"))["records"]["meter-readings"][0]["energy_kwh"] == 2
 
             assert store.client.keys("*by mqtt*")
+            assert "by mqtt" in operator.get(f"{OAK}/changes").text
             ok(operator.delete(paths["m"]))
+            for path in (f"{OAK}/changes", "/v1/changes"):
+                assert "by mqtt" not in repr(ok(operator.get(path)))
             assert heard(speaker, "signal", lambda signal: signal is None) is None
         wait_until(lambda: not store.client.keys("*by mqtt*"), "the home to leave Redis")
         last = {

@@ -19,7 +19,7 @@ from gridloop.terminal.output import print_json, print_table, remark
 
 ClientId = Annotated[str, typer.Argument(metavar="ID", help="Letters, digits, - and _.")]
 By = Annotated[str, typer.Option("--by", metavar="NAME", help="Who does it, for the record of changes.")]
-_SHOWN = ("client_id", "role", "on_feeder", "home_id", "meter", "mqtt", "revoked")
+_SHOWN = ("client_id", "role", "on_feeder", "home_id", "meter", "mqtt", "revoked", "maker")
 
 
 def register(app: typer.Typer) -> None:
@@ -44,6 +44,9 @@ def add(
     home: Annotated[str | None, typer.Option(metavar="ID", help="A device's or a household's home.")] = None,
     meter: Annotated[bool, typer.Option("--meter", help="Trust its meter readings for bills.")] = False,
     mqtt: Annotated[bool, typer.Option("--mqtt", help="The device speaks MQTT.")] = False,
+    maker: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Keep a collector to the homes with this maker.")
+    ] = None,
     changed_by: By = "gridloop clients",
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
@@ -76,6 +79,7 @@ def add(
             home_id=home,
             meter=meter,
             mqtt=mqtt,
+            maker=maker,
             secret_hash=hash_secret(secret),
         )
     )

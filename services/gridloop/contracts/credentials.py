@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.message import Message, Name
 
 ALL_FEEDERS = "*"
@@ -17,6 +18,7 @@ ALL_FEEDERS = "*"
 Role = Literal["device", "household", "collector", "operator"]
 ClientId = Annotated[str, Meta(min_length=1, max_length=64, pattern=r"^[A-Za-z0-9_-]+(?!\n)$")]
 """It is also an MQTT user name, a level of a topic and a Home Assistant id, so it needs no escaping."""
+Maker = Annotated[Name | None, Meta(description="A collector that has only the homes with this `maker`.")]
 
 # Secrets are 256 random bits and never chosen by people, so stretching them would add nothing. The form
 # and the number of rounds are Mosquitto's, whose password file can then be made from these hashes.
@@ -37,6 +39,7 @@ class Credential(Message, frozen=True, kw_only=True):
     mqtt: Annotated[bool, Meta(description="A device that also speaks MQTT.")] = False
     secret_hash: Annotated[str, Meta(pattern=_HASH_PATTERN, description="PBKDF2 with SHA-512.")]
     revoked: bool = False
+    maker: Added[Maker] = None
 
     @property
     def key(self) -> str:
@@ -54,12 +57,16 @@ class Credential(Message, frozen=True, kw_only=True):
             return "an operator has every feeder"
         if (self.meter or self.mqtt) and self.role != "device":
             return "meter and mqtt are for devices"
+        if self.maker is not None and self.role != "collector":
+            return "only a collector has a maker"
         return None
 
     def conflict(self, old: "Credential | None") -> str | None:
         """An id keeps its home for good: what was sent under it must not reach another household."""
         if old and (old.role, old.on_feeder, old.home_id) != (self.role, self.on_feeder, self.home_id):
             return f"the client {self.client_id} has another role, feeder or home; choose another id"
+        if old and old.maker != self.maker:
+            return f"the client {self.client_id} has another maker; name the same, or choose another id"
         return None
 
     def accepts(self, secret: str) -> bool:

@@ -225,6 +225,9 @@ class Home(Effective, frozen=True, kw_only=True):
     )
     subscription: Subscription | None = None
     connection: Connection | None = None
+    maker: Added[
+        Annotated[Name | None, Meta(description="The device maker whose cloud may speak for this home.")]
+    ] = None
 
     @property
     def key(self) -> str:

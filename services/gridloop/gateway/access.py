@@ -86,6 +86,15 @@ class Access:
             and self._state.credentials.get(caller.client.client_id) == caller.client
         )
 
+    def permits(self, client: Credential, feeder_id: str, home_id: str | None) -> bool:
+        """Like ``reaches``, and a maker's cloud has only the homes that name that maker."""
+        if not reaches(client, feeder_id, home_id):
+            return False
+        if client.maker is None or home_id is None:
+            return True
+        home = self._state.directory.home(feeder_id, home_id)
+        return home is not None and home.maker == client.maker
+
     def spend(self, client: Credential) -> None:
         settings = self._settings
         per_s = settings.home_requests_per_s if client.home_id else settings.fleet_requests_per_s

@@ -24,6 +24,7 @@ from gridloop.gateway.routes import (
     enrolment,
     faults,
     history,
+    homes,
     household,
     openadr,
     operator,
@@ -57,7 +58,7 @@ async def _before_send(message: Any, scope: Any) -> None:
 
 def make_app(gateway: Gateway) -> Litestar:
     flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
-    modules = (clients, devices, enrolment, household, history, operator, faults, openadr, pages)
+    modules = (clients, devices, enrolment, household, history, homes, operator, faults, openadr, pages)
     parts = gateway.parts
     return Litestar(
         [

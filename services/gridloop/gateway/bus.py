@@ -27,4 +27,4 @@ class Bus(Protocol):
         """Write tombstones on a feeder's partition."""
 
     def scan(self, feeder_id: str, topics: Sequence[Topic]) -> AsyncIterator[Message]:
-        """All that some topics still hold of one feeder."""
+        """All that some topics still hold of one feeder, but for what a tombstone has followed."""

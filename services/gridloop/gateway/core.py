@@ -10,9 +10,10 @@ import prometheus_client as prometheus
 from gridloop.contracts import codec
 from gridloop.contracts.audit import change_of
 from gridloop.contracts.credentials import Credential
+from gridloop.contracts.enrolment import Home
 from gridloop.contracts.message import Header, Message
 from gridloop.contracts.readings import MeterReadings
-from gridloop.contracts.topics import GATEWAY
+from gridloop.contracts.topics import GATEWAY, METER_READINGS
 from gridloop.gateway.access import Access
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
@@ -67,8 +68,23 @@ class Gateway:
         checked = [codec.checked(message) for message in messages]
         await self._publish([*(change_of(message, client.client_id) for message in checked), *checked])
 
-    async def take(self, intake: Intake, feeder_id: str, fields: dict[str, Any]) -> Receipt:
-        messages, receipt = take_in(self.state, intake, feeder_id, fields)
+    async def record(self, client: Credential, messages: Sequence[Message]) -> None:
+        """Write only the record, of controls that would change nothing."""
+        await self._publish([change_of(message, client.client_id) for message in messages])
+
+    def homes_of(self, client: Credential, feeder_id: str) -> list[Home]:
+        """A client's homes on a feeder that are in effect and have not left."""
+        homes = self.state.signals(feeder_id).roster.homes
+        return [
+            home for home in homes if home.active and self.access.permits(client, feeder_id, home.home_id)
+        ]
+
+    async def take(
+        self, client: Credential, intake: Intake, feeder_id: str, fields: dict[str, Any]
+    ) -> Receipt:
+        if client.maker is not None and intake.kind.topic is METER_READINGS:
+            raise Refusal(403, "a maker's cloud sends what devices report, not meters or a feeder's sensors")
+        messages, receipt = take_in(self.state, intake, feeder_id, fields, client.maker)
         await self._publish(messages)
         self.metrics.accepted.inc(receipt.accepted)
         self.metrics.refused.inc(len(receipt.refused))
@@ -80,7 +96,7 @@ class Gateway:
         self.state.home(feeder_id, home_id)
         if intake.kind is MeterReadings and client.home_id is not None and not client.meter:
             raise Refusal(403, "bills follow from meter readings, so they need a client enrolled as a meter")
-        receipt = await self.take(intake, feeder_id, one_row(intake, home_id, body))
+        receipt = await self.take(client, intake, feeder_id, one_row(intake, home_id, body))
         if receipt.refused:
             raise Refusal(400, receipt.refused[0].reason)
         return receipt

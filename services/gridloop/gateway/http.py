@@ -16,7 +16,7 @@ from msgspec import Struct
 
 from gridloop.contracts.credentials import Credential, Role
 from gridloop.contracts.errors import InputError
-from gridloop.gateway.access import Caller, reaches
+from gridloop.gateway.access import Caller
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.settings import MOST_BODY_BYTES
@@ -26,7 +26,6 @@ HOME = FEEDER + "/homes/{home_id:str}"
 PROBLEM = "application/problem+json"
 
 ANYONE: tuple[Role, ...] = ("device", "household", "collector", "operator")
-RESIDENTS: tuple[Role, ...] = ("device", "household", "operator")
 HOUSEHOLD: tuple[Role, ...] = ("household", "operator")
 COLLECTORS: tuple[Role, ...] = ("collector", "operator")
 OPERATORS: tuple[Role, ...] = ("operator",)
@@ -85,7 +84,9 @@ def route(method: Any, path: str, roles: tuple[Role, ...], **options: Any) -> HT
         caller = access.caller(connection.headers.get("authorization", ""), address_of(connection))
         if caller.client.role not in roles:
             raise Refusal(403, f"this is for: {', '.join(roles)}")
-        if "feeder_id" in named and not reaches(caller.client, named["feeder_id"], named.get("home_id")):
+        if "feeder_id" in named and not access.permits(
+            caller.client, named["feeder_id"], named.get("home_id")
+        ):
             raise Refusal(403, "this client has another home or feeder")
         connection.scope["auth"] = caller
 

@@ -36,8 +36,9 @@ class Receipt(Struct, frozen=True):
 
 
 def take_in(
-    state: GatewayState, intake: Intake, feeder_id: str, fields: dict[str, Any]
+    state: GatewayState, intake: Intake, feeder_id: str, fields: dict[str, Any], maker: str | None = None
 ) -> tuple[list[Message], Receipt]:
+    """With a ``maker``, other homes than that maker's are refused as if they were not enrolled."""
     signals, now = state.signals(feeder_id), state.time.now()
     start = fields.get("interval_start")
     if intake.rules:
@@ -61,7 +62,7 @@ def take_in(
     keep, refused = np.ones(len(texts), dtype=bool), []
     unreadable = [(f"{name} is missing, or not of its type", rows) for name, (_, rows) in columns.items()]
     for reason, rows in (
-        *_not_enrolled(state, intake, batch, signals.roster),
+        *_not_enrolled(state, intake, batch, signals.roster, maker),
         *unreadable,
         *batch.bad_rows(),
     ):
@@ -106,13 +107,16 @@ def _column(name: str, array_type: Any, cells: list[Any], size: int) -> tuple[An
 
 
 def _not_enrolled(
-    state: GatewayState, intake: Intake, batch: Batch, roster: Roster
+    state: GatewayState, intake: Intake, batch: Batch, roster: Roster, maker: str | None
 ) -> Iterator[tuple[str, Bools]]:
     rows = np.array([roster.row_of.get(home_id, -1) for home_id in batch.home_ids], dtype=np.int64)
     known = rows >= 0
     for at in np.flatnonzero(known)[~roster.active[rows[known]]].tolist():
         known[at] = state.directory.home(batch.feeder_id, batch.home_ids[at]) is not None
-    yield "no such home is enrolled on this feeder", ~known
+    if maker is not None:
+        homes = (state.directory.home(batch.feeder_id, home_id) for home_id in batch.home_ids)
+        known &= np.array([home is not None and home.maker == maker for home in homes], dtype=bool)
+    yield "no such home is enrolled on this feeder" + (" with this maker" if maker else ""), ~known
     if not known.any():
         return
     # Meters have no further rules: their last readings may come after the home has left.

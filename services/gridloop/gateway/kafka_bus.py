@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.errors import InputError
@@ -51,14 +52,26 @@ class KafkaBus:
 
     async def scan(self, feeder_id: str, topics: Sequence[Topic]) -> AsyncIterator[Message]:
         own, partitions = feeder_id.encode(), [self._partition(feeder_id)]
+        # Until Kafka compacts, a record lies before its tombstone. So these wait for the topic's end.
+        compacted: dict[tuple[Topic, bytes | None], list[Record]] = {}
         try:
             async with Follower(self._broker, topics, partitions=partitions, wait_s=0) as follower:
                 async for record in follower.history():
-                    if (record.key or b"").partition(b"/")[0] == own and (message := record.message()):
+                    if (record.key or b"").partition(b"/")[0] != own:
+                        continue
+                    if record.value is None:
+                        compacted.pop((record.topic, record.key), None)
+                    elif record.topic.compacted:
+                        compacted.setdefault((record.topic, record.key), []).append(record)
+                    elif message := record.message():
                         yield message
                         await asyncio.sleep(0)
         except InputError:
             raise Refusal(503, "the broker cannot be read now", retry_after_s=5) from None
+        for record in chain.from_iterable(compacted.values()):
+            if message := record.message():
+                yield message
+                await asyncio.sleep(0)
 
     def _partition(self, feeder_id: str) -> int:
         return partition_of(feeder_id.encode(), self._broker.partitions)

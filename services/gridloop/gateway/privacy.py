@@ -1,5 +1,6 @@
 """A household's export and its erasure. ``docs/gateway.md`` says what each covers."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -17,6 +18,7 @@ from gridloop.contracts.registry import MESSAGE_TYPES
 from gridloop.contracts.timegrid import DAY_S
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
+from gridloop.runtime.homes.directory import Directory
 
 EXPORT_FORMAT = 1
 
@@ -81,6 +83,15 @@ def _plain(message: Message, *without: str) -> dict[str, Any]:
     fields = {name: value for name, value in msgspec.structs.asdict(message).items() if name not in without}
     plain: dict[str, Any] = msgspec.to_builtins(fields, enc_hook=codec.array_to_json)
     return plain
+
+
+def without_erased(changes: Iterable[Change], directory: Directory) -> list[Change]:
+    """Tombstones miss a change that was written during an erasure, and all of one that was cut short."""
+    return [
+        change
+        for change in changes
+        if change.home_id is None or change.known_at > directory.erased_at(change.feeder_id, change.home_id)
+    ]
 
 
 def leaving(home: Home, left: Home) -> list[Message]:

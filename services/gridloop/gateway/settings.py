@@ -17,6 +17,8 @@ Rate = Annotated[float, Meta(gt=0, le=1e9)]
 class GatewaySettings(Struct, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65_535)] = 8000
+    public_url: Annotated[str, Meta(pattern=r"^https?://\S+$")] | None = None
+    """As clients reach it. Behind a proxy, the gateway cannot tell that from a request."""
     token_key: Secret | None = None
     token_lifetime_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
     home_requests_per_s: Rate = 5

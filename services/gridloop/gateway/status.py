@@ -22,6 +22,7 @@ class FeederStatus(Struct, kw_only=True):
     mode: Mode
     homes: dict[str, int]
     opted_out: int
+    overridden: Annotated[int, Meta(description="Of those, the homes in which it was by hand.")]
     limit_kw: Annotated[float | None, Meta(description="The operator's. The network may set a lower one.")]
     enrolled_limit_kw: float | None
     live: Annotated[
@@ -62,6 +63,7 @@ class Statuses:
             mode=roster.mode,
             homes={program: count for program, count in homes.items() if count},
             opted_out=int((roster.opted_out & roster.active).sum()),
+            overridden=int((roster.overridden & roster.active).sum()),
             limit_kw=roster.limit_kw,
             enrolled_limit_kw=roster.feeder.limit_kw,
             **{field.name: field.value(roster, now) for field in self._fields},

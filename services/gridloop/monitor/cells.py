@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from gridloop.contracts.codec import array_to_json
+from gridloop.contracts.controls import OptOut
 from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Batch, Message
@@ -105,6 +106,15 @@ def home_rows(batch: Any, span_s: int, directory: Directory) -> Iterator[Write]:
         if directory.home(feeder_id, home_id) and start > directory.erased_at(feeder_id, home_id):
             cell = order + text(shared | dict(zip(names, (start, *values), strict=True)))
             yield Write("keep_briefly", views.home_history(feeder_id, home_id), name, cell)
+
+
+def opt_out_row(opt_out: OptOut, directory: Directory) -> Iterator[Write]:
+    """The last opt-out and override of each interval. One whose ``until`` has passed ended another."""
+    feeder_id, home_id, made_at = opt_out.feeder_id, opt_out.home_id, opt_out.known_at
+    if directory.home(feeder_id, home_id) and made_at > directory.erased_at(feeder_id, home_id):
+        row = {"interval_start": opt_out.due, "until": opt_out.until}
+        name = f"{'override' if opt_out.by_hand else 'opt-out'}//{_place(opt_out.due)}"
+        yield Write("keep_briefly", views.home_history(feeder_id, home_id), name, rank(made_at) + text(row))
 
 
 def _rounded(column: Any) -> Any:

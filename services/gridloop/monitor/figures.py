@@ -30,6 +30,7 @@ HELP = {
     "data_age_seconds": "How old the latest data of a kind is.",
     "feeder_homes": "Homes on each program.",
     "feeder_opted_out_homes": "Homes that have opted out.",
+    "feeder_overridden_homes": "Of those, the homes in which a device was changed by hand.",
     "feeder_mode": "1 for the mode that holds.",
     "feeder_load_kw": "The last reading at the head.",
     "feeder_limit_kw": "The lower of the operator's limit and the network's.",
@@ -106,6 +107,7 @@ def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     for mode in get_args(Mode):
         yield Figure("feeder_mode", roster.mode == mode, {"mode": mode})
     yield Figure("feeder_opted_out_homes", (roster.opted_out & roster.active).sum())
+    yield Figure("feeder_overridden_homes", (roster.overridden & roster.active).sum())
     yield Figure("feeder_limit_kw", feeder.limit_kw(roster, now))
     yield Figure("ledger_imbalance_usd", sum(feeder.imbalances_micro_usd.values()) / 1e6)
     for period, margin in feeder.margins(roster, now).items():

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from gridloop.contracts import codec, topics
-from gridloop.contracts.controls import Erasure
+from gridloop.contracts.controls import Erasure, OptOut
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Batch, Effective, Message
@@ -62,6 +62,9 @@ class MonitorState:
         for message in messages:
             if isinstance(message, Erasure) and not self.directory.home(message.feeder_id, message.home_id):
                 writes.append(Write("drop", views.home_history(message.feeder_id, message.home_id)))
+            elif isinstance(message, OptOut):
+                if self._home_history_s and abs(now - message.known_at) <= 2 * DAY_S:
+                    writes += cells.opt_out_row(message, self.directory)
             # A message from the far future would outrank all that follow it. Services refuse it too.
             elif not isinstance(message, Effective) and message.known_at <= now + 2 * DAY_S:
                 self._take(message, now, writes)

@@ -153,6 +153,8 @@ def reason(
         return "This home has left the program."
     if roster.protected[row]:
         return "This home is protected: no program acts on it."
+    if roster.overridden[row]:
+        return "Your thermostat was changed by hand: your own settings are in control."
     if roster.opted_out[row]:
         return "You have opted out: your own settings are in control."
     if roster.mode == "released":

@@ -45,6 +45,7 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     home_id: str
     program: ProgramName
     status: Annotated[Status, Meta(description="Unless it is `active`, nothing is asked of the home.")]
+    by_hand: Annotated[bool, Meta(description="It is `opted_out` by a change made by hand.")] = False
     reason: str
     issued_at: Annotated[int, Meta(description="The system's time, in seconds since 1970 UTC.")]
     expires_at: Annotated[int | None, Meta(description="From then on, devices control themselves.")] = None
@@ -135,6 +136,7 @@ class FeederSignals:
             program=home.program,
             status=status,
             reason=" ".join(filter(None, (why, rate.words, delivery))),
+            by_hand=status == "opted_out" and bool(roster.overridden[row]),
             issued_at=self._present.time,
             expires_at=expires_at if active else None,
             price_usd_mwh=_number(signals.price_usd_mwh[row]),

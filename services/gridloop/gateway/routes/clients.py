@@ -11,13 +11,14 @@ from litestar.openapi.spec import OpenAPIMediaType, OpenAPIType, Operation, Requ
 from litestar.params import JSONBody, PathParameter
 from msgspec import Meta, Struct
 
-from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
+from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Maker, Role, hash_secret, new_secret
 from gridloop.contracts.message import Name
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import ANYONE, OPERATORS, Call, address_of, client_of, gateway_of, route
 
 TOKEN_PATH = "/v1/token"
-OPENADR = "/openadr3/3.0.1"
+OPENADR_3_0 = "/openadr3/3.0.1"
+OPENADR_3_1 = "/openadr3/3.1.0"
 
 ClientName = Annotated[str, PathParameter(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 
@@ -36,6 +37,7 @@ class ClientBody(Struct, kw_only=True, forbid_unknown_fields=True):
     home_id: Name | None = None
     meter: Annotated[bool, Meta(description="A device whose meter readings are trusted for bills.")] = False
     mqtt: Annotated[bool, Meta(description="A device that also speaks MQTT.")] = False
+    maker: Maker = None
 
 
 class Client(ClientBody, kw_only=True):
@@ -48,9 +50,7 @@ class NewClient(Client, kw_only=True):
 
 
 def _shown(client: Credential) -> Client:
-    same = {
-        name: getattr(client, name) for name in ("client_id", "role", "home_id", "meter", "mqtt", "revoked")
-    }
+    same = {name: getattr(client, name) for name in Client.__struct_fields__ if name != "feeder_id"}
     return Client(feeder_id=client.on_feeder, **same)
 
 
@@ -63,7 +63,12 @@ class _TakesForm(Operation):
         self.request_body = RequestBody({"application/x-www-form-urlencoded": form})
 
 
-@post([TOKEN_PATH, f"{OPENADR}/auth/token"], status_code=200, operation_class=_TakesForm, tags=["access"])
+@post(
+    [TOKEN_PATH, f"{OPENADR_3_0}/auth/token", f"{OPENADR_3_1}/auth/token"],
+    status_code=200,
+    operation_class=_TakesForm,
+    tags=["access"],
+)
 async def get_token(request: Call) -> Response[Token]:
     """OAuth2's client credentials grant. The id and the secret go in the form, or in Basic authorization."""
     gateway, form = gateway_of(request), dict(parse_qsl((await request.body()).decode(errors="replace")))

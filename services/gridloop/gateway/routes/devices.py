@@ -62,6 +62,7 @@ async def _events(gateway: Gateway, caller: Caller, feeder_id: str, home_id: str
         while (
             not state.closed
             and gateway.access.still_holds(caller)
+            and gateway.access.permits(caller.client, feeder_id, home_id)
             and state.directory.home(feeder_id, home_id)
         ):
             news = state.news(feeder_id)
@@ -85,9 +86,10 @@ async def _events(gateway: Gateway, caller: Caller, feeder_id: str, home_id: str
 
 @route("GET", f"{FEEDER}/signals", COLLECTORS, tags=["signals"])
 async def get_signals(request: Call, feeder_id: Id) -> list[HomeSignal]:
-    """The signal of every home of a feeder that has not left."""
-    signals = gateway_of(request).state.signals(feeder_id)
-    return [signals.of(home.home_id) for home in signals.roster.homes if home.active]
+    """The signal of each of the caller's homes on a feeder that has not left."""
+    gateway = gateway_of(request)
+    signals = gateway.state.signals(feeder_id)
+    return [signals.of(home.home_id) for home in gateway.homes_of(client_of(request), feeder_id)]
 
 
 def intake_routes(intake: Intake) -> list[HTTPRouteHandler]:
@@ -97,7 +99,8 @@ def intake_routes(intake: Intake) -> list[HTTPRouteHandler]:
     @route("POST", f"{FEEDER}/{intake.path}", COLLECTORS, operation_id=f"send_{name}", **shared)
     @typed(data=intake.many)
     async def send_for_feeder(request: Call, feeder_id: Id, data: Any) -> Receipt:
-        return await gateway_of(request).take(intake, feeder_id, msgspec.structs.asdict(data))
+        fields = msgspec.structs.asdict(data)
+        return await gateway_of(request).take(client_of(request), intake, feeder_id, fields)
 
     if intake.one is None:
         return [send_for_feeder]

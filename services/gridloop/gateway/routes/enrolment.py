@@ -21,7 +21,18 @@ from gridloop.enrolment.rules import (
 from gridloop.gateway.bodies import FeederBody, HomeBody, HomeEnrolment, HomeRow, Warnings, as_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
-from gridloop.gateway.http import FEEDER, HOME, OPERATORS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.http import (
+    COLLECTORS,
+    FEEDER,
+    HOME,
+    OPERATORS,
+    Call,
+    Id,
+    client_of,
+    gateway_of,
+    route,
+    typed,
+)
 from gridloop.gateway.intake import Receipt, RefusedRow
 
 MOST_HOMES_AT_ONCE = 2000
@@ -76,7 +87,7 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName
     return data
 
 
-@route("GET", f"{FEEDER}/homes", OPERATORS, tags=_TAGS)
+@route("GET", f"{FEEDER}/homes", COLLECTORS, tags=_TAGS)
 @typed(**{"return": list[HomeRow]})
 async def list_homes(
     request: Call,
@@ -84,11 +95,13 @@ async def list_homes(
     skip: Annotated[int, QueryParameter(ge=0)] = 0,
     limit: Annotated[int, QueryParameter(ge=0, le=MOST_HOMES_AT_ONCE)] = MOST_HOMES_AT_ONCE,
 ) -> Any:
-    """The homes' records by their ids, in the form that POST takes."""
-    state = gateway_of(request).state
+    """The records of the caller's homes by their ids, in the form that POST takes."""
+    gateway, client = gateway_of(request), client_of(request)
+    state = gateway.state
     state.feeder(feeder_id)
     names = sorted(home.home_id for home in state.directory.homes.values() if home.feeder_id == feeder_id)
-    homes = [home for name in names if (home := state.directory.home(feeder_id, name))]
+    own = [name for name in names if gateway.access.permits(client, feeder_id, name)]
+    homes = [home for name in own if (home := state.directory.home(feeder_id, name))]
     return [as_body(home, HomeRow) for home in homes[skip : skip + limit]]
 
 

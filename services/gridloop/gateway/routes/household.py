@@ -1,14 +1,19 @@
 """A household's choices: comfort, opting out, leaving, and what becomes of its data."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
-from msgspec import Struct
+from litestar.params import JSONBody
+from msgspec import Meta, Struct
 
 from gridloop.contracts.controls import ComfortSetting, OptOut
+from gridloop.contracts.message import Moment
+from gridloop.contracts.timegrid import iso
 from gridloop.gateway import privacy
 from gridloop.gateway.bodies import ComfortBody, HomeBody, OptOutBody, as_body
-from gridloop.gateway.http import HOME, HOUSEHOLD, RESIDENTS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.bus import Refusal
+from gridloop.gateway.http import ANYONE, HOME, HOUSEHOLD, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.overrides import OVERRIDE_S, is_covered
 from gridloop.signals.home import HomeSignal
 
 _TAGS = ["household"]
@@ -23,14 +28,18 @@ class HomeStatus(Struct):
     signal: HomeSignal
 
 
-@route("GET", HOME, RESIDENTS, tags=_TAGS)
+class OverrideBody(Struct, forbid_unknown_fields=True):
+    until: Annotated[Moment | None, Meta(description="Null: for four hours.")] = None
+
+
+@route("GET", HOME, ANYONE, tags=_TAGS)
 @typed(**{"return": HomeBody})
 async def get_home(request: Call, feeder_id: Id, home_id: Id) -> Any:
     """The home's record, in the form that PUT takes."""
     return as_body(gateway_of(request).state.home(feeder_id, home_id), HomeBody)
 
 
-@route("GET", f"{HOME}/status", RESIDENTS, tags=_TAGS)
+@route("GET", f"{HOME}/status", ANYONE, tags=_TAGS)
 async def get_status(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
     """The home's signal, comfort setting and opt-out."""
     return _status(request, feeder_id, home_id)
@@ -52,23 +61,53 @@ async def _control(request: Call, kind: Any, feeder_id: str, home_id: str, **fie
     return _status(request, feeder_id, home_id)
 
 
-@route("PUT", f"{HOME}/comfort", RESIDENTS, tags=_TAGS)
+@route("PUT", f"{HOME}/comfort", ANYONE, tags=_TAGS)
 @typed(data=ComfortBody)
 async def put_comfort(request: Call, feeder_id: Id, home_id: Id, data: Any) -> HomeStatus:
     """Move the slider: 0 saves most, 1 keeps most comfort."""
     return await _control(request, ComfortSetting, feeder_id, home_id, comfort=data.comfort)
 
 
-@route("PUT", f"{HOME}/opt-out", RESIDENTS, tags=_TAGS)
+@route("PUT", f"{HOME}/opt-out", ANYONE, tags=_TAGS)
 @typed(data=OptOutBody)
 async def opt_out(request: Call, feeder_id: Id, home_id: Id, data: Any) -> HomeStatus:
     """No program acts on the home before `until`. Its signal changes at once."""
+    state = gateway_of(request).state
+    state.home(feeder_id, home_id)
+    roster = state.signals(feeder_id).roster
+    # A time in the past ends an opt-out, and a write is safe to repeat.
+    is_repeat = any((o.home_id, o.until) == (home_id, data.until) for o in roster.controls(OptOut))
+    if not (data.until == 0 or home_id in roster.opt_outs or is_repeat):
+        _check_ahead(data.until, state.time.now())
     return await _control(request, OptOut, feeder_id, home_id, until=data.until)
 
 
-@route("DELETE", f"{HOME}/opt-out", RESIDENTS, tags=_TAGS)
+@route("PUT", f"{HOME}/override", ANYONE, tags=_TAGS)
+async def override(
+    request: Call, feeder_id: Id, home_id: Id, data: JSONBody[OverrideBody | None] = None
+) -> HomeStatus:
+    """A device was changed by hand. It counts as an opt-out, and never shortens one."""
+    gateway, client = gateway_of(request), client_of(request)
+    gateway.state.signal(feeder_id, home_id)
+    header = gateway.header(feeder_id)
+    until = header["known_at"] + OVERRIDE_S if data is None or data.until is None else data.until
+    _check_ahead(until, header["known_at"])
+    control = OptOut(**header, home_id=home_id, changed_by=client.client_id, until=until, by_hand=True)
+    if is_covered(control, gateway.state.signals(feeder_id).roster):
+        await gateway.record(client, [control])
+    else:
+        await gateway.change(client, [control])
+    return _status(request, feeder_id, home_id)
+
+
+def _check_ahead(until: int, now: int) -> None:
+    if until <= now:
+        raise Refusal(400, f"until has passed: in seconds since 1970 it is {iso(until)}, and now is {now}")
+
+
+@route("DELETE", f"{HOME}/opt-out", ANYONE, tags=_TAGS)
 async def opt_in(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
-    """End an opt-out."""
+    """End an opt-out or an override."""
     return await _control(request, OptOut, feeder_id, home_id, until=0)
 
 
@@ -100,4 +139,4 @@ async def erase_home(request: Call, feeder_id: Id, home_id: Id) -> privacy.Erase
     return await privacy.erase(gateway, client_of(request), home)
 
 
-ROUTES = [get_home, get_status, put_comfort, opt_out, opt_in, leave, export_home, erase_home]
+ROUTES = [get_home, get_status, put_comfort, opt_out, override, opt_in, leave, export_home, erase_home]

@@ -13,6 +13,7 @@ from gridloop.contracts.credentials import ALL_FEEDERS
 from gridloop.gateway.bodies import LimitBody, ModeBody
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.privacy import without_erased
 from gridloop.gateway.routes.history import Series
 from gridloop.gateway.state import RECENT_CHANGES
 from gridloop.gateway.status import FeederStatus
@@ -118,7 +119,8 @@ async def get_recent_changes(
     request: Call, limit: Annotated[int, QueryParameter(ge=1, le=RECENT_CHANGES)] = 100
 ) -> list[Change]:
     """Who changed what most recently, newest first."""
-    return gateway_of(request).state.recent_changes()[::-1][:limit]
+    state = gateway_of(request).state
+    return without_erased(state.recent_changes(), state.directory)[::-1][:limit]
 
 
 @route("GET", f"{FEEDER}/changes", OPERATORS, tags=TAGS)
@@ -128,7 +130,9 @@ async def get_changes(request: Call, feeder_id: Id) -> list[Change]:
     if feeder_id != ALL_FEEDERS:
         gateway.state.feeder(feeder_id)
     changes = {m.key: m async for m in gateway.bus.scan(feeder_id, [topics.AUDIT]) if isinstance(m, Change)}
-    return sorted(changes.values(), key=lambda change: change.change_id)
+    return sorted(
+        without_erased(changes.values(), gateway.state.directory), key=lambda change: change.change_id
+    )
 
 
 ROUTES = [

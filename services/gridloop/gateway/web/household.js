@@ -17,6 +17,7 @@ const own = (kind) => history?.records[kind] ?? [];
 const scaled = (points, change) => points.map(([at, value]) => [at, change(value)]);
 
 function headline(signal) {
+  if (signal.by_hand) return "Changed by hand";
   if (signal.status !== "active") return STATUSES[signal.status];
   if (signal.setback_c) return `Thermostat set back ${difference(signal.setback_c)}`;
   const hvac = signal.devices.hvac;
@@ -88,7 +89,10 @@ function showChoices() {
   $("opt-out").hidden = Boolean(until);
   $("opt-in").hidden = !until;
   $("price-stays").hidden = !signal.pays_is_estimate;
-  if (until) say($("opted-out"), `You have opted out until ${clock(until, timezone, { month: "short", day: "numeric" })}.`);
+  const day = { month: "short", day: "numeric" };
+  if (until) say($("opted-out"), `${signal.by_hand ? "Your change by hand holds" : "You have opted out"} until ${clock(until, timezone, day)}.`);
+  const byHand = own("override").slice(-5).map((row) => clock(row.interval_start, timezone, { weekday: "short" }));
+  say($("overrides"), byHand.length ? `Changed by hand lately: ${byHand.join(", ")}.` : "");
 }
 
 function showDay() {

@@ -46,7 +46,9 @@ function showFeeder(feeder) {
   say(margin, month ? `${money(month.margin_usd)} USD` : "nothing posted");
   margin.className = month?.margin_usd <= -0.005 ? "bad" : "";
   const alarms = [over && "over its limit", feeder.emergency_until && "emergency", live.ledger_imbalance_usd && "ledger out of balance"];
-  const remarks = [live.events?.length && "event", live.degraded?.length && "degraded", feeder.opted_out && `${feeder.opted_out} opted out`];
+  const remarks = [live.events?.length && "event", live.degraded?.length && "degraded",
+    feeder.opted_out > feeder.overridden && `${feeder.opted_out - feeder.overridden} opted out`,
+    feeder.overridden && `${feeder.overridden} overridden by hand`];
   say(state, [feeder.mode, ...alarms, ...remarks].filter(Boolean).join(", "));
   state.className = alarms.some(Boolean) ? "bad" : "";
 }
@@ -185,7 +187,7 @@ function showOverview() {
 function describe({ made_at, changed_by, what, feeder_id, home_id, values }) {
   const brief = ["limit_kw", "mode", "strike_usd_mwh", "comfort", "client_id"].filter((name) => name in values);
   const place = [feeder_id !== "*" && feeder_id, home_id].filter(Boolean).join("/");
-  return `${clock(made_at)}, ${changed_by}: ${what} ${brief.map((name) => values[name] ?? "reset").join(" ")} ${place && `on ${place}`}`;
+  return `${clock(made_at)}, ${changed_by}: ${values.by_hand ? "override by hand" : what} ${brief.map((name) => values[name] ?? "reset").join(" ")} ${place && `on ${place}`}`;
 }
 
 async function refresh() {

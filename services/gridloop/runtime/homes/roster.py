@@ -90,10 +90,20 @@ class Roster:
     @cached_property
     def opted_out(self) -> Bools:
         out = np.zeros(self.size, dtype=bool)
-        for opt_out in self.controls(OptOut):
-            if opt_out.until > self._since:
-                out[self.row_of[opt_out.home_id]] = True
+        out[[self.row_of[home_id] for home_id in self.opt_outs]] = True
         return out
+
+    @cached_property
+    def opt_outs(self) -> Mapping[str, OptOut]:
+        """By home, those that have not ended."""
+        return {each.home_id: each for each in self.controls(OptOut) if each.until > self._since}
+
+    @cached_property
+    def overridden(self) -> Bools:
+        """The homes that have opted out by changing a device by hand."""
+        by_hand = np.zeros(self.size, dtype=bool)
+        by_hand[[self.row_of[each.home_id] for each in self.opt_outs.values() if each.by_hand]] = True
+        return by_hand
 
     @cached_property
     def comfort(self) -> Floats:
