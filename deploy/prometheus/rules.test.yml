@@ -17,6 +17,9 @@ tests:
       - {series: 'gridloop_network_violations{feeder="oak"}', values: 0x20 1x9 0x30}
       - {series: 'gridloop_demand_curve_entropy{feeder="oak"}', values: 0.7x10 0.05x19 0.7x30}
       - {series: 'gridloop_ledger_imbalance_usd{feeder="oak"}', values: 0x60}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="reporting"}', values: 35x10 0x19 35x30}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="silent"}', values: 3x10 38x19 3x30}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="not_following"}', values: 2x60}
       - {series: 'gridloop_feed_stale{feed="dispatch", subject="LZ_NORTH"}', values: 1x2 0x58}
       - {series: 'gridloop_rejections_total{service="market", topic="bids"}', values: 0+1x60}
       - {series: 'gridloop_lag_records{service="market", topic="bids", partition="0"}', values: 3x10 9000-500x17 3x32}
@@ -29,6 +32,39 @@ tests:
       - {series: 'gridloop_set_aside_intervals{service="market", feeder="oak"}', values: _x60}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 60m, exp_samples: []}
+
+  - name: forty thermostats fall silent, beside meters that report
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="reporting"}', values: 40x4 0x40}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="silent"}', values: 0x4 40x40}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="meter", state="reporting"}', values: 400x45}
+    alert_rule_test:
+      - {alertname: GridloopDevicesSilent, eval_time: 30m}
+      - alertname: GridloopDevicesSilent
+        eval_time: 37m
+        exp_alerts:
+          - exp_labels: {severity: warning, feeder: oak, device: hvac, state: silent}
+            exp_annotations:
+              summary: On oak, 100% of hvac devices are silent.
+              runbook: docs/runbook.md#gridloopdevicessilent
+
+  - name: a quarter of the thermostats ignore their signals, as two monitors say
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="reporting", instance="a"}', values: 30x40}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="reporting", instance="b"}', values: 30x40}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="not_following", instance="a"}', values: 10x40}
+      - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="not_following", instance="b"}', values: 10x40}
+    alert_rule_test:
+      - {alertname: GridloopDevicesNotFollowing, eval_time: 25m}
+      - alertname: GridloopDevicesNotFollowing
+        eval_time: 32m
+        exp_alerts:
+          - exp_labels: {severity: warning, feeder: oak, device: hvac, state: not_following}
+            exp_annotations:
+              summary: On oak, 25% of hvac devices do not follow their signals.
+              runbook: docs/runbook.md#gridloopdevicesnotfollowing
 
   - name: the market stops
     interval: 1m

@@ -46,6 +46,29 @@ groups:
 
   - name: gridloop-inputs
     rules:
+      - record: feeder:gridloop_devices:share
+        expr: >-
+          max by (feeder, device, state) (gridloop_feeder_devices)
+          / on (feeder, device) group_left
+          sum by (feeder, device) (max by (feeder, device, state) (gridloop_feeder_devices))
+
+      - alert: GridloopDevicesSilent
+        # Some are always offline.
+        expr: feeder:gridloop_devices:share{state="silent"} > 0.2
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.feeder }}, {{ $value | humanizePercentage }} of {{ $labels.device }} devices are silent."
+          runbook: docs/runbook.md#gridloopdevicessilent
+
+      - alert: GridloopDevicesNotFollowing
+        expr: feeder:gridloop_devices:share{state="not_following"} > 0.1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.feeder }}, {{ $value | humanizePercentage }} of {{ $labels.device }} devices do not follow their signals."
+          runbook: docs/runbook.md#gridloopdevicesnotfollowing
+
       - alert: GridloopFeedStale
         expr: max by (feed, subject) (gridloop_feed_stale) == 1
         for: 5m

@@ -79,7 +79,7 @@ def test_each_role_has_only_its_own_routes(site):
         tails = (re.sub(r".*_id\}/?|(?<=readings).*", "", path) for (_, path), s in found.items() if s != 403)
         return set(tails)
 
-    own = {"", "signal", "status", "comfort", "opt-out", "override", "readings", "bids"}
+    own = {"", "signal", "status", "comfort", "opt-out", "override", "health", "readings", "bids"}
     assert allowed(site.client("device")) == own
     assert allowed(site.client("household")) == own | {"history", "bills", "export"}
     assert allowed(site.client("collector", None)) == own | {"signals", "homes"}

@@ -25,7 +25,7 @@ def oak(known_at=NOW):
 
 
 def state_at(now, *records):
-    state = MonitorState(PROGRAMS.monitor_parts())
+    state = MonitorState(PROGRAMS.monitor_parts(), PROGRAMS.signal_rules())
     state.time.hear(Tick(writer="clock", known_at=now, interval_start=now), 0)
     for record in (
         *records,

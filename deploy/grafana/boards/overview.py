@@ -81,6 +81,7 @@ def build() -> Any:
             {
                 "{{program}}": f"sum by (program) ({each('feeder_homes', 'program')})",
                 "opted out": total("feeder_opted_out_homes"),
+                "of those, by hand": total("feeder_overridden_homes"),
             },
             width=8,
         ),
@@ -121,6 +122,30 @@ def build() -> Any:
             "From the start of each feeder's month.",
             {"{{feeder}}": each("ledger_margin_usd", where=month)},
         ),
+    ]
+    devices = [
+        lines(
+            title,
+            COUNT,
+            f"{meaning} The API's /v1/feeders/FEEDER/health names the homes.",
+            {
+                "{{device}}": f"sum by (device) ({each('feeder_devices', 'device', where=where)})",
+            },
+            width=8,
+        )
+        for title, where, meaning in (
+            ("Reporting", 'state="reporting"', "Devices and meters that report and follow their signals."),
+            (
+                "Silent",
+                'state="silent"',
+                "No reading for three of its periods, or for four days from a meter.",
+            ),
+            (
+                "Not following",
+                'state="not_following"',
+                "It failed 3 of its last 12 checks against its signal.",
+            ),
+        )
     ]
     network = [
         lines(
@@ -163,6 +188,7 @@ def build() -> Any:
         "At a glance": glance,
         "Feeders": feeders,
         "Who pays": money,
+        "Device health": devices,
         "Feeders with a network model": network,
     }
     return board("overview", "overview", [feeder_choice("gridloop_feeder_homes")], rows)

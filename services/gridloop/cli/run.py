@@ -102,5 +102,5 @@ def _service(name: str) -> "LiveService":
         case "monitor":
             from gridloop.monitor import service as monitor
 
-            return partial(monitor.run, PROGRAMS.monitor_parts())
+            return partial(monitor.run, PROGRAMS.monitor_parts(), PROGRAMS.signal_rules())
     raise InputError(f"there is no service {name!r}; there are {', '.join(SERVICE_ORDER + _LIVE_SERVICES)}")

@@ -55,7 +55,7 @@ class EmbeddedSystem:
     def __init__(self, services: Sequence[str], start: int, settings: GatewaySettings) -> None:
         self.views, self.monitor, self.figures = (
             MemoryViews(),
-            MonitorState(PROGRAMS.monitor_parts()),
+            MonitorState(PROGRAMS.monitor_parts(), PROGRAMS.signal_rules()),
             Figures(),
         )
         parts = GatewayParts(PROGRAMS)

@@ -15,9 +15,11 @@ from gridloop.enrolment.files import FileRecord
 from gridloop.enrolment.rules import (
     EnrolmentRules,
     erasure_conflict,
+    feeder_warnings,
     home_conflict,
     model_conflict,
     new_account,
+    services_conflict,
     timezone_conflict,
     writers_fault,
 )
@@ -99,9 +101,11 @@ def changes_for(
     _check_accounts(after)
     homes = [record for record in after.values() if isinstance(record, Home)]
     for record in new.values():
-        if isinstance(record, Feeder) and (conflict := model_conflict(homes, record)):
-            raise InputError(f"{record.feeder_id}: {conflict}")
-    _warn_of_programs_not_run([record for record in new.values() if isinstance(record, Home)], after, rules)
+        if isinstance(record, Feeder):
+            before = old if isinstance(old := enrolled.get(record.key), Feeder) else None
+            if conflict := model_conflict(homes, record) or services_conflict(homes, record, before, rules):
+                raise InputError(f"{record.feeder_id}: {conflict}")
+    _warn_of_services_not_run({record.feeder_id for record in new.values()}, after, rules)
     _pass_on_warnings(entries, new, enrolled, rules)
     changed = [r for key, r in new.items() if key not in enrolled or not _says_the_same(r, enrolled[key])]
     for record in changed:
@@ -152,11 +156,14 @@ def _check_accounts(records: Enrolled) -> None:
             raise InputError(f"{count} homes on the feeder {feeder_id} have the account {account!r}")
 
 
-def _warn_of_programs_not_run(homes: Sequence[Home], records: Enrolled, rules: EnrolmentRules) -> None:
-    for (feeder_id, program), count in Counter((home.feeder_id, home.program) for home in homes).items():
-        feeder = records[feeder_id]
-        if isinstance(feeder, Feeder) and rules.lacks_service(program, feeder):
-            warn(f"{count} homes on {feeder_id} are on {program}, which is not among that feeder's writers")
+def _warn_of_services_not_run(feeder_ids: Collection[str], records: Enrolled, rules: EnrolmentRules) -> None:
+    homes: dict[str, list[Home]] = {}
+    for home in (record for record in records.values() if isinstance(record, Home)):
+        homes.setdefault(home.feeder_id, []).append(home)
+    for feeder in (records[feeder_id] for feeder_id in sorted(feeder_ids)):
+        assert isinstance(feeder, Feeder)
+        for warning in feeder_warnings(homes.get(feeder.feeder_id, ()), feeder, rules):
+            warn(f"{feeder.feeder_id}: {warning}")
 
 
 def _pass_on_warnings(

@@ -23,6 +23,9 @@ class EnrolmentRules(Protocol):
     def lacks_service(self, program: str, feeder: Feeder) -> bool:
         """Whether the program has a service of its own name that does not run for the feeder."""
 
+    def services_for(self, home: Home) -> tuple[str, ...]:
+        """Those that must run for the home to get its signals and its bills."""
+
 
 def new_account() -> str:
     """A pseudonym is random, so that nothing leads from it to the home once the home's record is gone."""
@@ -33,6 +36,42 @@ def writers_fault(feeder: Feeder) -> str | None:
     known = (GATEWAY, *SERVICE_ORDER)
     unknown = [writer for writer in feeder.writers if writer not in known]
     return f"writers has {unknown[0]!r}; there are {', '.join(known)}" if unknown else None
+
+
+def unserved(homes: Iterable[Home], feeder: Feeder, rules: EnrolmentRules) -> list[str]:
+    """The services that some of these homes need, and that do not run for their feeder."""
+    own = (home for home in homes if home.active and home.feeder_id == feeder.feeder_id)
+    needed = {service for home in own for service in rules.services_for(home)}
+    return [service for service in SERVICE_ORDER if service in needed and service not in feeder.writers]
+
+
+def services_conflict(
+    homes: Iterable[Home], feeder: Feeder, old: Feeder | None, rules: EnrolmentRules
+) -> str | None:
+    """A feeder cannot drop a service that its homes need. One that it never had is only warned of."""
+    if old is None:
+        return None
+    dropped = [service for service in unserved(homes, feeder, rules) if service in old.writers]
+    if not dropped:
+        return None
+    return f"writers leaves out {', '.join(dropped)}, which homes on this feeder need; move them first"
+
+
+def services_warning(homes: Iterable[Home], feeder: Feeder, rules: EnrolmentRules) -> str | None:
+    missing = unserved(homes, feeder, rules)
+    if not missing:
+        return None
+    return f"signals or bills will be missing until the feeder's writers list {', '.join(missing)}"
+
+
+def feeder_warnings(homes: Iterable[Home], feeder: Feeder, rules: EnrolmentRules) -> list[str]:
+    """What the record asks for, and its ``writers`` will not do."""
+    warnings = [warning] if (warning := services_warning(homes, feeder, rules)) else []
+    if feeder.network is not None and "network" not in feeder.writers:
+        warnings.append("the network sets no limit until writers lists network")
+    if GATEWAY not in feeder.writers and "simulator" not in feeder.writers:
+        warnings.append("services will not wait for devices' readings and bids until writers lists gateway")
+    return warnings
 
 
 def timezone_conflict(feeder: Feeder, old: Feeder | None) -> str | None:

@@ -23,6 +23,7 @@ from gridloop.gateway.routes import (
     devices,
     enrolment,
     faults,
+    health,
     history,
     homes,
     household,
@@ -58,7 +59,19 @@ async def _before_send(message: Any, scope: Any) -> None:
 
 def make_app(gateway: Gateway) -> Litestar:
     flows = OAuthFlows(client_credentials=OAuthFlow(token_url=clients.TOKEN_PATH, scopes={}))
-    modules = (clients, devices, enrolment, household, history, homes, operator, faults, openadr, pages)
+    modules = (
+        clients,
+        devices,
+        enrolment,
+        household,
+        history,
+        health,
+        homes,
+        operator,
+        faults,
+        openadr,
+        pages,
+    )
     parts = gateway.parts
     return Litestar(
         [

@@ -52,13 +52,13 @@ def control_body(kind: type[Message], without: Collection[str] = ()) -> Any:
     return _body(f"{kind.__name__}Body", kind, _fields(kind, ["effective_from", *without]))
 
 
-FeederBody = _body(
-    "FeederBody", Feeder, [(n, t, USUAL_WRITERS if n == "writers" else d) for n, t, d in _fields(Feeder)]
-)
+_FEEDER_FIELDS = [(n, t, USUAL_WRITERS if n == "writers" else d) for n, t, d in _fields(Feeder)]
+FeederBody = _body("FeederBody", Feeder, _FEEDER_FIELDS)
 HomeBody = _body("HomeBody", Home, _fields(Home))
 Warnings = Annotated[list[str] | UnsetType, Meta(description="Only in a reply, and only if there are any.")]
 HomeEnrolment = _body("HomeEnrolment", Home, [*_fields(Home), ("warnings", Warnings, UNSET)])
 """What PUT takes and answers. Warnings that are sent back are ignored, so a reply can be sent again."""
+FeederEnrolment = _body("FeederEnrolment", Feeder, [*_FEEDER_FIELDS, ("warnings", Warnings, UNSET)])
 HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
 ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut, without=["by_hand"])
 LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode)

@@ -11,11 +11,12 @@ from gridloop.contracts import codec
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.message import BLOCK_HOMES, Batch, Message
-from gridloop.contracts.readings import DeviceReadings, HvacReadings, ThermostatReadings
+from gridloop.contracts.readings import DeviceReadings, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Refusal
+from gridloop.gateway.no_effect import check_readings, metered_after_leaving
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.homes.ratings import MOST_OF_RATING
 from gridloop.runtime.homes.roster import Roster
@@ -47,6 +48,8 @@ def take_in(
         # A device whose clock is a little fast reports just before the interval ends.
         span_s = fields.get("duration_s", INTERVAL_S)
         start = floor(now + INTERVAL_S // 2, span_s) - span_s
+    if not intake.rules:
+        check_readings(intake.kind, start, signals.roster.feeder, now)
     fields = fields | {"writer": GATEWAY, "known_at": now, "feeder_id": feeder_id, "interval_start": start}
     if not issubclass(intake.kind, Batch):
         return [codec.checked(intake.kind(**fields))], Receipt(1, [], start)
@@ -119,13 +122,14 @@ def _not_enrolled(
     yield "no such home is enrolled on this feeder" + (" with this maker" if maker else ""), ~known
     if not known.any():
         return
-    # Meters have no further rules: their last readings may come after the home has left.
     if intake.rules:
         yield from intake.rules.refusals(batch, roster, rows)
     elif isinstance(batch, ThermostatReadings):
         yield from absent_devices(roster, batch.device, rows)
         relays = ~roster.hvac.takes_setpoints[rows]
         yield 'the home\'s hvac.thermostat is "relay", which reports to readings/hvac', relays
+    elif isinstance(batch, MeterReadings):
+        yield from metered_after_leaving(batch.interval_start, roster, rows)
     elif isinstance(batch, DeviceReadings):
         yield from absent_devices(roster, batch.device, rows)
         if isinstance(batch, HvacReadings):

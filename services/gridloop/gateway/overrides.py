@@ -7,7 +7,9 @@ from gridloop.runtime.homes.roster import Roster
 OVERRIDE_S = 4 * HOUR_S
 
 
-def is_covered(override: OptOut, roster: Roster) -> bool:
-    """Whether the household has opted out for longer. A touch of the thermostat must not cut that short."""
-    standing = roster.opt_outs.get(override.home_id)
-    return standing is not None and not standing.by_hand and standing.until >= override.until
+def is_covered(control: OptOut, roster: Roster) -> bool:
+    """Whether it is an override within a longer opt-out, which a turn of the dial must not cut short."""
+    standing = roster.opt_outs.get(control.home_id)
+    if not control.by_hand or standing is None:
+        return False
+    return not standing.by_hand and standing.until >= control.until

@@ -22,6 +22,8 @@ class GatewayPart:
     status_fields: Sequence[StatusField] = ()
     intakes: Sequence[Intake] = ()
     """What devices may send beside readings, over HTTP and MQTT."""
+    heeds_comfort: bool = False
+    """Whether the household's slider changes what its devices are told."""
     price_expires_after_s: int | None = None
     """Only for a price that is renewed so often that silence means it is out of date."""
 

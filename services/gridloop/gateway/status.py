@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.enrolment import PROGRAM_NAMES
+from gridloop.gateway.bodies import Warnings
 from gridloop.runtime.homes.roster import Roster
 
 
@@ -28,6 +29,7 @@ class FeederStatus(Struct, kw_only=True):
     live: Annotated[
         dict[str, Any] | None, Meta(description="The monitor's load, price, margin, events and faults.")
     ] = None
+    warnings: Warnings = msgspec.UNSET
 
 
 @dataclass(frozen=True)

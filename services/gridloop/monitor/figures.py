@@ -1,7 +1,8 @@
 """What the monitor shows Prometheus. Every figure is of a feeder or a zone: no label names a home."""
 
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
 from msgspec.structs import asdict
@@ -9,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from gridloop.contracts.controls import Mode
-from gridloop.contracts.enrolment import PROGRAM_NAMES
+from gridloop.contracts.enrolment import DEVICE_KINDS, PROGRAM_NAMES
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
@@ -17,6 +18,7 @@ from gridloop.monitor.feeder import FeederState
 from gridloop.monitor.parts import Figure
 from gridloop.monitor.state import MonitorState
 from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.views.devices import METER, State
 from gridloop.runtime.views.layout import content
 
 HELP = {
@@ -31,6 +33,7 @@ HELP = {
     "feeder_homes": "Homes on each program.",
     "feeder_opted_out_homes": "Homes that have opted out.",
     "feeder_overridden_homes": "Of those, the homes in which a device was changed by hand.",
+    "feeder_devices": "Devices and meters that report, do not follow signals, are silent or are awaited.",
     "feeder_mode": "1 for the mode that holds.",
     "feeder_load_kw": "The last reading at the head.",
     "feeder_limit_kw": "The lower of the operator's limit and the network's.",
@@ -92,6 +95,7 @@ def _figures(state: MonitorState) -> Iterator[Figure]:
         for part in state.parts:
             for kind, since in part.latest_data(feeder, roster).items():
                 yield _age(kind, feeder_id, now - since)
+        yield from _devices(feeder_id, state.devices[feeder_id].counts(roster, now))
         for figures in (_feeder, *(part.figures for part in state.parts), _network):
             for figure in figures(feeder, roster, now):
                 yield figure._replace(labels={"feeder": feeder_id, **figure.labels})
@@ -99,6 +103,16 @@ def _figures(state: MonitorState) -> Iterator[Figure]:
 
 def _age(kind: str, source: str, age_s: float) -> Figure:
     return Figure("data_age_seconds", max(age_s, 0), {"kind": kind, "source": source})
+
+
+def _devices(feeder_id: str, counts: Mapping[str, Mapping[State, int]]) -> Iterator[Figure]:
+    """Other kinds are named by whoever enrols them, perhaps after a home, and so share one label."""
+    by_label: Counter[tuple[str, State]] = Counter()
+    for device, by_state in counts.items():
+        label = device if device in ("hvac", METER, *DEVICE_KINDS) else "appliance"
+        by_label.update({(label, state): count for state, count in by_state.items()})
+    for (label, state), count in by_label.items():
+        yield Figure("feeder_devices", count, {"feeder": feeder_id, "device": label, "state": state})
 
 
 def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:

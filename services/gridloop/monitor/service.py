@@ -25,8 +25,10 @@ from gridloop.runtime.kafka.follower import Follower, Record
 from gridloop.runtime.live.services import Context
 from gridloop.runtime.live.settings import Secret
 from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.devices import feeder_devices
 from gridloop.runtime.views.layout import ViewsUnavailable, Write
 from gridloop.runtime.views.redis import FILLED, FILLING, PROGRESS, Emptied, RedisViews
+from gridloop.signals.feeder import SignalRules
 
 _FLUSH_EVERY_S = 0.2
 _FLUSH_AT_BYTES = 500_000
@@ -48,14 +50,14 @@ class StartAgain(Exception):
     """The stream must go on from the offsets in Redis."""
 
 
-async def run(parts: Sequence[MonitorPart], context: Context) -> None:
+async def run(parts: Sequence[MonitorPart], rules: SignalRules, context: Context) -> None:
     settings = context.own_settings(MonitorSettings)
     if settings.redis_url is None:
         raise InputError(
             "the monitor needs Redis: set GRIDLOOP_MONITOR_REDIS_URL, such as redis://127.0.0.1:6379"
         )
     store = RedisViews(settings.redis_url, context.settings.topic_prefix)
-    monitor = Monitor(context, store, MonitorState(parts, settings.home_history_hours * HOUR_S))
+    monitor = Monitor(context, store, MonitorState(parts, rules, settings.home_history_hours * HOUR_S))
     ahead = context.after_rewind
     try:
         while True:
@@ -172,8 +174,10 @@ class Monitor:
                 async for record in follower.history():
                     offsets[record.topic, record.partition] = record.offset + 1
                     self._hold(record)
-        await self._store.write(self._filling or "", self._fold())
         names = list(state.directory.feeders)
+        for feeder_id in names:
+            state.devices[feeder_id].restore(await self._store.read_as_they_are(*feeder_devices(feeder_id)))
+        await self._store.write(self._filling or "", self._fold())
         found = await self._store.read_as_they_are(*map(views.feeder_latest, names))
         for feeder_id, latest in zip(names, found, strict=True):
             state.restore(feeder_id, latest)

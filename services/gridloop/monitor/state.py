@@ -1,36 +1,46 @@
 """The latest of everything, as the monitor holds it in memory, and the writes that keep the views like it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.controls import Erasure, OptOut
+from gridloop.contracts.enrolment import Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
-from gridloop.contracts.readings import FeederReading
+from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor import cells
+from gridloop.monitor.devices import DeviceHealth
 from gridloop.monitor.feeder import RECENT_S, FeederState
 from gridloop.monitor.parts import LastHeard, MonitorPart
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.devices import CHECKED
 from gridloop.runtime.views.layout import HISTORY_S, Write, content
+from gridloop.signals.feeder import SignalRules
 
 READS = tuple(topic for topic in topics.TOPICS.values() if topic not in (topics.CREDENTIALS, topics.AUDIT))
 
 
 class MonitorState:
-    def __init__(self, parts: Sequence[MonitorPart], home_history_s: int = HISTORY_S) -> None:
+    def __init__(
+        self, parts: Sequence[MonitorPart], rules: SignalRules, home_history_s: int = HISTORY_S
+    ) -> None:
         self.parts = parts
         self.time = SystemTime()
         self.directory = Directory()
         self.feeders: dict[str, FeederState] = {}
         self.prices: dict[str, WholesalePrices] = {}
         self.weather: dict[str, Weather] = {}
+        self.devices: defaultdict[str, DeviceHealth] = defaultdict(partial(DeviceHealth, rules))
+        """By feeder."""
         self._home_history_s = home_history_s
         self._own_history_s = {kind: s for part in parts for kind, s in part.home_history_s.items()}
 
@@ -62,6 +72,8 @@ class MonitorState:
         for message in messages:
             if isinstance(message, Erasure) and not self.directory.home(message.feeder_id, message.home_id):
                 writes.append(Write("drop", views.home_history(message.feeder_id, message.home_id)))
+            elif isinstance(message, Home) and not message.active and message.due <= now:
+                writes += self.devices[message.feeder_id].forget(message)
             elif isinstance(message, OptOut):
                 if self._home_history_s and abs(now - message.known_at) <= 2 * DAY_S:
                     writes += cells.opt_out_row(message, self.directory)
@@ -71,12 +83,12 @@ class MonitorState:
                 usable.append(message)
         for part in self.parts:
             writes += part.fold(usable, now)
-        return writes
+        return writes + self._device_health(usable, now)
 
     def totals(self) -> list[Write]:
         now = self.time.now()
         fleet = {"load_kw": 0.0, "limit_kw": 0.0, "homes": 0, "feeders_over_limit": 0, "margin_usd": 0.0}
-        writes: list[Write] = []
+        writes = [Write("put", CHECKED, "at", f"|{now}")]
         for roster in self.rosters():
             feeder_id = roster.feeder.feeder_id
             feeder = self.feeder(feeder_id)
@@ -94,6 +106,7 @@ class MonitorState:
                 + self._silences(roster, now),
                 "ledger_imbalance_usd": sum(feeder.imbalances_micro_usd.values()) / 1e6,
                 "margin": margins,
+                "devices": self.devices[feeder_id].counts(roster, now),
             }
             writes.append(Write("put", views.FLEET, f"feeder/{feeder_id}", f"|{cells.text(own)}"))
             fleet["load_kw"] += head.power_kw if head else 0.0
@@ -102,6 +115,17 @@ class MonitorState:
             fleet["feeders_over_limit"] += over
             fleet["margin_usd"] += margins["month"].margin_usd if "month" in margins else 0.0
         return [*writes, Write("put", views.FLEET, "totals", f"|{cells.text(fleet)}")]
+
+    def _device_health(self, messages: Sequence[Message], now: int) -> list[Write]:
+        """Decisions go first, for readings are checked against them."""
+        writes: list[Write] = []
+        for decision in (message for message in messages if message.topic.decides):
+            if roster := self.directory.roster(decision.feeder_id, now):
+                self.devices[decision.feeder_id].take_decision(decision, roster, now)
+        for readings in (m for m in messages if isinstance(m, DeviceReadings | MeterReadings)):
+            if roster := self.directory.roster(readings.feeder_id, now):
+                writes += self.devices[readings.feeder_id].take_readings(readings, roster, now)
+        return writes
 
     def _silences(self, roster: Roster, now: int) -> list[str]:
         """A service that has stopped cannot say that it lacks anything."""

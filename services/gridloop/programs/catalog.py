@@ -79,6 +79,9 @@ class Catalog:
     def lacks_service(self, program: str, feeder: Feeder) -> bool:
         return program in self[program].services and program not in feeder.writers
 
+    def services_for(self, home: Home) -> tuple[str, ...]:
+        return (*self[home.program].services_for(home), "settlement")
+
     def replay(self, name: str) -> ReplayProgram:
         self._check_names()
         program = self[name]

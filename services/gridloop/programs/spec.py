@@ -77,6 +77,10 @@ class Program(ABC):
         """What whoever enrols a home on it should know. ``given`` names the fields that they chose."""
         return None
 
+    def services_for(self, home: Home) -> tuple[str, ...]:
+        """Those of its ``services`` that this home needs."""
+        return self.services
+
     def gateway(self) -> GatewayPart:
         """Its routes, its fields in a feeder's status, and what devices may send it."""
         from gridloop.gateway.parts import GatewayPart

@@ -1,6 +1,7 @@
 """Enrolling feeders, homes and devices."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Annotated, Any
 
 import msgspec
@@ -12,13 +13,24 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.presets import Preset, record_with_preset
 from gridloop.enrolment.rules import (
     erasure_conflict,
+    feeder_warnings,
     home_conflict,
     model_conflict,
     new_account,
+    services_conflict,
+    services_warning,
     timezone_conflict,
     writers_fault,
 )
-from gridloop.gateway.bodies import FeederBody, HomeBody, HomeEnrolment, HomeRow, Warnings, as_body
+from gridloop.gateway.bodies import (
+    FeederBody,
+    FeederEnrolment,
+    HomeBody,
+    HomeEnrolment,
+    HomeRow,
+    Warnings,
+    as_body,
+)
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import (
@@ -34,6 +46,8 @@ from gridloop.gateway.http import (
     typed,
 )
 from gridloop.gateway.intake import Receipt, RefusedRow
+from gridloop.gateway.no_effect import feeder_record_warnings, home_record_warnings
+from gridloop.runtime.views.devices import kinds_of
 
 MOST_HOMES_AT_ONCE = 2000
 _TAGS = ["enrolment"]
@@ -70,21 +84,32 @@ async def get_feeder(request: Call, feeder_id: Id) -> Any:
 
 
 @route("PUT", FEEDER, OPERATORS, tags=_TAGS)
-@typed(data=FeederBody, **{"return": FeederBody})
+@typed(data=FeederEnrolment, **{"return": FeederEnrolment})
 async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName = None) -> Any:
     """Enrol a feeder, or replace its whole record."""
     gateway = gateway_of(request)
     if preset:
-        data = _parsed(_with_preset(preset, Feeder, await request.json()), FeederBody)
-    feeder = Feeder(**gateway.header(feeder_id), **msgspec.structs.asdict(data))
+        data = _parsed(_with_preset(preset, Feeder, await request.json()), FeederEnrolment)
+    fields = msgspec.structs.asdict(data)
+    del fields["warnings"]
+    feeder = Feeder(**gateway.header(feeder_id), **fields)
+    old, rules = gateway.state.directory.feeders.get(feeder_id), gateway.parts.enrolment_rules
+    signals = gateway.state.in_effect().get(feeder_id)
+    recorded = [home for home in gateway.state.directory.homes.values() if home.feeder_id == feeder_id]
+    # A home that changes its program needs the old one until midnight.
+    homes = [*recorded, *(signals.roster.homes if signals and feeder.due <= feeder.known_at else ())]
     if fault := writers_fault(feeder):
         raise Refusal(400, fault)
-    if conflict := timezone_conflict(feeder, gateway.state.directory.feeders.get(feeder_id)):
+    if conflict := timezone_conflict(feeder, old):
         raise Refusal(409, conflict)
-    if conflict := model_conflict(gateway.state.directory.homes.values(), feeder):
+    if conflict := model_conflict(recorded, feeder) or services_conflict(homes, feeder, old, rules):
         raise Refusal(409, conflict)
+    as_before = old is not None and (old.writers, old.network) == (feeder.writers, feeder.network)
+    warnings = [] if as_before else feeder_warnings(homes, feeder, rules)
+    if signals:
+        warnings += feeder_record_warnings(feeder, signals.roster)
     await gateway.change(client_of(request), [feeder])
-    return data
+    return FeederEnrolment(**fields, warnings=warnings or msgspec.UNSET)
 
 
 @route("GET", f"{FEEDER}/homes", COLLECTORS, tags=_TAGS)
@@ -123,8 +148,7 @@ async def enrol_homes(
             if (home_id := fields.pop("home_id")) in homes:
                 raise InputError("the home has an earlier row in the same batch")
             homes[home_id] = _home(gateway, feeder_id, home_id, fields, in_batch=True)
-            if warning := gateway.parts.enrolment_rules.home_warning(homes[home_id], row):
-                warnings[warning] += 1
+            warnings.update(_warnings(gateway, homes[home_id], row))
         except (msgspec.ValidationError, InputError, Refusal) as error:
             named = row.get("home_id") if isinstance(row, dict) else None
             refused.append(RefusedRow(number, named[:64] if isinstance(named, str) else None, str(error)))
@@ -142,9 +166,21 @@ async def put_home(request: Call, feeder_id: Id, home_id: Id, data: Any, preset:
     fields = msgspec.structs.asdict(_parsed(given, HomeEnrolment) if preset else data)
     del fields["warnings"]
     home = _home(gateway, feeder_id, home_id, fields)
+    warnings = _warnings(gateway, home, given)
     await gateway.change(client_of(request), [home])
-    warning = gateway.parts.enrolment_rules.home_warning(home, given)
-    return HomeEnrolment(**fields, warnings=[warning] if warning else msgspec.UNSET)
+    return HomeEnrolment(**fields, warnings=warnings or msgspec.UNSET)
+
+
+def _warnings(gateway: Gateway, home: Home, given: Collection[str]) -> list[str]:
+    """To be asked before the record is written, for they compare it with the one before."""
+    rules, feeder = gateway.parts.enrolment_rules, gateway.state.feeder(home.feeder_id)
+    old = gateway.state.directory.home(home.feeder_id, home.home_id)
+    as_before = old is not None and old.active and rules.services_for(old) == rules.services_for(home)
+    unserved = None if as_before else services_warning([home], feeder, rules)
+    warnings = list(filter(None, (rules.home_warning(home, given), unserved)))
+    if signals := gateway.state.in_effect().get(home.feeder_id):
+        warnings += home_record_warnings(home, signals.roster)
+    return warnings
 
 
 @route("PUT", HOME + "/devices/{kind:str}", OPERATORS, tags=_TAGS)
@@ -157,10 +193,13 @@ async def put_device(
 
 
 @route("DELETE", HOME + "/devices/{kind:str}", OPERATORS, tags=_TAGS)
-@typed(**{"return": HomeBody})
+@typed(**{"return": HomeEnrolment})
 async def delete_device(request: Call, feeder_id: Id, home_id: Id, kind: Id) -> Any:
     """Take a device out of the home's record."""
-    return await _set_device(request, feeder_id, home_id, kind, None)
+    kinds = kinds_of(gateway_of(request).state.home(feeder_id, home_id))
+    fields = msgspec.structs.asdict(await _set_device(request, feeder_id, home_id, kind, None))
+    absent = f"the home has no {kind!r} to take out; it has: {', '.join(kinds) or 'no device'}"
+    return HomeEnrolment(**fields, warnings=msgspec.UNSET if kind in kinds else [absent])
 
 
 async def _set_device(request: Call, feeder_id: str, home_id: str, kind: str, device: Any) -> Any:

@@ -12,6 +12,7 @@ from gridloop.contracts.credentials import Credential
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import COLLECTORS, Call, client_of, gateway_of, route
+from gridloop.runtime.views.devices import kinds_of
 
 MOST_ON_A_PAGE = 2000
 
@@ -59,7 +60,7 @@ def _homes_after(gateway: Gateway, client: Credential, after: str) -> Iterator[L
                 feeder_id=feeder_id,
                 home_id=home.home_id,
                 program=home.program,
-                devices=["hvac", *home.devices] if home.hvac else list(home.devices),
+                devices=kinds_of(home),
                 comfort=float(roster.comfort[roster.row_of[home.home_id]]),
                 opted_out_until=opt_out.until if opt_out else None,
                 by_hand=bool(opt_out and opt_out.by_hand),

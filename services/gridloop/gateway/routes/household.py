@@ -10,7 +10,7 @@ from gridloop.contracts.controls import ComfortSetting, OptOut
 from gridloop.contracts.message import Moment
 from gridloop.contracts.timegrid import iso
 from gridloop.gateway import privacy
-from gridloop.gateway.bodies import ComfortBody, HomeBody, OptOutBody, as_body
+from gridloop.gateway.bodies import ComfortBody, HomeBody, OptOutBody, Warnings, as_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import ANYONE, HOME, HOUSEHOLD, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.overrides import OVERRIDE_S, is_covered
@@ -26,6 +26,7 @@ class HomeStatus(Struct):
     comfort: float
     opted_out_until: int | None
     signal: HomeSignal
+    warnings: Warnings = msgspec.UNSET
 
 
 class OverrideBody(Struct, forbid_unknown_fields=True):
@@ -57,8 +58,17 @@ async def _control(request: Call, kind: Any, feeder_id: str, home_id: str, **fie
     gateway, client = gateway_of(request), client_of(request)
     gateway.state.signal(feeder_id, home_id)
     control = kind(**gateway.header(feeder_id), home_id=home_id, changed_by=client.client_id, **fields)
-    await gateway.change(client, [control])
-    return _status(request, feeder_id, home_id)
+    if isinstance(control, OptOut) and is_covered(control, gateway.state.signals(feeder_id).roster):
+        await gateway.record(client, [control])
+    else:
+        await gateway.change(client, [control])
+    status = _status(request, feeder_id, home_id)
+    program = status.signal.program
+    if status.signal.status == "left":
+        status.warnings = ["the home has left, so this counts only if it is enrolled again"]
+    elif kind is ComfortSetting and not gateway.parts.by_program[program].heeds_comfort:
+        status.warnings = [f"the setting is kept, but the home's program, {program}, does not use it"]
+    return status
 
 
 @route("PUT", f"{HOME}/comfort", ANYONE, tags=_TAGS)
@@ -87,17 +97,10 @@ async def override(
     request: Call, feeder_id: Id, home_id: Id, data: JSONBody[OverrideBody | None] = None
 ) -> HomeStatus:
     """A device was changed by hand. It counts as an opt-out, and never shortens one."""
-    gateway, client = gateway_of(request), client_of(request)
-    gateway.state.signal(feeder_id, home_id)
-    header = gateway.header(feeder_id)
-    until = header["known_at"] + OVERRIDE_S if data is None or data.until is None else data.until
-    _check_ahead(until, header["known_at"])
-    control = OptOut(**header, home_id=home_id, changed_by=client.client_id, until=until, by_hand=True)
-    if is_covered(control, gateway.state.signals(feeder_id).roster):
-        await gateway.record(client, [control])
-    else:
-        await gateway.change(client, [control])
-    return _status(request, feeder_id, home_id)
+    now = gateway_of(request).state.time.now()
+    until = now + OVERRIDE_S if data is None or data.until is None else data.until
+    _check_ahead(until, now)
+    return await _control(request, OptOut, feeder_id, home_id, until=until, by_hand=True)
 
 
 def _check_ahead(until: int, now: int) -> None:

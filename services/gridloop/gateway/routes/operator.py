@@ -13,6 +13,7 @@ from gridloop.contracts.credentials import ALL_FEEDERS
 from gridloop.gateway.bodies import LimitBody, ModeBody
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
+from gridloop.gateway.no_effect import order_warnings
 from gridloop.gateway.privacy import without_erased
 from gridloop.gateway.routes.history import Series
 from gridloop.gateway.state import RECENT_CHANGES
@@ -82,7 +83,10 @@ async def give_orders(request: Call, feeder_id: str, kind: Any, *orders: dict[st
     gateway.state.signals(feeder_id)
     header = gateway.header(feeder_id)
     await gateway.change(client, [kind(**header, changed_by=client.client_id, **fields) for fields in orders])
-    return gateway.parts.statuses.of(gateway.state.signals(feeder_id).roster, gateway.state.time.now())
+    roster = gateway.state.signals(feeder_id).roster
+    status = gateway.parts.statuses.of(roster, gateway.state.time.now())
+    status.warnings = list(order_warnings(kind, roster, gateway.parts.signal_rules)) or msgspec.UNSET
+    return status
 
 
 @route("PUT", f"{FEEDER}/limit", OPERATORS, tags=TAGS)

@@ -33,6 +33,16 @@ function rowOf(id) {
   return rows.get(id);
 }
 
+// Such as "3 of 40 thermostats silent", for each kind of device that has a fault.
+function deviceFaults(feeder) {
+  return Object.entries(feeder.live?.devices ?? {}).flatMap(([kind, counts]) => {
+    const all = Object.values(counts).reduce((sum, count) => sum + count);
+    const name = { hvac: "thermostats", battery: "batteries", solar: "inverters" }[kind] ?? `${kind.replaceAll("_", " ")}s`;
+    return ["silent", "not_following"].filter((state) => counts[state])
+      .map((state) => `${number(counts[state])} of ${number(all)} ${name} ${state.replace("_", " ")}`);
+  });
+}
+
 function showFeeder(feeder) {
   const row = rowOf(feeder.feeder_id), [, homes, load, price, margin, state] = row.children;
   const live = feeder.live ?? {}, limit = limitOf(feeder), over = limit != null && live.load_kw > limit;
@@ -46,7 +56,7 @@ function showFeeder(feeder) {
   say(margin, month ? `${money(month.margin_usd)} USD` : "nothing posted");
   margin.className = month?.margin_usd <= -0.005 ? "bad" : "";
   const alarms = [over && "over its limit", feeder.emergency_until && "emergency", live.ledger_imbalance_usd && "ledger out of balance"];
-  const remarks = [live.events?.length && "event", live.degraded?.length && "degraded",
+  const remarks = [live.events?.length && "event", live.degraded?.length && "degraded", deviceFaults(feeder).length && "device faults",
     feeder.opted_out > feeder.overridden && `${feeder.opted_out - feeder.overridden} opted out`,
     feeder.overridden && `${feeder.overridden} overridden by hand`];
   say(state, [feeder.mode, ...alarms, ...remarks].filter(Boolean).join(", "));
@@ -64,6 +74,7 @@ function showFleet() {
       `${clock(event.started_at, timezone)}${event.shadow ? " (in shadow)" : ""}: ${event.reason}`),
   ]), totals ? "None." : "Not known.");
   list($("degraded"), each(({ live }) => live?.degraded ?? []), totals ? "None." : "Not known.");
+  list($("device-faults"), each(deviceFaults), totals ? "None." : "Not known.");
   $("feeder").hidden = !current();
   if (!current()) return;
   say($("time"), clock(now, current().timezone, { weekday: "short", month: "short", day: "numeric", timeZoneName: "short" }));
@@ -203,9 +214,9 @@ async function refresh() {
 }
 
 async function order(method, what, body, done) {
-  await api(method, what, body);
+  const { warnings = [] } = await api(method, what, body);
   await refresh().catch(() => {});
-  return done;
+  return [done, ...warnings.map((warning) => `But ${warning}.`)].join(" ");
 }
 
 const setLimit = (limit_kw, done) => order("PUT", `${path()}/limit`, { limit_kw }, done);

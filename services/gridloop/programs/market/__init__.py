@@ -10,7 +10,8 @@ from gridloop.programs.spec import Program
 if TYPE_CHECKING:
     import typer
 
-    from gridloop.contracts.enrolment import Home
+    from gridloop.contracts.devices import Device
+    from gridloop.contracts.enrolment import Home, Hvac
     from gridloop.gateway.events import EventSource
     from gridloop.gateway.parts import GatewayPart
     from gridloop.monitor.parts import MonitorPart
@@ -76,6 +77,11 @@ class MarketProgram(Program):
             "who may pass wholesale prices through; give flat_with_credit or the recommended preset, or "
             "give local_price to confirm it"
         )
+
+    def services_for(self, home: Home) -> tuple[str, ...]:
+        devices: list[Device | Hvac] = [*home.devices.values(), *([home.hvac] if home.hvac else [])]
+        all_bid_themselves = all(device.bids_itself for device in devices)
+        return ("forecast", "market") if all_bid_themselves else self.services
 
     def gateway(self) -> GatewayPart:
         from gridloop.programs.market.gateway import PART

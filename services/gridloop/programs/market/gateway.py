@@ -43,5 +43,6 @@ class BidRules:
 
 PART = GatewayPart(
     intakes=(intake_of("bids", Bids, BidRules(), without={"usual_kw"}),),
+    heeds_comfort=True,
     price_expires_after_s=2 * INTERVAL_S,
 )

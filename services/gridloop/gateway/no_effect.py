@@ -1,0 +1,60 @@
+"""Writes that would do nothing. One that never can is refused, and one that still may gets a warning."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from gridloop.contracts.arrays import Bools, Ints
+from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimit
+from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.message import Message
+from gridloop.contracts.network_state import NetworkReadings
+from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
+from gridloop.gateway.bus import Refusal
+from gridloop.runtime.homes.roster import Roster
+from gridloop.signals.feeder import SignalRules
+
+
+def check_readings(kind: type[Message], start: int, feeder: Feeder, now: int) -> None:
+    """Services would refuse these, but only on the ``rejected`` topic, which their sender cannot read."""
+    # Settlement sees them in its next step, which may be the one that closes a day.
+    oldest = local_date(now + INTERVAL_S, feeder.timezone) - timedelta(days=feeder.tariff.open_days)
+    if start < day_bounds(oldest, feeder.timezone)[0]:
+        day = local_date(start, feeder.timezone)
+        raise Refusal(409, f"too old to be billed: {day} is closed, and the oldest open day is {oldest}")
+    if kind is NetworkReadings and feeder.network is None:
+        raise Refusal(409, "the feeder's record has no network, and so no sensors")
+
+
+def metered_after_leaving(start: int, roster: Roster, rows: Ints) -> Iterator[tuple[str, Bools]]:
+    """A home is billed for the whole of the day on which it leaves, and for none after."""
+    day = local_date(start, roster.feeder.timezone)
+    midnight = day_bounds(day, roster.feeder.timezone)[0]
+    gone = np.zeros(len(rows), dtype=bool)
+    for at in np.flatnonzero(~roster.active[rows]).tolist():
+        home = roster.homes[rows[at]]
+        gone[at] = max(home.known_at, home.due) + INTERVAL_S <= midnight
+    yield f"not billed: the home had left before {day}", gone
+
+
+def order_warnings(kind: type[Message], roster: Roster, rules: SignalRules) -> Iterator[str]:
+    """Of an operator's order that has been stored."""
+    if kind is not FeederMode and roster.mode != "active":
+        yield f"the feeder's mode is {roster.mode}, so no home is told to act"
+    if kind is OperatorLimit and not any(rules[program] for program in roster.programs):
+        yield "no home on this feeder is on a program that could hold a limit"
+
+
+def feeder_record_warnings(feeder: Feeder, roster: Roster) -> Iterator[str]:
+    for order in roster.controls(OperatorLimit):
+        if order.limit_kw is not None and feeder.limit_kw != roster.feeder.limit_kw:
+            yield f"an operator's limit of {order.limit_kw:g} kW holds in place of limit_kw until it is reset"
+
+
+def home_record_warnings(home: Home, roster: Roster) -> Iterator[str]:
+    row = roster.row_of.get(home.home_id)
+    if row is None or home.comfort in (roster.homes[row].comfort, roster.comfort[row]):
+        return
+    if any(setting.home_id == home.home_id for setting in roster.controls(ComfortSetting)):
+        yield "the household's own setting holds in place of comfort"

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from gridloop.contracts.controls import FeederMode, OptOut
+from gridloop.contracts.devices import Car
+from gridloop.contracts.enrolment import Hvac
+from gridloop.contracts.hedge_messages import Setbacks
+from gridloop.contracts.readings import CarReadings, HvacReadings, MeterReadings
+from gridloop.monitor.devices import DeviceHealth
+from gridloop.programs import PROGRAMS
+from gridloop.runtime.views.layout import MemoryViews
+from tests.rosters import HEADER, MIDNIGHT, awards, local_price, roster
+
+MARKET = {"program": "market"}
+COOLING = {"power_kw": 4.0, "indoor_c": 24.0, "mode": -1}
+OFF = COOLING | {"power_kw": 0.0, "mode": 0}
+DAY = 86_400
+
+
+class Watched:
+    """One home, whose signal and reading are given for one interval after another."""
+
+    def __init__(self, home=MARKET, device="hvac", **feeder):
+        self.roster, self.device, self.now = roster(home, **feeder), device, MIDNIGHT
+        self.health, self.views = DeviceHealth(PROGRAMS.signal_rules()), MemoryViews()
+
+    def told(self, power_kw=0):
+        return [local_price(self.now, 500), awards(self.now, self.device, {"a": power_kw, "stranger": 0})]
+
+    def live(self, intervals, reading, told=None, kind=HvacReadings):
+        for _ in range(intervals):
+            for decision in (told or self.told)():
+                self.health.take_decision(decision, self.roster, self.now)
+            self.now += 300
+            self.report(kind, self.now - 300, **reading)
+        return self.state()
+
+    def report(self, kind, start, **fields):
+        columns = {name: np.array([value]) for name, value in fields.items()}
+        readings = kind(**HEADER | {"known_at": self.now}, interval_start=start, home_ids=("a",), **columns)
+        self.views.write(self.health.take_readings(readings, self.roster, self.now))
+
+    def state(self, later_s=0):
+        counts = self.health.counts(self.roster, self.now + later_s)[self.device]
+        (state,) = [state for state, count in counts.items() if count]
+        return state
+
+
+def test_three_lapses_in_twelve_checks_are_not_following_and_the_first_interval_is_no_check():
+    home = Watched()
+    assert home.live(3, COOLING) == "reporting"
+    assert home.live(1, COOLING) == "not_following"
+    assert home.live(9, OFF) == "not_following"
+    assert home.live(1, OFF) == "reporting"
+
+
+def test_lapses_are_forgotten_after_a_day_without_one():
+    home = Watched()
+    home.live(4, COOLING)
+    assert home.live(5, COOLING, lambda: home.told(4)) == "not_following"
+    home.now += DAY
+    assert home.live(1, COOLING, list) == "reporting"
+
+
+@pytest.mark.parametrize(
+    ("home", "controls", "reading"),
+    [
+        (MARKET, (), COOLING | {"indoor_c": 27.5}),
+        (MARKET, (), COOLING | {"mode": 0}),
+        (MARKET, (), COOLING | {"power_kw": 0.4}),
+        (MARKET, (), {"power_kw": 1.0, "indoor_c": 20.0, "mode": 1}),
+        (MARKET | {"hvac": Hvac(min_on_s=1800)}, (), COOLING | {"unchanged_s": 900}),
+        (MARKET, [OptOut(**HEADER, home_id="a", until=MIDNIGHT + DAY)], COOLING),
+        (MARKET, [FeederMode(**HEADER, mode="shadow")], COOLING),
+    ],
+    ids=["at its limit", "has stopped", "fan", "gas heat", "locked on", "opted out", "shadow"],
+)
+def test_what_goes_before_a_signal_is_no_lapse(home, controls, reading):
+    assert Watched(home, controls=controls).live(6, reading) == "reporting"
+
+
+@pytest.mark.parametrize(("indoor_c", "state"), [(24.0, "not_following"), (25.5, "reporting")])
+def test_a_thermostat_that_is_set_back_may_cool_only_near_its_new_setpoint(indoor_c, state):
+    home = Watched({"program": "hedge"})
+
+    def set_back():
+        when = {"interval_start": home.now, "started_at": MIDNIGHT, "until": np.array([home.now + 900])}
+        return [Setbacks(**HEADER, **when, retailer="default", home_ids=("a",), setback_c=2.0)]
+
+    assert home.live(6, COOLING | {"indoor_c": indoor_c}, set_back) == state
+
+
+@pytest.mark.parametrize(("power_kw", "state"), [(7.0, "not_following"), (0.1, "reporting")])
+def test_any_other_device_must_not_run_while_it_waits(power_kw, state):
+    home = Watched(MARKET | {"car": Car(power_kw=7)}, "car")
+    assert home.live(6, {"power_kw": power_kw, "needed_kwh": 9.0, "departs_at": 0}, kind=CarReadings) == state
+
+
+def test_repeats_latecomers_and_unusable_rows_change_nothing():
+    home = Watched()
+    home.live(2, COOLING)
+    before = repr(home.views.views)
+    for start in (MIDNIGHT + 300, MIDNIGHT + 300, MIDNIGHT, MIDNIGHT + 9000):
+        home.report(HvacReadings, start, **COOLING)
+    home.report(HvacReadings, home.now, **COOLING | {"indoor_c": 75.0})
+    assert repr(home.views.views) == before
+
+
+def test_a_thermostat_is_silent_after_15_minutes_and_a_meter_after_four_days():
+    home = Watched()
+    home.live(1, OFF)
+    assert [home.state(later_s) for later_s in (900, 960)] == ["reporting", "silent"]
+    home.device = "meter"
+    home.report(MeterReadings, home.now - 300 - 2 * DAY, energy_kwh=1.0)
+    assert [home.state(later_s) for later_s in (2 * DAY, 2 * DAY + 60)] == ["reporting", "silent"]
+
+
+def test_a_restarted_monitor_knows_what_it_knew():
+    home = Watched()
+    home.live(4, COOLING)
+    home.health = DeviceHealth(PROGRAMS.signal_rules())
+    assert home.state() == "silent"
+    home.health.restore(home.views.views.values())
+    assert home.state() == "not_following"
