@@ -59,3 +59,9 @@ def test_a_feeder_with_such_a_home_cannot_become_simulated(enrol):
     enrol(REAL + home("flat"))
     with pytest.raises(InputError, match="no model of 'sauna'"):
         enrol(SIMULATED)
+
+
+def test_a_file_cannot_drop_a_service_that_enrolled_homes_need(enrol):
+    enrol(REAL + home("market", sauna=", bids_itself = true"))
+    with pytest.raises(InputError, match="oak: writers leaves out bidding, settlement"):
+        enrol('feeders = [{feeder_id = "oak", writers = ["gateway", "forecast", "market"]}]')

@@ -19,6 +19,13 @@ START = 1_912_532_400
 SERVICES = ("forecast", "bidding", "market", "hedge", "dapp", "priority", "settlement")
 OAK = "/v1/feeders/oak"
 HOME = f"{OAK}/homes/1"
+RUN_TIME = {
+    "indoor_c": 24,
+    "heating_s": 0,
+    "cooling_s": 0,
+    "heating_setpoint_c": 20,
+    "cooling_setpoint_c": 23,
+}
 WARM = {"indoor_c": 26.0, "power_kw": 0, "mode": 0, "unchanged_s": 900}
 
 

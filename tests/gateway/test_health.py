@@ -2,7 +2,7 @@
 
 from prometheus_client import generate_latest
 
-from tests.gateway.site import HOME, OAK, START, ok
+from tests.gateway.site import HOME, OAK, RUN_TIME, START, ok
 
 HOMES = ["obeys", "ignores", "stops", "never"]
 
@@ -47,6 +47,17 @@ def test_the_api_and_the_metrics_tell_who_reports_who_is_silent_and_who_does_not
     for state, count in counts.items():
         labels = {"feeder": "oak", "device": "hvac", "state": state}
         assert registry.get_sample_value("gridloop_feeder_devices", labels) == count
+
+
+def test_a_thermostat_that_reports_every_quarter_of_an_hour_is_silent_after_three(site):
+    site.enrol(hvac={"thermostat": "setpoint"})
+    for home, duration_s in (("1", 900), ("2", 300)):
+        reading = RUN_TIME | {"duration_s": duration_s}
+        ok(site.operator.post(f"{OAK}/homes/{home}/readings/thermostat", json=reading))
+    site.run_until(START + 2700)
+    assert states(site.operator) == {"1": "reporting", "2": "silent"}
+    site.clear()
+    assert states(site.operator) == {"1": "silent", "2": "silent"}
 
 
 def test_no_label_names_a_home_even_through_its_appliance(site):

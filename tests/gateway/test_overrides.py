@@ -1,9 +1,44 @@
 import pytest
 
 from gridloop.contracts.controls import OptOut
-from tests.gateway.site import HOME, OAK, START, WARM, ok, refusal
+from tests.gateway.site import HOME, OAK, RUN_TIME, START, WARM, ok, refusal
 
 HOUR = 3600
+
+
+def report(site, overridden, **fields):
+    ok(site.operator.post(f"{HOME}/readings/thermostat", json=RUN_TIME | {"overridden": overridden} | fields))
+    return ok(site.operator.get(f"{HOME}/status"))["opted_out_until"]
+
+
+def test_readings_that_tell_of_an_override_write_one_and_renew_it_before_it_ends(site):
+    site.enrol(hvac={"thermostat": "setpoint"})
+    assert report(site, False) is None
+    assert report(site, True) == START + 4 * HOUR
+    assert ok(site.operator.get(f"{HOME}/signal"))["by_hand"]
+    assert ok(site.operator.get("/v1/changes"))[0]["values"]["by_hand"]
+    site.run_until(START + 300)
+    assert report(site, True) == START + 4 * HOUR
+    ok(site.operator.put(f"{HOME}/override", json={"until": START + 1500}))
+    site.run_until(START + 600)
+    assert report(site, True) == START + 600 + 4 * HOUR
+
+
+def test_a_late_reading_neither_starts_an_old_override_nor_undoes_opting_back_in(site):
+    site.enrol(hvac={"thermostat": "setpoint"})
+    assert report(site, True, interval_start=START - 5 * HOUR) is None
+    assert site.stored(OptOut) == []
+    report(site, True)
+    site.clear()
+    ok(site.operator.delete(f"{HOME}/opt-out"))
+    assert report(site, True, interval_start=START - 300) is None
+
+
+def test_a_batch_overrides_only_the_homes_that_say_so(site):
+    columns = {name: [value] * 2 for name, value in RUN_TIME.items()}
+    batch = {"home_ids": ["1", "2"], "overridden": [False, True], **columns}
+    ok(site.enrol(hvac={"thermostat": "setpoint"}).operator.post(f"{OAK}/readings/thermostat", json=batch))
+    assert [control.home_id for control in site.stored(OptOut)] == ["2"]
 
 
 @pytest.mark.parametrize(("role", "home_id"), [("device", "1"), ("household", "1"), ("collector", None)])

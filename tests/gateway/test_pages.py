@@ -72,6 +72,21 @@ def test_a_household_moves_the_slider_and_opts_out_by_keyboard_on_a_phone(site, 
     assert site.operator.get(HOME).status_code == 404
 
 
+def test_both_pages_show_an_override_and_the_operators_a_silent_thermostat(site, page):
+    report_and_clear(site.enrol(), ["1", "2"])
+    ok(site.client("device").put(f"{HOME}/override"))
+    site.run_until(START + 1200)
+    report_and_clear(site, ["1"])
+    sign_in(page, site, "household", site.client("household"))
+    expect(page.locator("#doing")).to_have_text("Changed by hand")
+    expect(page.locator("#opted-out")).to_contain_text(re.compile(r"by hand holds until Aug 9, 6:01\sPM"))
+    expect(page.locator("#overrides")).to_contain_text(re.compile(r"Fri 2:00\sPM"))
+    sign_in(page, site, "operator", site.operator)
+    expect(page.get_by_role("row", name="oak")).to_contain_text("1 overridden by hand")
+    expect(page.locator("#changes")).to_contain_text("override by hand on oak/1")
+    expect(page.locator("#device-faults")).to_have_text("oak: 1 of 2 thermostats silent")
+
+
 def test_an_operator_lowers_a_limit_and_sees_the_price_rise(site, page):
     homes = [str(number) for number in range(20)]
     site.enrol(homes, feeder={"limit_kw": 100})

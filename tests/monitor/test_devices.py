@@ -5,7 +5,7 @@ from gridloop.contracts.controls import FeederMode, OptOut
 from gridloop.contracts.devices import Car
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.hedge_messages import Setbacks
-from gridloop.contracts.readings import CarReadings, HvacReadings, MeterReadings
+from gridloop.contracts.readings import CarReadings, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.monitor.devices import DeviceHealth
 from gridloop.programs import PROGRAMS
 from gridloop.runtime.views.layout import MemoryViews
@@ -14,6 +14,13 @@ from tests.rosters import HEADER, MIDNIGHT, awards, local_price, roster
 MARKET = {"program": "market"}
 COOLING = {"power_kw": 4.0, "indoor_c": 24.0, "mode": -1}
 OFF = COOLING | {"power_kw": 0.0, "mode": 0}
+AT_70_F = {
+    "indoor_c": 22.0,
+    "heating_s": 0,
+    "cooling_s": 0,
+    "heating_setpoint_c": 19.0,
+    "cooling_setpoint_c": 21.11,
+}
 DAY = 86_400
 
 
@@ -26,6 +33,10 @@ class Watched:
 
     def told(self, power_kw=0):
         return [local_price(self.now, 500), awards(self.now, self.device, {"a": power_kw, "stranger": 0})]
+
+    def set_back(self):
+        when = {"interval_start": self.now, "started_at": MIDNIGHT, "until": np.array([self.now + 900])}
+        return [Setbacks(**HEADER, **when, retailer="default", home_ids=("a",), setback_c=2.0)]
 
     def live(self, intervals, reading, told=None, kind=HvacReadings):
         for _ in range(intervals):
@@ -82,12 +93,24 @@ def test_what_goes_before_a_signal_is_no_lapse(home, controls, reading):
 @pytest.mark.parametrize(("indoor_c", "state"), [(24.0, "not_following"), (25.5, "reporting")])
 def test_a_thermostat_that_is_set_back_may_cool_only_near_its_new_setpoint(indoor_c, state):
     home = Watched({"program": "hedge"})
+    assert home.live(6, COOLING | {"indoor_c": indoor_c}, home.set_back) == state
 
-    def set_back():
-        when = {"interval_start": home.now, "started_at": MIDNIGHT, "until": np.array([home.now + 900])}
-        return [Setbacks(**HEADER, **when, retailer="default", home_ids=("a",), setback_c=2.0)]
 
-    assert home.live(6, COOLING | {"indoor_c": indoor_c}, set_back) == state
+@pytest.mark.parametrize(
+    ("fields", "state"),
+    [
+        ({"held_cooling_setpoint_c": 21.11}, "not_following"),
+        ({"held_cooling_setpoint_c": 23.33}, "reporting"),
+        ({"held_cooling_setpoint_c": 21.11, "overridden": True}, "reporting"),
+        ({"held_cooling_setpoint_c": 23.33, "held_heating_setpoint_c": 19.0}, "reporting"),
+        ({}, "reporting"),
+    ],
+    ids=["stays at 70 F", "moves to 74 F", "overridden", "gas heat stays", "does not say"],
+)
+def test_a_thermostat_has_a_quarter_of_an_hour_to_hold_its_setback(fields, state):
+    home = Watched({"program": "hedge", "hvac": Hvac(thermostat="setpoint")})
+    assert home.live(4, AT_70_F | fields, home.set_back, ThermostatReadings) == "reporting"
+    assert home.live(1, AT_70_F | fields, home.set_back, ThermostatReadings) == state
 
 
 @pytest.mark.parametrize(("power_kw", "state"), [(7.0, "not_following"), (0.1, "reporting")])

@@ -18,6 +18,7 @@ from gridloop.gateway.access import Access
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
 from gridloop.gateway.intake import Receipt, one_row, take_in
+from gridloop.gateway.overrides import reported_overrides
 from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
@@ -85,6 +86,9 @@ class Gateway:
         if client.maker is not None and intake.kind.topic is METER_READINGS:
             raise Refusal(403, "a maker's cloud sends what devices report, not meters or a feeder's sensors")
         messages, receipt = take_in(self.state, intake, feeder_id, fields, client.maker)
+        roster = self.state.signals(feeder_id).roster
+        overrides = list(reported_overrides(messages, roster, self.header(feeder_id), client.client_id))
+        await self.change(client, overrides)
         await self._publish(messages)
         self.metrics.accepted.inc(receipt.accepted)
         self.metrics.refused.inc(len(receipt.refused))

@@ -6,11 +6,15 @@ from typing import ClassVar, Literal
 
 from msgspec import Struct
 
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.signals.home import FeederSignals, HomeSignal
 
-Quantity = Literal["price_usd_mwh", "level", "limit_kw", "setback_c"]
+Quantity = Literal[
+    "price_usd_mwh", "level", "limit_kw", "setback_c", "heating_setpoint_c", "cooling_setpoint_c"
+]
 """A level is 0 for nothing asked, and up to 3 for an emergency."""
+SETPOINTS: tuple[Quantity, ...] = ("heating_setpoint_c", "cooling_setpoint_c")
+"""Any program may ask for these, of a thermostat that takes setpoints."""
 
 
 class Event(Struct, frozen=True, kw_only=True):
@@ -44,6 +48,24 @@ class EventSource(ABC):
 def one_interval_s(signals: FeederSignals) -> int:
     """How long a signal holds that is decided for each interval, and bridges the wait for the next."""
     return INTERVAL_S + signals.roster.feeder.act_within_s
+
+
+def setpoint_events(signal: HomeSignal) -> list[Event]:
+    """The setpoints to hold, from the present interval until the signal expires."""
+    values = {name: value for name in SETPOINTS if (value := getattr(signal, name)) is not None}
+    if not values or signal.expires_at is None:
+        return []
+    start = floor(signal.issued_at)
+    return [
+        Event(
+            name="setpoints",
+            start=start,
+            step_s=signal.expires_at - start,
+            intervals=[values],
+            created_at=start,
+            modified_at=signal.issued_at,
+        )
+    ]
 
 
 def signal_events(signal: HomeSignal, lasts_s: int) -> list[Event]:

@@ -11,7 +11,7 @@ from gridloop.contracts.credentials import Credential
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import iso
 from gridloop.gateway.core import Gateway
-from gridloop.gateway.events import Event, Quantity
+from gridloop.gateway.events import SETPOINTS, Event, Quantity, setpoint_events
 
 Object = dict[str, Any]
 
@@ -20,6 +20,8 @@ _PAYLOAD_TYPES: dict[Quantity, Object] = {
     "level": {"payloadType": "SIMPLE"},
     "limit_kw": {"payloadType": "IMPORT_CAPACITY_LIMIT", "units": "KW"},
     "setback_c": {"payloadType": "GRIDLOOP_SETBACK", "units": "CELSIUS"},
+    "heating_setpoint_c": {"payloadType": "GRIDLOOP_HEATING_SETPOINT", "units": "CELSIUS"},
+    "cooling_setpoint_c": {"payloadType": "GRIDLOOP_COOLING_SETPOINT", "units": "CELSIUS"},
 }
 _BUILT_IN = iso(0)
 """When a program was made and changed. Programs come with the code, and all gateways must agree."""
@@ -83,7 +85,7 @@ def programs(gateway: Gateway) -> list[Object]:
             "createdDateTime": _BUILT_IN,
             "modificationDateTime": _BUILT_IN,
             "programName": name,
-            "payloadDescriptors": _descriptors(source.quantities),
+            "payloadDescriptors": _descriptors((*source.quantities, *SETPOINTS)),
         }
         for name, source in gateway.parts.event_sources.items()
     ]
@@ -128,7 +130,8 @@ def _feeder_events(gateway: Gateway, feeder_id: str) -> Iterator[TargetedEvent]:
 def _home_events(gateway: Gateway, feeder_id: str, home_id: str) -> Iterator[TargetedEvent]:
     signal = gateway.state.signal(feeder_id, home_id)
     if source := gateway.parts.event_sources.get(signal.program):
-        for event in source.home_events(gateway.state.signals(feeder_id), home_id, signal):
+        own = source.home_events(gateway.state.signals(feeder_id), home_id, signal)
+        for event in (*own, *setpoint_events(signal)):
             yield TargetedEvent(signal.program, event, feeder_id, home_id)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.message import Message
-from gridloop.contracts.readings import DeviceReadings, MeterReadings
+from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.monitor.following import RecentSignals, check, of_known_homes
+from gridloop.monitor.following import Readings, RecentSignals, check, of_known_homes
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import devices as view
 from gridloop.runtime.views.devices import METER, DeviceRecord, State
@@ -30,9 +30,7 @@ class DeviceHealth:
     def take_decision(self, decision: Message, roster: Roster, now: int) -> None:
         self._told.take(decision, roster, now)
 
-    def take_readings(
-        self, batch: DeviceReadings | MeterReadings, roster: Roster, now: int
-    ) -> Iterator[Write]:
+    def take_readings(self, batch: Readings, roster: Roster, now: int) -> Iterator[Write]:
         """A repeat or a latecomer changes nothing, but is written again: the views may have been emptied."""
         if batch.fault():
             return
@@ -44,7 +42,7 @@ class DeviceHealth:
         for _, bad in readings.bad_rows():
             usable &= ~bad
         verdicts = np.full(len(rows), None)
-        if isinstance(readings, DeviceReadings):
+        if not isinstance(readings, MeterReadings):
             checked, lapsed = check(readings, rows, roster, self._told)
             verdicts[checked] = lapsed[checked].tolist()
         for row, verdict in zip(rows[usable].tolist(), verdicts[usable], strict=True):

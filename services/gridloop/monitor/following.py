@@ -10,9 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from gridloop.contracts.arrays import Bools, Ints
+from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.message import Batch, Message
-from gridloop.contracts.readings import COOL, HEAT, DeviceReadings, HvacReadings
+from gridloop.contracts.readings import (
+    COOL,
+    HEAT,
+    DeviceReadings,
+    HvacReadings,
+    MeterReadings,
+    ThermostatReadings,
+)
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster
@@ -25,6 +32,10 @@ _RUNNING_SHARE = 0.2
 _NEAR_LIMIT_C = 1.0
 _SWING_C = 1.5
 """How far past its setpoint a thermostat that obeys may still run."""
+_SETPOINT_WITHIN_S = 900
+"""How long a thermostat has to show a new setpoint."""
+
+Readings = DeviceReadings | ThermostatReadings | MeterReadings
 
 log = logging.getLogger(__name__)
 
@@ -80,8 +91,12 @@ def of_known_homes(batch: Any, roster: Roster) -> Any:
     return replace(known, home_ids=tuple(roster.home_ids[row] for row in rows if row >= 0))
 
 
-def check(readings: DeviceReadings, rows: Ints, roster: Roster, told: RecentSignals) -> Checks:
+def check(
+    readings: DeviceReadings | ThermostatReadings, rows: Ints, roster: Roster, told: RecentSignals
+) -> Checks:
     """A device is held to what it was asked in both the reading's interval and the one before."""
+    if isinstance(readings, ThermostatReadings):
+        return _check_setpoints(readings, rows, roster, told)
     before, during = (told.during(readings.interval_start - back_s, roster) for back_s in (INTERVAL_S, 0))
     waits = _told_to_wait(before, readings.device, rows) & _told_to_wait(during, readings.device, rows)
     if isinstance(readings, HvacReadings):
@@ -98,7 +113,9 @@ def _told_to_wait(signals: Signals, device: str, rows: Ints) -> Bools:
     return waits
 
 
-def _check_relays(readings: HvacReadings, rows: Ints, roster: Roster, waits: Bools, setback_c: Any) -> Checks:
+def _check_relays(
+    readings: HvacReadings, rows: Ints, roster: Roster, waits: Bools, setback_c: Floats
+) -> Checks:
     hvac, indoor_c = roster.hvac, readings.indoor_c
     draws = readings.power_kw > _RUNNING_SHARE * hvac.cooling_kw[rows]
     cools = draws & (readings.mode == COOL) & (indoor_c < hvac.max_temperature_c[rows] - _NEAR_LIMIT_C)
@@ -111,3 +128,31 @@ def _check_relays(readings: HvacReadings, rows: Ints, roster: Roster, waits: Boo
         started_earlier = (cools | heats) & (readings.unchanged_s > INTERVAL_S)
         checked &= ~(started_earlier & (readings.unchanged_s <= hvac.min_on_s[rows]))
     return Checks(checked, checked & np.where(waits, cools | heats, too_cool | too_warm))
+
+
+def _check_setpoints(readings: ThermostatReadings, rows: Ints, roster: Roster, told: RecentSignals) -> Checks:
+    """A side is checked if it has been moved from the household's own throughout the last minutes.
+
+    Any of the setpoints of those minutes will do. Arrays have a row for heating and one for cooling.
+    """
+    own_c = np.stack([readings.heating_setpoint_c, readings.cooling_setpoint_c])
+    held = (readings.held_heating_setpoint_c, readings.held_cooling_setpoint_c)
+    held_c = np.stack([np.full(len(rows), np.nan) if side is None else side for side in held])
+    moved, matched = np.isfinite(held_c), np.zeros(own_c.shape, dtype=bool)
+    for start in range(readings.end - _SETPOINT_WITHIN_S, readings.end, INTERVAL_S):
+        asked_c, slack_c = _asked_setpoints(told.during(start, roster), own_c, rows, roster)
+        moved &= np.abs(asked_c - own_c) > slack_c
+        matched |= np.abs(held_c - asked_c) <= slack_c
+    if readings.overridden is not None:
+        moved &= ~readings.overridden
+    return Checks(np.asarray(moved.any(axis=0)), np.asarray((moved & ~matched).any(axis=0)))
+
+
+def _asked_setpoints(signals: Signals, own_c: Floats, rows: Ints, roster: Roster) -> tuple[Floats, Floats]:
+    """The setpoints, and how far off a thermostat may be. A setback is cut to its steps and its limits."""
+    hvac, setback_c = roster.hvac, signals.setback_c[rows]
+    heating_c = np.maximum(own_c[0] - setback_c, hvac.min_temperature_c[rows])
+    cooling_c = np.minimum(own_c[1] + setback_c, hvac.max_temperature_c[rows])
+    set_back_c = np.stack([np.where(hvac.gas[rows], np.nan, heating_c), cooling_c])
+    asked_c = np.where(setback_c > 0, set_back_c, np.nan)
+    return asked_c, np.full(own_c.shape, _NEAR_LIMIT_C)

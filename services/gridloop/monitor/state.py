@@ -12,12 +12,13 @@ from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
-from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings
+from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor import cells
 from gridloop.monitor.devices import DeviceHealth
 from gridloop.monitor.feeder import RECENT_S, FeederState
+from gridloop.monitor.following import Readings
 from gridloop.monitor.parts import LastHeard, MonitorPart
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
@@ -122,7 +123,7 @@ class MonitorState:
         for decision in (message for message in messages if message.topic.decides):
             if roster := self.directory.roster(decision.feeder_id, now):
                 self.devices[decision.feeder_id].take_decision(decision, roster, now)
-        for readings in (m for m in messages if isinstance(m, DeviceReadings | MeterReadings)):
+        for readings in (m for m in messages if isinstance(m, Readings)):
             if roster := self.directory.roster(readings.feeder_id, now):
                 writes += self.devices[readings.feeder_id].take_readings(readings, roster, now)
         return writes
