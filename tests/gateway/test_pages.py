@@ -6,6 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from gridloop.contracts.outside import Weather
 from tests.gateway.site import HOME, OAK, START, WARM, ok
 
 NAME = "<img src=x onerror=alert(1)>"
@@ -153,3 +154,18 @@ def test_a_household_with_the_credit_sees_its_flat_rate_and_the_operator_its_los
     expect(page.locator("#margins tr").last.locator("td")).to_have_text(
         ["This month", "10.00", "0.00", "0.10", "-9.90"]
     )
+
+
+def test_a_household_sees_open_meteos_credit_only_with_its_weather(site, page):
+    site.enrol()
+    report_and_clear(site, ["1"])
+    sign_in(page, site, "household", site.client("household"))
+    credit = page.get_by_role("link", name="Weather data by Open-Meteo.com")
+    expect(credit).to_be_visible()
+    site.publish(
+        Weather(writer="driver", known_at=site.now, place="default", time=site.now, temperature_c=30)
+    )
+    site.run_until(site.now + 1)
+    page.reload()
+    expect(page.locator("#now")).to_contain_text("86 °F")
+    expect(credit).to_be_hidden()

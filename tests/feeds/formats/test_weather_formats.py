@@ -74,3 +74,9 @@ def test_open_meteo_may_have_a_current_section_before_and_a_wider_daily_one_afte
         "time,a,b,c,d\n2025-08-04,1,2,3,4\n"
     )
     assert rows(content) == ["2025-08-04T13:00:00Z,1.0", "2025-08-04T14:00:00Z,2.0"]
+
+
+def test_what_a_spreadsheet_made_ambiguous_in_a_weather_file_is_refused(refusal):
+    assert "--date-order" in refusal("station,valid,tmpc\nAUS,02/11/2024 21:00,20")
+    content = 'latitude,utc_offset_seconds\n30,"-18,000"\n\ntime,temperature_2m (°C)\n2025-08-04T13:00,9'
+    assert "does not give its offset from UTC" in refusal(content)

@@ -17,7 +17,7 @@ CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com/), CC BY 4.0"
 CSV = re.compile(r"[^{\[]{0,400}utc_offset_seconds", re.IGNORECASE)
 
 _HEADER = re.compile(r'(^|[,;\t|])[" ]*time[" ]*($|[,;\t|])', re.IGNORECASE)
-_TEMPERATURE = re.compile(r"temperature.2m ?\(", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"temperature2m[cf]")
 
 
 def hourly_section(source: Source) -> Source:
@@ -32,7 +32,7 @@ def hourly_section(source: Source) -> Source:
             header = None
         if header:
             sections.setdefault(header, []).append(number)
-    usable = [header for header in sections if _TEMPERATURE.search(header)]
+    usable = [header for header in sections if _TEMPERATURE.search(key(header))]
     if sections and not usable:
         cause = "has no hourly temperature_2m; download it again with that among the hourly variables"
         raise InputError(cause, file=source.name)

@@ -22,6 +22,7 @@ _QUANTITIES = {
     "power": "power|watts?|kw|w|demand",
     "other": "temperature|humidity|voltage|amps|frequency|factor|cost|price|gas|water|reactive|apparent",
 }
+_NUMBER = re.compile(r"[-+\u2212]?[\d., ]*\d(e[-+]?\d+)?", re.IGNORECASE)
 _MOST_KW = 50
 """No home's mean is higher, so a sensor that would give more counts in Wh or W."""
 
@@ -85,6 +86,8 @@ def differences_if_totals(batch: Batch, said: bool | None) -> Batch:
     if said is False or not len(batch.time):
         return batch
     if said is None:
+        if batch.values.max() < totals.LEAST_TOTAL_KWH:
+            return batch
         found = _resemblance(batch)
         if not (found.certain.any() and found.likely.all()):
             return batch
@@ -141,9 +144,7 @@ def _usual_unit(table: Table, as_kilo: Batch, is_power: bool) -> str:
 def read_home_assistant(table: Table) -> Batch:
     """The history panel's download: a row for each change of each sensor's state."""
     names, index = table.labels("entity_id")
-    is_number = table.matches(
-        "state", lambda text: bool(re.fullmatch(r"[-+\u2212]?[\d., ]*\d(e[-+]?\d+)?", text))
-    )
+    is_number = table.matches("state", lambda text: bool(_NUMBER.fullmatch(text)))
     values = np.full(len(table), np.nan)
     values[is_number] = table.where(is_number).numbers("state")
     time = table.times("last_changed", timezone=table.options.timezone or "UTC", series=[index])
@@ -151,6 +152,7 @@ def read_home_assistant(table: Table) -> Batch:
     states = Batch("meters", name, table.file, names, index, time, values[:, None], table.sheet.lines)
     rows, is_power = _chosen_sensors(table, states)
     states = states.rows(rows)
+    states.warn(np.isnan(states.values[:, 0]), "states with no number, such as unavailable")
     if not is_power:
         _refuse_unless_totals(table, states)
         warn(f"{table.file}: the states are running totals, so their differences are taken")

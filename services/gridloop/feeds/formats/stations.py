@@ -117,7 +117,7 @@ def read_ghcnh(table: Table) -> Batch:
     temperature_c = _accepted(table, "temperature")
     humidity = _humidity(table, "relative_humidity", temperature_c, _accepted(table, "dew_point_temperature"))
     if table.has("DATE"):
-        time = table.stamps("DATE", "mdy").seconds
+        time = table.stamps("DATE").seconds
     else:
         time = (
             calendar_days(table)
@@ -169,7 +169,7 @@ def read_lcd(table: Table) -> Batch:
     unit = _lcd_unit(table, air, dew)
     temperature_c = celsius(air, unit)
     humidity = _humidity(table, "HourlyRelativeHumidity", temperature_c, celsius(dew, unit))
-    stamps = table.stamps("DATE", "mdy")
+    stamps = table.stamps("DATE")
     time = stamps.seconds
     if not table.in_utc("DATE", stamps):
         time = time - _lcd_offset_s(table, time)
@@ -179,7 +179,7 @@ def read_lcd(table: Table) -> Batch:
 def _mesonet_times(table: Table) -> Ints:
     """Whoever downloads the file chooses its zone, which only the raw reports show."""
     column = next((name for name in table.columns if re.match(r"valid\b", name, re.IGNORECASE)), "valid")
-    stamps = table.stamps(column, "mdy")
+    stamps = table.stamps(column)
     if table.in_utc(column, stamps) or not len(table):
         return stamps.seconds
     offsets_s = pl.Series(_metar_offsets_s(table, "metar", stamps.seconds), nan_to_null=True)

@@ -127,7 +127,7 @@ def read_periods(table: Table) -> Batch:
     received = received[np.isin(table.sheet.lines, valued.sheet.lines)]
     ends = pl.Series(valued.texts(column), dtype=pl.String).str.split_exact(" to ", 1).struct.unnest()
     periods = Table(replace(valued.sheet, header=["the start", "the end"], frame=ends), table.options)
-    start, end = (periods.stamps(name, "mdy").seconds for name in periods.columns)
+    start, end = (periods.stamps(name).seconds for name in periods.columns)
     return _local_batch(
         valued, meter_named_after(table.file), start=start, end=end, kwh=kwh, exported=received
     )

@@ -108,7 +108,7 @@ def stated_offset_s(text: str, file: str, unit_s: int = HOUR_S) -> int:
         offset = float(text.replace(",", ".").replace("\u2212", "-")) * unit_s
     except ValueError:
         offset = np.nan
-    if not abs(offset) <= 14 * HOUR_S:
+    if not abs(offset) <= 14 * HOUR_S or round(offset) % 900:
         raise InputError(f"does not give its offset from UTC above the data (found {text!r})", file=file)
     return round(offset)
 

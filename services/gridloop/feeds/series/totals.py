@@ -9,7 +9,7 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.feeds.series.steps import usual_step_s
 
 _QUARTER_S = 900
-_LEAST_TOTAL_KWH = 100
+LEAST_TOTAL_KWH = 100
 _RISES_FOR_A_FALL = 20
 _RESET_SHARE = 0.9
 """A total that falls below this share of itself has started again. A smaller fall is export."""
@@ -35,7 +35,7 @@ def resemblance(firsts: Ints, kwh: Floats) -> Resemblance:
     mean_kwh = np.add.reduceat(kwh, firsts) / np.diff(firsts, append=len(kwh))
     mean_rise_kwh = np.add.reduceat(change.clip(min=0, out=change), firsts) / np.maximum(rises, 1)
     climbs = rises >= _RISES_FOR_A_FALL * falls
-    large = (mean_kwh >= _LEAST_TOTAL_KWH) & (mean_kwh >= 100 * mean_rise_kwh)
+    large = (mean_kwh >= LEAST_TOTAL_KWH) & (mean_kwh >= 100 * mean_rise_kwh)
     # The register of a home that exports falls too, but no load is so steady.
     steady = large & (mean_kwh >= 1000 * mean_rise_kwh)
     return Resemblance(
