@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint mutate kafka kafka-jars chaos bench schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars home-assistant chaos bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --preset recommended --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -35,6 +35,16 @@ kafka:
 
 kafka-jars:
 	$(PYTHON) -m deploy.kafka --fetch-only
+
+home-assistant: .home-assistant/.ready
+
+# Home Assistant needs a later Python than Gridloop, and pins its own packages.
+.home-assistant/.ready: tests/home_assistant/requirements.txt
+	@command -v micromamba >/dev/null || { echo "Installing Home Assistant needs micromamba" >&2; exit 1; }
+	rm -rf .home-assistant
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.home-assistant" --channel conda-forge python=3.14 uv
+	.home-assistant/bin/uv pip install --quiet --python .home-assistant/bin/python --requirements $<
+	@touch $@
 
 chaos: $(VENV)/.dev kafka-jars
 	$(BIN)/python -m tests.system.chaos $(ARGS)
