@@ -52,6 +52,8 @@ variables:
   heating_kw: !input heating_kw
   # How long signals are ignored after a change by hand.
   pause_s: 7200
+  # For how long readings tell of it: two of them, so that one may be lost.
+  override_reported_s: 600
   # How long a thermostat may take to show a new setpoint.
   patience_s: 600
   # When the household's setpoint is sent again, if it does not show.
@@ -82,6 +84,7 @@ actions:
   - variables:
       t: "{{ as_timestamp(now()) | int }}"
       fahrenheit: "{{ state_attr(thermostat, 'max_temp') | float(0) > 50 }}"
+      takes_setpoints: "{{ state_attr(signal, 'thermostat') == 'setpoint' }}"
 
   - alias: Read the note and the thermostat
     variables:
@@ -218,7 +221,14 @@ actions:
             {% set warmest = [state_attr(signal, 'max_temperature_c') * scale + zero,
                 state_attr(thermostat, 'max_temp') * 10] | min %}
             {% set waits = ((state_attr(signal, 'devices') or {}).get('hvac') or {}).get('action') == 'wait' %}
-            {% set asked = own + away * (99 if waits else state_attr(signal, 'setback_c') | float(0)) * scale %}
+            {% set given_c = state_attr(signal, 'cooling_setpoint_c' if away > 0 else 'heating_setpoint_c') %}
+            {% if given_c is not none %}
+              {% set asked = ((given_c * scale + zero) / step) | round * step %}
+            {% elif takes_setpoints %}
+              {% set asked = own %}
+            {% else %}
+              {% set asked = own + away * (99 if waits else state_attr(signal, 'setback_c') | float(0)) * scale %}
+            {% endif %}
             {% if asked > own %}
               {% set value = [own, (([asked, warmest] | min + 0.01) // step * step) | round | int] | max %}
             {% elif asked < own %}
@@ -306,7 +316,37 @@ actions:
         target: {entity_id: !input thermostat}
         data: "{{ plan.data }}"
 
-  - if: "{{ trigger.id == 'report' and state_attr(thermostat, 'current_temperature') is not none }}"
+  - variables:
+      reports: "{{ trigger.id == 'report' and state_attr(thermostat, 'current_temperature') is not none }}"
+  - if: "{{ reports and takes_setpoints }}"
+    then:
+      - action: mqtt.publish
+        data:
+          topic: "gridloop/{{ client_id }}/readings/thermostat"
+          qos: 1
+          payload: >-
+            {% set scale, zero = (1.8, 32) if fahrenheit else (1, 0) %}
+            {% set action = state_attr(thermostat, 'hvac_action') %}
+            {# A side that the mode leaves unused is reported at the end of the thermostat's range. #}
+            {% set lowest = [(state_attr(thermostat, 'min_temp') - zero) / scale, 0] | max | round(2) %}
+            {% set highest = [(state_attr(thermostat, 'max_temp') - zero) / scale, 45] | min | round(2) %}
+            {% set report = namespace(fields={
+                'indoor_c': ((state_attr(thermostat, 'current_temperature') - zero) / scale) | round(2),
+                'heating_s': 300 if action == 'heating' else 0, 'cooling_s': 300 if action == 'cooling' else 0,
+                'heating_setpoint_c': lowest, 'held_heating_setpoint_c': lowest,
+                'cooling_setpoint_c': highest, 'held_cooling_setpoint_c': highest,
+                'overridden': t < after.paused_until - pause_s + override_reported_s}) %}
+            {% for setpoint in setpoints %}
+              {% set held = state_attr(thermostat, setpoint.attribute) %}
+              {% if setpoint.mode == states(thermostat) and held is not none %}
+                {% set own = after.records[loop.index0][0] / 10 if after.records[loop.index0] else held %}
+                {% set name = 'cooling_setpoint_c' if setpoint.away > 0 else 'heating_setpoint_c' %}
+                {% set report.fields = dict(report.fields, **{name: ((own - zero) / scale) | round(2),
+                    'held_' ~ name: ((held - zero) / scale) | round(2)}) %}
+              {% endif %}
+            {% endfor %}
+            {{ report.fields | to_json }}
+  - if: "{{ reports and not takes_setpoints }}"
     then:
       - action: mqtt.publish
         data:

@@ -107,4 +107,5 @@ class StandIn:
                     case "climate.set_temperature":
                         home.thermostat.write(now, data)
                     case "mqtt.publish":
-                        home.readings.append((data["topic"].split("/")[-1], data["payload"]))
+                        body = json.loads(_compiled(call["data"]["payload"]).render(names))
+                        home.readings.append((data["topic"].split("/")[-1], body))

@@ -270,6 +270,48 @@ def its_reading_is_one_that_the_gateway_takes(home):
     assert (kind, reading.indoor_c, reading.mode, reading.power_kw) == ("hvac", 25, -1, 4)
 
 
+def give_setpoints(home, **signal):
+    home.tell(thermostat="setpoint", **signal)
+    yield 60
+
+
+def thermostat_reading(home):
+    kind, body = home.readings[-1]
+    assert kind == "thermostat"
+    return msgspec.convert(body, READINGS["readings/thermostat"].one)
+
+
+@story()
+def given_setpoints_are_held_within_the_limits_and_null_means_the_households_own(home):
+    for given_c, held in ((22.22, 72), (25.56, 78), (35.0, 84), (None, 75)):
+        yield from give_setpoints(home, cooling_setpoint_c=given_c, setback_c=2.0, devices=WAIT)
+        assert home.thermostat.holds == held
+
+
+@story(mode="heat_cool")
+def cooling_ahead_keeps_clear_of_heating_and_ends_with_its_signal(home):
+    yield from give_setpoints(home, cooling_setpoint_c=20.0)
+    assert home.thermostat.holds == (68, 73)
+    home.tell("released")
+    yield 30
+    assert home.thermostat.holds == (68, 75)
+
+
+@story()
+def a_thermostat_that_takes_setpoints_reports_the_households_own_and_overrides(home):
+    yield from give_setpoints(home, cooling_setpoint_c=25.56)
+    yield 300
+    reading = thermostat_reading(home)
+    assert (reading.cooling_setpoint_c, reading.held_cooling_setpoint_c) == (23.89, 25.56)
+    assert (reading.indoor_c, reading.cooling_s, reading.heating_s, reading.overridden) == (25, 300, 0, False)
+    home.thermostat.setpoints["cool"] = 68
+    yield 330
+    reading = thermostat_reading(home)
+    assert (reading.cooling_setpoint_c, reading.held_cooling_setpoint_c, reading.overridden) == (20, 20, True)
+    yield 600
+    assert (home.thermostat.holds, thermostat_reading(home).overridden) == (68, False)
+
+
 @story(celsius=True)
 def a_crash_just_after_a_setback_loses_nothing(home):
     yield from set_back(home)

@@ -31,6 +31,7 @@ def test_a_signal_carries_the_price_the_commands_and_the_homes_own_temperature_l
         resume_delay_s=resume_delays_s(homes)[1],
         min_temperature_c=15,
         max_temperature_c=29,
+        thermostat="relay",
     )
 
 

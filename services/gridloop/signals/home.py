@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple, TypeVar
 import numpy as np
 from msgspec import Meta, Struct
 
-from gridloop.contracts.enrolment import Home, ProgramName
+from gridloop.contracts.enrolment import Home, ProgramName, Thermostat
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
@@ -74,6 +74,7 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     ] = 0
     min_temperature_c: float | None = None
     max_temperature_c: float | None = None
+    thermostat: Annotated[Thermostat | None, Meta(description="The kind that is enrolled, if any.")] = None
 
 
 class _Moment(NamedTuple):
@@ -150,6 +151,7 @@ class FeederSignals:
             resume_delay_s=0 if resumes_at_once else int(roster.derived(resume_delays_s)[row]),
             min_temperature_c=home.hvac.min_temperature_c if home.hvac else None,
             max_temperature_c=home.hvac.max_temperature_c if home.hvac else None,
+            thermostat=home.hvac.thermostat if home.hvac else None,
         )
 
     def _rate(self, rule: SignalRule | None, moment: _Moment, row: int) -> Rate:
