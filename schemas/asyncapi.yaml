@@ -172,6 +172,8 @@ channels:
         $ref: "#/components/messages/meter-readings"
       network-readings:
         $ref: "#/components/messages/network-readings"
+      simulated-load:
+        $ref: "#/components/messages/simulated-load"
     bindings:
       kafka:
         topicConfiguration:
@@ -212,6 +214,8 @@ channels:
         $ref: "#/components/messages/feeder-forecast"
       home-forecasts:
         $ref: "#/components/messages/home-forecasts"
+      load-estimate:
+        $ref: "#/components/messages/load-estimate"
       load-forecast:
         $ref: "#/components/messages/load-forecast"
       mark:
@@ -860,6 +864,18 @@ components:
             type: "string"
             description: "{feeder_id}"
           bindingVersion: "0.5.0"
+    load-estimate:
+      name: "load-estimate"
+      description: |
+        An estimate of the enrolled homes' mean power in the last interval, in place of the head's reading.
+      payload:
+        $ref: "./load-estimate.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
     load-forecast:
       name: "load-forecast"
       description: |
@@ -1036,6 +1052,18 @@ components:
         The homes that an event sets back, and those that it has just released. A home's latest row holds.
       payload:
         $ref: "./setbacks.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    simulated-load:
+      name: "simulated-load"
+      description: |
+        What simulated homes truly used, where meters do not say so at once. It is for a replay's figures.
+      payload:
+        $ref: "./simulated-load.json"
       bindings:
         kafka:
           key:

@@ -6,6 +6,7 @@ from gridloop.contracts.clock import Tick
 from gridloop.contracts.controls import OperatorLimit
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.limits import FeederLimits
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.market import Bids
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import FeederReading, MeterReadings
@@ -114,3 +115,17 @@ def test_a_feeders_views_name_no_home():
     writes = state_at(NOW).fold([refused, bids(NOW, [5], ("secret-home",))])
     assert len(writes) == 2
     assert "secret-home" not in repr(writes)
+
+
+def test_a_feeder_without_a_head_meter_shows_an_estimate_and_lacks_nothing_for_it():
+    state = state_at(NOW)
+    sizes = {"power_kw": 30.0, "margin_kw": 4.0, "unreported_kw": 9.0}
+    state.fold([LoadEstimate(**oak(), interval_start=NOW - 300, **sizes, learned=True)])
+    live = views.content(state.totals()[0].cell)
+    assert (live["load_kw"], live["load_estimated"], live["load_margin_kw"]) == (30, True, 4)
+    assert not [line for line in live["degraded"] if "head" in line]
+    figures = Figures()
+    figures.refresh(state)
+    samples = [sample for family in figures.collect() for sample in family.samples]
+    assert [s.value for s in samples if s.name == "gridloop_feeder_load_estimated"] == [1]
+    assert not [s for s in samples if s.labels.get("kind") == "head"]

@@ -118,6 +118,9 @@ class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     misreporting_share: Added[
         Annotated[Share, Meta(description="Homes whose thermostat claims to run only when power is cheap.")]
     ] = 0.0
+    meter_delay_s: Added[
+        Annotated[int, Meta(ge=0, le=14 * 86_400, multiple_of=300, description="How late meters report.")]
+    ] = 0
 
 
 USUAL_WRITERS = (topics.GATEWAY, "forecast", "bidding", "market", "settlement")

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.demand_curve import DemandCurve
 from gridloop.contracts.ledger import Estimate
@@ -24,6 +25,9 @@ class LoadForecast(Message, frozen=True, kw_only=True):
     unresponsive_kw: float
     margin_kw: Annotated[float, Meta(ge=0, description="Room to keep free for the forecast's error.")]
     missing: tuple[str, ...] = ()
+    guessed_kw: Added[
+        Annotated[float, Meta(description="The part of `unresponsive_kw` that is only a cautious guess.")]
+    ] = 0.0
 
 
 class Bids(Batch, frozen=True, kw_only=True):

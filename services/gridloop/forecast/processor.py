@@ -9,10 +9,12 @@ from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.day_ahead import FeederForecast, HomeForecasts
 from gridloop.contracts.enrolment import ProgramName
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.outside import WeatherForecast
 from gridloop.contracts.readings import MOST_HOME_KW, FeederReading
 from gridloop.contracts.slots import Slots, home_blocks, slots_between
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S, day_bounds, local_time
+from gridloop.forecast.estimate.processor import estimate_of
 from gridloop.forecast.feeder import FeederModel, learn_feeder, new_feeder, predict_feeder
 from gridloop.forecast.homes import HomeModels, learn_homes, new_homes, predict_homes
 from gridloop.forecast.slot_log import KEPT_S, Grid, SlotLog
@@ -65,7 +67,10 @@ class DayAheadForecaster(Processor[DayAheadState]):
             self.state = DayAheadState(grid.name, outlook=self.state.outlook)
         state = self.state
         state.meters.add_meters(step, grid)
-        for head in step.of(FeederReading):
+        heads: list[FeederReading | LoadEstimate] = [*step.of(FeederReading)]
+        if (estimate := estimate_of(step)) and estimate.learned:
+            heads.append(estimate)
+        for head in heads:
             span = head.interval_start, head.interval_start + INTERVAL_S
             state.head.add(grid, span, slice(1), np.array([head.power_kw * INTERVAL_H]), 1)
         if step.weather and step.weather.time >= max(state.weather_time[-1:], default=0) + _WEATHER_EVERY_S:
@@ -130,8 +135,11 @@ class DayAheadForecaster(Processor[DayAheadState]):
                 )
             )
         head_kw, head_deviation_kw = predict_feeder(state.feeder[""], slots, temperature_c)
+        has_head = step.feeder.head_meter and estimate_of(step) is None
+        unmetered_kw = self._unmetered_kw(step, grid, slots) if has_head else np.zeros(len(slots))
         if np.isnan(head_kw).any():
-            missing.append("meter-readings: the sum of the homes' forecasts stands in for the head")
+            if has_head:
+                missing.append("meter-readings: the sum of the homes' forecasts stands in for the head")
             head_kw, head_deviation_kw = expected_kw.sum(axis=0), deviation_kw.sum(axis=0)
         step.emit(
             FeederForecast(
@@ -140,7 +148,7 @@ class DayAheadForecaster(Processor[DayAheadState]):
                 step_s=grid.step_s,
                 expected_kw=tuple(_thousandths(head_kw).tolist()),
                 deviation_kw=tuple(_thousandths(np.minimum(head_deviation_kw, 1e9)).tolist()),
-                unmetered_kw=tuple(_thousandths(self._unmetered_kw(step, grid, slots)).tolist()),
+                unmetered_kw=tuple(_thousandths(unmetered_kw).tolist()),
                 missing=tuple(missing),
             )
         )

@@ -13,6 +13,7 @@ from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.codec import element_type
 from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimit, OptOut
 from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
+from gridloop.contracts.load_estimate import SimulatedLoad
 from gridloop.contracts.message import Batch, IntervalStart, Message, Name
 from gridloop.contracts.registry import MESSAGE_TYPES
 from gridloop.gateway.settings import MOST_ROWS
@@ -138,4 +139,5 @@ READINGS = {
     _readings_path(tag): intake_of(_readings_path(tag), kind)
     for tag, kind in MESSAGE_TYPES.items()
     if getattr(kind, "topic", None) in (topics.METER_READINGS, topics.DEVICE_READINGS)
+    and kind is not SimulatedLoad
 }

@@ -13,6 +13,7 @@ from gridloop.contracts.codec import array_to_json
 from gridloop.contracts.controls import OptOut
 from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.limits import FeederLimits
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.outside import Weather, WholesalePrices
@@ -67,6 +68,8 @@ def history(message: Message) -> dict[str, float | None]:
     match message:
         case FeederReading():
             return {"load_kw": message.power_kw}
+        case LoadEstimate():
+            return {"estimated_load_kw": message.power_kw}
         case FeederLimits(horizon="now"):
             return {"network_limit_kw": message.limit_kw[0]}
         case NetworkState(extremes=extremes) if extremes:

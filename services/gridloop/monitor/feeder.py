@@ -3,7 +3,9 @@
 from typing import Any
 
 from gridloop.contracts.limits import FeederLimits
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.message import M, Message
+from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S, local_date
 from gridloop.monitor import cells
 from gridloop.monitor.margin import FeederMargin, Margin
@@ -30,6 +32,11 @@ class FeederState:
 
     def recent(self, kind: type[M], now: int) -> list[M]:
         return [message for message in self.of(kind) if is_recent(message, now)]
+
+    def load(self) -> FeederReading | LoadEstimate | None:
+        """The latest reading at the head, or the latest estimate if that is newer."""
+        loads: list[FeederReading | LoadEstimate] = [*self.of(FeederReading), *self.of(LoadEstimate)]
+        return max(loads, key=lambda load: load.interval_start, default=None)
 
     def note(self, name: str, cell: str, message: Message) -> None:
         if name not in self.latest or cell > self.latest[name][0]:

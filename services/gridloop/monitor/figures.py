@@ -11,10 +11,11 @@ from prometheus_client.registry import Collector
 
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.enrolment import DEVICE_KINDS, PROGRAM_NAMES
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S
-from gridloop.monitor.feeder import FeederState
+from gridloop.monitor.feeder import FeederState, is_recent
 from gridloop.monitor.parts import Figure
 from gridloop.monitor.state import MonitorState
 from gridloop.runtime.homes.roster import Roster
@@ -22,7 +23,7 @@ from gridloop.runtime.views.devices import METER, State
 from gridloop.runtime.views.layout import content
 
 HELP = {
-    "fleet_load_kw": "The last readings of all feeders' heads.",
+    "fleet_load_kw": "All feeders' last loads, as read at their heads or estimated.",
     "fleet_limit_kw": "The limits of the feeders that have one.",
     "fleet_homes": "Homes that have not left.",
     "fleet_feeders_over_limit": "Feeders whose last reading is over their limit.",
@@ -35,7 +36,9 @@ HELP = {
     "feeder_overridden_homes": "Of those, the homes in which a device was changed by hand.",
     "feeder_devices": "Devices and meters that report, do not follow signals, are silent or are awaited.",
     "feeder_mode": "1 for the mode that holds.",
-    "feeder_load_kw": "The last reading at the head.",
+    "feeder_load_kw": "The last reading at the head, or else the estimate.",
+    "feeder_load_estimated": "1 if the load is an estimate, for the head has no meter.",
+    "feeder_load_margin_kw": "How far the load may lie above its estimate.",
     "feeder_limit_kw": "The lower of the operator's limit and the network's.",
     "feeder_degraded": "Inputs that the last message of a type lacked.",
     "ledger_imbalance_usd": "The sum of the absolute imbalances of all postings.",
@@ -90,7 +93,8 @@ def _figures(state: MonitorState) -> Iterator[Figure]:
     for roster in state.rosters():
         feeder_id = roster.feeder.feeder_id
         feeder = state.feeder(feeder_id)
-        for head in feeder.of(FeederReading):
+        head = feeder.load()
+        if roster.feeder.head_meter and isinstance(head, FeederReading):
             yield _age("head", feeder_id, now - head.interval_start - INTERVAL_S)
         for part in state.parts:
             for kind, since in part.latest_data(feeder, roster).items():
@@ -127,8 +131,11 @@ def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     for period, margin in feeder.margins(roster, now).items():
         for name, value in asdict(margin).items():
             yield Figure(f"ledger_{name}", value, {"period": period})
-    for head in feeder.recent(FeederReading, now):
-        yield Figure("feeder_load_kw", head.power_kw)
+    if (load := feeder.load()) and is_recent(load, now):
+        yield Figure("feeder_load_kw", load.power_kw)
+        if isinstance(load, LoadEstimate):
+            yield Figure("feeder_load_estimated", 1)
+            yield Figure("feeder_load_margin_kw", load.margin_kw)
     for tag, lines in feeder.missing(now).items():
         yield Figure("feeder_degraded", len(lines), {"source": tag})
 

@@ -6,13 +6,13 @@ from functools import partial
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.controls import Erasure, OptOut
-from gridloop.contracts.enrolment import Home
+from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.ledger import Postings
+from gridloop.contracts.load_estimate import LoadEstimate, SimulatedLoad
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
-from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor import cells
@@ -93,12 +93,14 @@ class MonitorState:
         for roster in self.rosters():
             feeder_id = roster.feeder.feeder_id
             feeder = self.feeder(feeder_id)
-            head, limit_kw = next(iter(feeder.of(FeederReading)), None), feeder.limit_kw(roster, now)
+            head, limit_kw = feeder.load(), feeder.limit_kw(roster, now)
             over = bool(head and limit_kw is not None and head.power_kw > limit_kw)
             margins = feeder.margins(roster, now)
             own = {
                 "load_kw": head and head.power_kw,
                 "load_at": head and head.interval_start,
+                "load_estimated": isinstance(head, LoadEstimate),
+                "load_margin_kw": head.margin_kw if isinstance(head, LoadEstimate) else None,
                 "limit_kw": limit_kw,
                 "network_limit_kw": feeder.network_limit_kw(now),
                 "over_limit": over,
@@ -132,11 +134,10 @@ class MonitorState:
         """A service that has stopped cannot say that it lacks anything."""
         record, feeder = roster.feeder, self.feeder(roster.feeder.feeder_id)
         prices, weather = self.prices.get(record.settlement_point), self.weather.get(record.weather_place)
-        head = next(iter(feeder.of(FeederReading)), None)
         heard = [
             LastHeard("wholesale prices", prices.end if prices else None, most_s=1800),
             LastHeard("weather", weather.time if weather else None, most_s=3 * HOUR_S),
-            LastHeard("the feeder's head", head.interval_start if head else None, most_s=RECENT_S),
+            *_load_heard(feeder, record),
             *(last for part in self.parts for last in part.last_heard(feeder, roster)),
         ]
         return [
@@ -146,6 +147,8 @@ class MonitorState:
         ]
 
     def _take(self, message: Message, now: int, writes: list[Write]) -> None:
+        if isinstance(message, SimulatedLoad):
+            return
         if isinstance(message, Batch):
             recent = getattr(message, "interval_start", message.known_at) > now - max(
                 self._home_history_s, 2 * DAY_S * bool(message.tables)
@@ -180,6 +183,16 @@ class MonitorState:
             and message.recency >= self.prices.get(message.point, message).recency
         ):
             self.prices[message.point] = message
+
+
+def _load_heard(feeder: FeederState, record: Feeder) -> list[LastHeard]:
+    load = feeder.load()
+    heard_at = load.interval_start if load else None
+    if record.head_meter and not isinstance(load, LoadEstimate):
+        return [LastHeard("the feeder's head", heard_at, most_s=RECENT_S)]
+    if "forecast" in record.writers:
+        return [LastHeard("the estimate of the feeder's load", heard_at, most_s=RECENT_S)]
+    return []
 
 
 def _about_a_feeder(message: Message) -> bool:

@@ -91,20 +91,23 @@ class Catalog:
         added = [make for program in self for make in program.processors(service)]
         match service:
             case "forecast":
+                from gridloop.forecast.estimate.processor import LoadEstimator
                 from gridloop.forecast.processor import DayAheadForecaster
 
                 planners = frozenset(program.name for program in self if program.plans_day_ahead)
-                return [partial(DayAheadForecaster, planners), *added]
+                # The estimator is first, for the others use its output in the same step.
+                return [LoadEstimator, partial(DayAheadForecaster, planners), *added]
             case "network":
                 from gridloop.network.processor import Network
 
                 return [Network, *added]
             case "simulator":
+                from gridloop.simulator.meters import Meters
                 from gridloop.simulator.processor import Simulator
                 from gridloop.simulator.sensor_processor import Sensors
 
                 responses = {program.name: respond for program in self if (respond := program.response())}
-                return [partial(Simulator, self.signal_rules(), responses), Sensors, *added]
+                return [partial(Simulator, self.signal_rules(), responses), Sensors, *added, Meters]
             case "settlement":
                 from gridloop.settlement.processor import Settlement
 

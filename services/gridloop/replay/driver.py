@@ -27,6 +27,7 @@ _MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.wri
 _ERCOT_ZONE = "America/Chicago"
 _DAY_AHEAD_PUBLISHED = time(13, 30)
 _FORECAST_HOURS = 50
+_CLOSING_EVERY_S = 6 * HOUR_S
 _TICKS_AT_ONCE = 72
 _HOME_TICKS_AT_ONCE = 500_000
 
@@ -51,16 +52,17 @@ class Script:
     timezone: str
     hindsight: bool
     dodgers: Dodgers | None = None
+    meter_delay_s: int = 0
 
     def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
         """By default a scene is as long as keeps its readings to some tens of megabytes."""
         ticks_at_once = ticks_at_once or min(
             max(_HOME_TICKS_AT_ONCE // (len(self.records) or 1), 1), _TICKS_AT_ONCE
         )
-        total = sum((end - start) // INTERVAL_S + 2 for start, end in self.stretches)
+        all_ticks = [self._ticks(number) for number in range(len(self.stretches))]
+        total = sum(map(len, all_ticks))
         messages, played, closed = list(self.records), 0, -1
-        for start, end in self.stretches:
-            ticks = range(start - INTERVAL_S, end + INTERVAL_S, INTERVAL_S)
+        for (start, end), ticks in zip(self.stretches, all_ticks, strict=True):
             news = (message for message in self._news(start, end) if message.known_at > closed)
             upcoming = next(news, None)
             for first in range(0, len(ticks), ticks_at_once):
@@ -75,7 +77,18 @@ class Script:
                 ]
                 yield Scene(messages, last, played / total)
                 messages = []
-            closed = end
+            closed = ticks[-1]
+
+    def _ticks(self, number: int) -> list[int]:
+        """Those of one stretch. More closing ticks bring in late meters, unless the next one soon will."""
+        start, end = self.stretches[number]
+        ticks = list(range(start - INTERVAL_S, end + INTERVAL_S, INTERVAL_S))
+        last_read = end + self.meter_delay_s
+        soon = any(later < last_read + 2 * DAY_S for later, _ in self.stretches[number + 1 : number + 2])
+        if self.meter_delay_s and not soon:
+            # What is written at one tick is known at the next.
+            ticks += sorted({*range(last_read - INTERVAL_S, end, -_CLOSING_EVERY_S), last_read})
+        return ticks
 
     def _news(self, start: int, end: int) -> Iterator[Message]:
         real_time = self._real_time(start, end)

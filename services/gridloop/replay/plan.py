@@ -50,6 +50,7 @@ class Plan:
             [record for f in self.feeders for record in (f.feeder, *f.homes, *f.later)]
         )
         scenario = self.inputs.scenario
+        script = replace(script, meter_delay_s=scenario.meter_delay_s)
         if not scenario.stock.dodging_share:
             return script
         homes = [home for planned in self.feeders if planned.run != "flat" for home in planned.homes]

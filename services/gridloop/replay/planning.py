@@ -8,7 +8,7 @@ from gridloop.contracts import codec
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.enrolment import PROGRAM_NAMES, Feeder, Home, ProgramName
 from gridloop.contracts.errors import InputError, warn
-from gridloop.contracts.timegrid import day_bounds
+from gridloop.contracts.timegrid import DAY_S, day_bounds
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.mix import MIXED, first_programs, movers
 from gridloop.replay.network.setup import without_network
@@ -17,7 +17,9 @@ from gridloop.replay.program import Programs, ReplayProgram
 from gridloop.replay.trial import Rates
 
 _OPEN_DAYS = 1
-"""Simulated readings are never late, so a replay need not hold weeks of them."""
+"""Where simulated readings are not late, a replay need not hold weeks of them."""
+_SPARE_OPEN_DAYS = 4
+"""Beyond the meters' delay, for a short gap in the history holds their readings up."""
 
 
 class _Planner:
@@ -61,14 +63,21 @@ def make_plan(inputs: Inputs, programs: Programs) -> Plan:
 
 def _feeder(inputs: Inputs, run: str, number: int, services: Iterable[str]) -> Feeder:
     scenario = inputs.scenario
+    writers = [*services]
+    if writers and not scenario.head_meter:
+        writers.append("forecast")
+    feeder = inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *writers))
+    delay_s = scenario.meter_delay_s
     return replace(
-        inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *services)),
+        feeder,
+        head_meter=scenario.head_meter,
+        simulation=replace(feeder.simulation, meter_delay_s=delay_s),
         limit_kw=inputs.limit_kw(number),
         tariff=replace(
             scenario.tariff,
             flat_rate_usd_mwh=inputs.flat_rate_usd_mwh,
             other_load_rate_usd_mwh=inputs.other_load_rate_usd_mwh,
-            open_days=_OPEN_DAYS,
+            open_days=delay_s // DAY_S + _SPARE_OPEN_DAYS if delay_s else _OPEN_DAYS,
         ),
         market=scenario.market,
         hedge=scenario.hedge,

@@ -9,6 +9,7 @@ import numpy as np
 from gridloop.contracts import topics
 from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.ledger import Postings
+from gridloop.contracts.load_estimate import SimulatedLoad
 from gridloop.contracts.message import Message
 from gridloop.contracts.readings import DeviceReadings, FeederReading, HvacReadings
 from gridloop.contracts.rejection import Rejection
@@ -73,6 +74,9 @@ class Recorder:
             kept.append(message)
         if message.topic in _IN_DIGEST:
             log.digests[message.topic.name].add(message)
+        elif type(message) is SimulatedLoad:
+            if (column := self._column_of.get(message.interval_start)) is not None:
+                log.load_kw[column] = message.feeder_kw
         elif message.topic.trails and isinstance(message, (FeederReading, DeviceReadings)):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return

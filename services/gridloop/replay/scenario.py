@@ -34,6 +34,7 @@ _ALSO_IN_TABLE = {"flat_rate": ("tariff", "flat_rate_usd_mwh"), "bidding": ("mar
 _PLAIN_WORDS = {
     "Expected int, got float": "must be a whole number",
     "Expected (int|float)": "must be a number",
+    "Expected bool": "must be true or false",
     "Expected array": "must be a list in [brackets]",
     "Expected": "must be",
     "Invalid RFC3339 encoded date": "must be a date such as 2023-08-01",
@@ -93,6 +94,8 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     hedge: HedgeSettings = field(default_factory=HedgeSettings)
     dapp: DappSettings = field(default_factory=DappSettings)
     priority: PrioritySettings = field(default_factory=PrioritySettings)
+    head_meter: bool = True
+    meter_delay_hours: Annotated[float, Meta(ge=0, le=14 * 24)] = 0.0
 
     def __post_init__(self) -> None:
         try:
@@ -115,6 +118,10 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     @property
     def local_zone(self) -> str:
         return self.timezone or timegrid.DEFAULT_TIMEZONE
+
+    @property
+    def meter_delay_s(self) -> int:
+        return timegrid.ceil(round(self.meter_delay_hours * timegrid.HOUR_S))
 
 
 def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = None) -> Scenario:

@@ -50,7 +50,8 @@ function showFeeder(feeder) {
   say(homes, Object.entries(feeder.homes).map(([program, count]) => `${number(count)} ${program}`).join(", "));
   const bar = { max: limit || 1, high: (limit || 1) * 0.97, optimum: 0, value: live.load_kw ?? 0, "aria-hidden": true };
   load.replaceChildren(limit == null ? "" : element("meter", bar),
-    limit == null ? `${live.load_kw == null ? "not read" : `${number(live.load_kw)} kW`}, no limit` : `${number(live.load_kw)} of ${number(limit)} kW`);
+    limit == null ? `${live.load_kw == null ? "not read" : `${number(live.load_kw)} kW`}, no limit` : `${number(live.load_kw)} of ${number(limit)} kW`,
+    live.load_estimated ? ` (estimate, ±${number(live.load_margin_kw)} kW)` : "");
   say(price, number(live.price_usd_mwh, 2));
   const month = live.margin?.month;
   say(margin, month ? `${money(month.margin_usd)} USD` : "nothing posted");
@@ -65,7 +66,7 @@ function showFeeder(feeder) {
 
 function showFleet() {
   const { totals, feeders, now } = fleet;
-  say($("totals"), totals ? `${number(totals.homes)} homes, ${number(totals.load_kw)} kW` : "no live figures");
+  say($("totals"), totals ? `${number(totals.homes)} homes, ${feeders.some(({ live }) => live?.load_estimated) ? "about " : ""}${number(totals.load_kw)} kW` : "no live figures");
   feeders.forEach(showFeeder);
   const each = (lines) => feeders.flatMap((feeder) => lines(feeder).map((line) => `${feeder.feeder_id}: ${line}`));
   list($("events"), each(({ live, timezone, emergency_until: until }) => [
@@ -114,6 +115,7 @@ function showHistory(axis) {
   const plans = overview.latest["feeder-plan"] ?? [];
   chart($("load"), { unit: "kW", axis, lines: [
     { name: "Load", ink: "blue", holds: 300, points: history.load_kw },
+    { name: "Estimated load", ink: "blue", dashed: true, holds: 300, points: history.estimated_load_kw },
     { name: "Plan", ink: "green", holds: plans[0]?.step_s, points: plans.flatMap((plan) => slots(plan, plan.planned_kw)) },
     { name: "Network's limit", ink: "orange", holds: 300, points: history.network_limit_kw },
     history.limit_kw ? { name: "Limit", ink: "red", dashed: true, holds: 300, points: history.limit_kw }

@@ -1,9 +1,12 @@
-"""How much recovery a feeder can take without a new peak, from the readings at its head."""
+"""How much recovery a feeder can take without a new peak, from the readings at its head or the estimates."""
 
 import math
 
 from msgspec import Struct, field
 
+from gridloop.contracts.added import Added
+from gridloop.contracts.load_estimate import LoadEstimate
+from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
 
 _PEAK_DAYS = 14
@@ -18,6 +21,27 @@ class Headroom(Struct):
     recent_kw: list[float] = field(default_factory=list)
     peaks_kw: list[tuple[int, float]] = field(default_factory=list)
     """The highest hourly mean of each recent UTC day, outside events and their recovery."""
+    guessing: Added[bool] = False
+    """The loads above lack the part that no device reports, for a cautious guess must not pass for a peak."""
+    unsure_kw: Added[float] = 0.0
+    """How far the load may lie above the recent ones."""
+    report_s: Added[int] = INTERVAL_S
+
+    def take_reading(self, reading: FeederReading) -> None:
+        if reading.interval_start > self.read_at:
+            self.guessing, self.unsure_kw, self.report_s = False, 0.0, INTERVAL_S
+            self.take(reading.interval_start, reading.power_kw)
+
+    def take_estimate(self, estimate: LoadEstimate) -> None:
+        if estimate.interval_start <= self.read_at:
+            return
+        if self.guessing and estimate.learned:
+            self.recent_kw = [power_kw + estimate.unreported_kw for power_kw in self.recent_kw]
+            self.peaks_kw = [(day, power_kw + estimate.unreported_kw) for day, power_kw in self.peaks_kw]
+        guessed_kw = 0.0 if estimate.learned else estimate.unreported_kw
+        self.guessing, self.report_s = not estimate.learned, estimate.report_s
+        self.unsure_kw = guessed_kw + estimate.margin_kw
+        self.take(estimate.interval_start, estimate.power_kw - guessed_kw)
 
     def take(self, interval_start: int, power_kw: float) -> None:
         if interval_start <= self.read_at:
@@ -33,10 +57,13 @@ class Headroom(Struct):
         """What may start in this interval, under the recent peak and the limit. None if that is unknown.
 
         A setback puts units in step, so the load swings. One low reading is therefore no room, one high
-        reading is no peak to fill up to, and only half of the gap is filled at a time.
+        reading is no peak to fill up to, and only half of the gap is filled at a time. Where thermostats
+        report less often, nothing more starts until they have shown what the last homes draw.
         """
         if not self.peaks_kw or now - self.read_at > 2 * INTERVAL_S:
             return None
+        if now % self.report_s:
+            return 0.0
         peak_kw = max(power_kw for _, power_kw in self.peaks_kw)
-        ceiling_kw = peak_kw if limit_kw is None else min(peak_kw, limit_kw)
+        ceiling_kw = peak_kw if limit_kw is None else min(peak_kw, limit_kw - self.unsure_kw)
         return (ceiling_kw - max(self.recent_kw[-_LATEST_READINGS:])) / 2

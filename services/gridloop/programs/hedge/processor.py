@@ -18,6 +18,7 @@ from gridloop.contracts.hedge_messages import (
     PriceOutlook,
     Setbacks,
 )
+from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, QUARTER_S, ceil, local_date
 from gridloop.programs.hedge import policy, sharing
@@ -68,7 +69,9 @@ class Hedge(Processor[HedgeState]):
             if isinstance(message, PriceOutlook):
                 state.outlook = message
             elif isinstance(message, FeederReading):
-                state.headroom.take(message.interval_start, message.power_kw)
+                state.headroom.take_reading(message)
+            elif isinstance(message, LoadEstimate):
+                state.headroom.take_estimate(message)
 
     def decide(self, step: Step) -> None:
         state, roster, now = self.state, step.roster, step.interval_start

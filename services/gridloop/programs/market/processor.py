@@ -90,12 +90,14 @@ class Market(Processor[MarketState]):
         guarded = False
         if settings.rebound_guard:
             flat_usd_mwh = step.feeder.tariff.flat_rate_usd_mwh
-            usual_other_kw, spare_kw = unresponsive_kw, 0.0
+            # A cautious guess is no peak that the homes have had, so the guard must not remember it.
+            guessed_kw = self.state.forecast.guessed_kw if self.state.forecast else 0.0
+            usual_other_kw, spare_kw = unresponsive_kw - guessed_kw, 0.0
             if market_day(step.roster, start).any_held_back:
-                usual_other_kw = self.state.guard.smoothed_kw(unresponsive_kw)
+                usual_other_kw = self.state.guard.smoothed_kw(usual_other_kw)
                 spare_kw = _MARGIN_FOR_CONTROLS * margin_kw
             usual_peak_kw = self.state.guard.ceiling_kw(start, usual_other_kw, book, flat_usd_mwh)
-            guard_kw = max(usual_peak_kw, settings.known_peak_kw)
+            guard_kw = max(usual_peak_kw + guessed_kw, settings.known_peak_kw)
             room_kw = guard_kw - unresponsive_kw - spare_kw
             if settings.ramp_share is not None:
                 room_kw = min(

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
+from gridloop.contracts.load_estimate import cautious_loads
 from gridloop.contracts.priority import ColorLevel, ServiceLevels
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, local_date
@@ -24,6 +25,7 @@ class PriorityState(Struct):
     steering: Steering = field(default_factory=Steering)
     expected_usd_mwh: tuple[float, ...] = ()
     head: FeederReading | None = None
+    """The last reading, or estimate with its margin."""
     served_kw: float | None = None
     """The power of the strips that were served in the last interval."""
 
@@ -46,7 +48,7 @@ class Commitments:
 class Priority(Processor[PriorityState]):
     state_type = PriorityState
     stage = "clearing"
-    reads = (topics.WHOLESALE_PRICES, topics.METER_READINGS, topics.FEEDER_LIMITS)
+    reads = (topics.WHOLESALE_PRICES, topics.METER_READINGS, topics.FORECASTS, topics.FEEDER_LIMITS)
     writes = (topics.SERVICE_LEVELS,)
     programs = ("priority",)
 
@@ -54,7 +56,7 @@ class Priority(Processor[PriorityState]):
     _period_end = 0
 
     def observe(self, step: Step) -> None:
-        for reading in step.of(FeederReading):
+        for reading in cautious_loads(step.messages):
             if self.state.head is None or reading.interval_start >= self.state.head.interval_start:
                 self.state.head = reading
 

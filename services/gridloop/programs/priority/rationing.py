@@ -1,4 +1,4 @@
-"""How much of each color fits under a feeder's limit, judged by the load at its head alone."""
+"""How much of each color fits under a feeder's limit, judged by its whole load alone."""
 
 from collections.abc import Sequence
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.limits import FIXED_RATING, FeederLimits
+from gridloop.contracts.load_estimate import SimulatedLoad
 from gridloop.contracts.message import Message
 from gridloop.contracts.network import NetworkSettings
 from gridloop.contracts.network_state import NetworkState
@@ -23,11 +24,13 @@ _VALUES_AT_ONCE = 50_000
 
 
 class NetworkLog:
-    """A column for each interval. The truth is a power flow of the meters' readings, NaN if it collapses."""
+    """A column for each interval. The truth is a power flow of the homes' load, NaN if it collapses."""
 
     def __init__(self, settings: NetworkSettings, roster: Roster, interval_start: Ints) -> None:
         self.bounds, self.circuit = settings.bounds, Circuit(settings.model)
         self._roster, self._interval_start = roster, interval_start
+        feeder = roster.feeder
+        self._has_simulated_load = not feeder.head_meter or feeder.simulation.meter_delay_s > 0
         self._power_flow = PowerFlow(self.circuit)
         self._homes = Attachment(
             self.circuit, [home.connection for home in roster.homes], settings.power_factor
@@ -52,7 +55,9 @@ class NetworkLog:
     def take(self, message: Message) -> None:
         if isinstance(message, FeederLimits):
             self._take_limits(message)
-        elif isinstance(message, MeterReadings | NetworkState):
+        elif isinstance(message, MeterReadings) and self._has_simulated_load:
+            return
+        elif isinstance(message, MeterReadings | SimulatedLoad | NetworkState):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return
             if isinstance(message, NetworkState):

@@ -36,7 +36,7 @@ class LoadModel(Struct):
         change_kw = 0.0
         for moment in range(interval_start, interval_start - steps * INTERVAL_S, -INTERVAL_S):
             change_kw += self.change_kw[_half_hour(moment)]
-        deviations = max(_normal_factor(risk) + self.extra_deviations, 0.0)
+        deviations = max(normal_factor(risk) + self.extra_deviations, 0.0)
         return self.levels_kw[best] + change_kw, deviations * math.sqrt(self.squared_errors[best] * steps)
 
     def learn(self, interval_start: int, load_kw: float, risk: float) -> None:
@@ -67,5 +67,5 @@ def _half_hour(moment: int) -> int:
 
 
 @cache
-def _normal_factor(risk: float) -> float:
+def normal_factor(risk: float) -> float:
     return NormalDist().inv_cdf(1 - risk)

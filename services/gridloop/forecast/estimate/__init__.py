@@ -1,0 +1,1 @@
+"""The load of a feeder that has no meter at its head."""
