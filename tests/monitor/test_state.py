@@ -121,7 +121,7 @@ def test_a_feeder_without_a_head_meter_shows_an_estimate_and_lacks_nothing_for_i
     state = state_at(NOW)
     sizes = {"power_kw": 30.0, "margin_kw": 4.0, "unreported_kw": 9.0}
     state.fold([LoadEstimate(**oak(), interval_start=NOW - 300, **sizes, learned=True)])
-    live = views.content(state.totals()[0].cell)
+    (live,) = (views.content(write.cell) for write in state.totals() if "feeder/oak" in write)
     assert (live["load_kw"], live["load_estimated"], live["load_margin_kw"]) == (30, True, 4)
     assert not [line for line in live["degraded"] if "head" in line]
     figures = Figures()

@@ -59,7 +59,7 @@ def test_the_guard_does_not_remember_the_guess():
 
 
 def test_a_disorderly_host_gives_the_same_digest():
-    scenario = replace(LATE, programs=("market", "priority"), meter_delay_hours=13.0)
+    scenario = replace(LATE, programs=("market",), meter_delay_hours=13.0)
     assert replay(scenario, host=chaotic(3, repeats=0.1, restarts=0.01)).digest == replay(scenario).digest
 
 

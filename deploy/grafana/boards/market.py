@@ -69,7 +69,7 @@ def build() -> Any:
         lines(
             "Load and limit",
             KW,
-            "Measured at the head, beside what the auction expected.",
+            "As read at the head or estimated, beside what the auction expected.",
             {
                 **LOAD_AND_LIMIT,
                 "{{feeder}} expected": expected,

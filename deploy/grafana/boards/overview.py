@@ -42,7 +42,7 @@ def build() -> Any:
             'sum(1 - up{job="gridloop"})',
             bad_from=1,
         ),
-        figure("Feeders over limit", COUNT, "By their last reading at the head.", over_limit, bad_from=1),
+        figure("Feeders over limit", COUNT, "By their last reading or estimate.", over_limit, bad_from=1),
         figure(
             "Ledger imbalance",
             USD,
@@ -50,7 +50,7 @@ def build() -> Any:
             total("ledger_imbalance_usd"),
             bad_from=1e-6,
         ),
-        figure("Load", KW, "The chosen feeders together, at their heads.", total("feeder_load_kw")),
+        figure("Load", KW, "The chosen feeders together, as read or estimated.", total("feeder_load_kw")),
         figure("Homes", COUNT, "Enrolled on the chosen feeders.", total("feeder_homes", "program")),
     ]
     feeders = [
