@@ -94,7 +94,7 @@ class _Tally:
         self.usd[day.feeder.feeder_id, day.date] = sum(
             float(np.where(charge.homes, usd, 0.0).sum())
             for charge in self._charges(repriced, homes, memory)
-            if charge.homes is not None and charge.payer == CUSTOMER
+            if isinstance(charge, Charge) and charge.homes is not None and charge.payer == CUSTOMER
             for usd in charge.usd.values()
         )
 

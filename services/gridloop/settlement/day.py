@@ -119,7 +119,8 @@ class Day:
         contract_kwh = np.array([home.contract_kw for home in self.roster.homes]) * INTERVAL_H
         drawn_kwh *= _share_within(drawn, meter + given)
         given_kwh *= _share_within(given, contract_kwh + drawn - meter)
-        return drawn_kwh - given_kwh
+        believed_kwh: Floats = drawn_kwh - given_kwh
+        return believed_kwh
 
     @cached_property
     def head_kwh(self) -> Floats:
