@@ -4,7 +4,7 @@ import asyncio
 import logging
 import ssl
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import lru_cache
@@ -94,12 +94,15 @@ class Broker:
 
     def consumer(self, **options: Any) -> AIOKafkaConsumer:
         """Reads committed records only, and commits no offsets by itself."""
+        return self._consumer(self.witness.doubt, options)
+
+    def _consumer(self, on_reset: Callable[[], None], options: dict[str, Any]) -> AIOKafkaConsumer:
         usual = {
             "isolation_level": "read_committed",
             "enable_auto_commit": False,
             "auto_offset_reset": "earliest",
         }
-        return Consumer(self._hooks, self.witness.saw, self.witness.doubt, **self._common, **usual | options)
+        return Consumer(self._hooks, self.witness.saw, on_reset, **self._common, **usual | options)
 
     def producer(self, **options: Any) -> AIOKafkaProducer:
         hooks = self._hooks
@@ -129,9 +132,9 @@ class Broker:
 
     async def watch_for_rewinds(self) -> None:
         """Run until it raises ``Rewound``."""
-        await self.witness.watch(
-            lambda: self.consumer(isolation_level="read_uncommitted", fetch_max_wait_ms=50)
-        )
+        options = {"isolation_level": "read_uncommitted", "fetch_max_wait_ms": 50}
+        # It may look for a record that has expired. Were that a cause for doubt, the doubt would never end.
+        await self.witness.watch(lambda: self._consumer(lambda: None, options))
 
     def failure(self, error: BaseException) -> InputError:
         if isinstance(unwrapped(error), FORBIDDEN):
