@@ -169,6 +169,20 @@ def test_after_a_fix_the_ledger_is_what_it_would_have_been(restarts, monkeypatch
     assert live.ledger() == healthy().ledger()
 
 
+def test_feeders_that_are_resumed_together_share_the_bound_on_one_commit(monkeypatch):
+    class AllFail(Live):
+        def _is_broken(self, step):
+            return 1 <= self.ticks < 8
+
+    monkeypatch.setattr(isolation, "CATCH_UP_HOME_STEPS", 27)
+    live = AllFail().run_until(8)
+    live.publish(*(ResumeFeeder(**live.header(feeder_id)) for feeder_id in FEEDERS))
+    # Of 8 kept intervals, three feeders of three homes take 3 each.
+    assert [fault.kept_intervals for fault in live.run_until(9).faulty.partition.faults()] == [5, 5, 5]
+    live.run_until(INTERVALS)
+    assert [live.ledger(name) for name in FEEDERS] == [healthy().ledger(name) for name in FEEDERS]
+
+
 def test_devices_get_no_award_while_the_market_is_set_aside_and_its_late_prices_are_not_billed():
     live = Live("market", broken_from=0).run_until(12)
     assert live.of(LocalPrice) == live.of(Awards) == []

@@ -30,7 +30,7 @@ KEPT_BYTES_AT_LEAST = 16_000_000
 MOST_STALE_INTERVALS = DAY_S // INTERVAL_S
 """A service that writes no ledger keeps no more. Its decisions are of no use by then, and are not billed."""
 CATCH_UP_HOME_STEPS = 200_000
-"""Homes times kept steps in one interval. It bounds the commit, and how long the other feeders wait."""
+"""Homes times kept steps in a partition's interval. It bounds the commit, and how long others wait."""
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +67,10 @@ class IsolatedFeeder:
         own = self.processors.state_format()
         return max(own, GUARDED_FORMAT) if self.set_aside else own
 
+    @property
+    def catching_up(self) -> bool:
+        return self.set_aside is not None and self.set_aside.resumed
+
     def resume(self) -> None:
         if self.set_aside:
             self.set_aside.resumed = True
@@ -95,8 +99,13 @@ class IsolatedFeeder:
             room_used=kept.size_bytes / aside.most_bytes,
         )
 
-    def decide(self, interval: IntervalInput, enrolments: Enrolments, now: int) -> list[Message]:
-        """The outputs of one interval. While the feeder is set aside, they only say so."""
+    def decide(
+        self, interval: IntervalInput, enrolments: Enrolments, now: int, sharers: int
+    ) -> list[Message]:
+        """The outputs of one interval. While the feeder is set aside, they only say so.
+
+        ``sharers`` is how many feeders of its partition are catching up.
+        """
         start = interval.tick.interval_start
         roster = enrolments.roster(start)
         if interval.tick.writer == DRIVER and self.set_aside is None:
@@ -113,10 +122,12 @@ class IsolatedFeeder:
                 )
                 self._kept = KeptInput(self.set_aside.kept)
         self._kept.append(replace(interval, latest=interval.latest.of(roster.feeder)))
-        return self._while_set_aside(self.set_aside, self._kept, start, now)
+        return self._while_set_aside(self.set_aside, self._kept, start, now, sharers)
 
-    def _while_set_aside(self, aside: SetAside, kept: KeptInput, start: int, now: int) -> list[Message]:
-        outputs = self._catch_up(aside, kept, start, now) if aside.resumed else []
+    def _while_set_aside(
+        self, aside: SetAside, kept: KeptInput, start: int, now: int, sharers: int
+    ) -> list[Message]:
+        outputs = self._catch_up(aside, kept, start, now, sharers) if aside.resumed else []
         while not self._keeps_money and _is_too_much(kept, aside.most_bytes):
             kept.remove_oldest()
             aside.dropped_intervals += 1
@@ -132,9 +143,12 @@ class IsolatedFeeder:
             )
         return [*outputs, fault]
 
-    def _catch_up(self, aside: SetAside, kept: KeptInput, start: int, now: int) -> list[Message]:
+    def _catch_up(
+        self, aside: SetAside, kept: KeptInput, start: int, now: int, sharers: int
+    ) -> list[Message]:
         outputs: list[Message] = []
-        most_steps = min(CATCH_UP_HOME_STEPS // max(kept.oldest_roster().size, 1), MOST_STALE_INTERVALS + 1)
+        home_steps = CATCH_UP_HOME_STEPS // sharers
+        most_steps = min(home_steps // max(kept.oldest_roster().size, 1), MOST_STALE_INTERVALS + 1)
         for _ in range(min(max(most_steps, 2), len(kept))):
             interval = kept.oldest()
             then = interval.tick.interval_start

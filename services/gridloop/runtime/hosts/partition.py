@@ -145,6 +145,7 @@ class Partition:
         ]
         due = self._feeders.take(self._buffer.release(), start)
         outputs += [self._rejection(refused.message, refused.reason) for refused in due.refused]
+        catching_up = sum(own.catching_up for own in self._work.values())
         for feeder_id, enrolments in self._feeders.enrolments.items():
             if feeder_id not in self._work:
                 self._work[feeder_id] = IsolatedFeeder(self.service, feeder_id)
@@ -152,7 +153,7 @@ class Partition:
             interval = IntervalInput(
                 tick=tick, messages=messages, latest=self._feeders.latest, missing=missing
             )
-            outputs += self._work[feeder_id].decide(interval, enrolments, self._buffer.now)
+            outputs += self._work[feeder_id].decide(interval, enrolments, self._buffer.now, catching_up)
         name = self.service.name
         for topic in self.service.writes:
             outputs.append(Mark(writer=name, known_at=start, on=topic.name, interval_start=start))
