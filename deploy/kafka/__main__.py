@@ -15,7 +15,8 @@ def serve(port: int, folder: Path) -> None:
     with socket.socket() as client:
         if client.connect_ex(("127.0.0.1", port)) == 0:
             raise Failed(f"port {port} is taken; choose another, as in: make kafka PORT={port + 100}")
-    cluster = Cluster(folder.resolve(), [port])
+    # As in Compose. Or a producer with a mistyped prefix would fill a topic that nobody reads.
+    cluster = Cluster(folder.resolve(), [port], {"auto.create.topics.enable": "false"})
     (node,) = cluster.nodes
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

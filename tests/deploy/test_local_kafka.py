@@ -46,6 +46,7 @@ def test_the_local_broker_serves_until_it_is_stopped_and_keeps_its_topics(fetche
             assert broker.wait(PATIENCE_S) == 0
         assert not _listens(port)
     assert created == [True, False]
+    assert "auto.create.topics.enable=false" in (tmp_path / "data" / "node-1.properties").read_text()
 
 
 def test_a_port_that_is_taken_is_named(fetched):
