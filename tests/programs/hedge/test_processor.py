@@ -19,6 +19,7 @@ from gridloop.contracts.hedge_messages import (
 from gridloop.contracts.readings import FeederReading
 from gridloop.feeds import read_prices
 from gridloop.programs import PROGRAMS
+from gridloop.programs.hedge.processor import Hedge
 from gridloop.programs.hedge.studies.backtest import backtest
 from gridloop.runtime.saving.packing import pack
 from gridloop.signals.feeder import ActiveDecisions, reason, signals_at
@@ -198,6 +199,20 @@ def test_an_emergency_can_be_called_off_and_cannot_last_for_ever():
     assert played(spike(16), more=orders).events() == [(JULY + HOUR, JULY + 2 * HOUR)]
     with pytest.raises(InputError, match="at most 24 hours"):
         codec.checked(EmergencyOrder(**header(JULY), until=JULY + 25 * HOUR))
+
+
+@pytest.mark.parametrize(("back_hour", "called"), [(5, None), (3, (2 * HOUR + 35 * 60, 4 * HOUR))])
+def test_a_service_that_catches_up_calls_no_home_with_expired_words(monkeypatch, back_hour, called):
+    decide = Hedge.decide
+
+    def decide_after_the_outage(processor, step):
+        step.now = max(step.now, JULY + back_hour * HOUR)
+        decide(processor, step)
+
+    monkeypatch.setattr(Hedge, "decide", decide_after_the_outage)
+    order = EmergencyOrder(**header(JULY + HOUR), until=JULY + 4 * HOUR)
+    events = played([np.nan] * 24, more=[order]).events()
+    assert [(start - JULY, end - JULY) for start, end in events] == ([called] if called else [])
 
 
 def test_releasing_the_feeder_ends_its_event():

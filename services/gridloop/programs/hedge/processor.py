@@ -107,10 +107,12 @@ class Hedge(Processor[HedgeState]):
         """Start, extend or end one retailer's event. The operator's orders go before the policy."""
         now = known.now
         retailer = self.state.retailers[name]
+        # A service that is catching up would call, and pay, homes with words that have already expired.
+        can_be_heard = step.now < now + LEASE_S
         if step.roster.mode == "released":
             if event:
                 self._end(event, now, "the operator has released all homes")
-        elif order := emergency(step.roster, name, now):
+        elif can_be_heard and (order := emergency(step.roster, name, now)):
             self._obey(step, name, event, known, order)
         elif event and event.cause == "emergency":
             self._end(event, now, "the emergency order has ended")
