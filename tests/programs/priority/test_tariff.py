@@ -1,8 +1,14 @@
 """A strip of 12 kW gives 1 kWh in an interval, for 0.012 USD if green, 0.024 if yellow and 0.036 if red."""
 
+import numpy as np
+
+from gridloop.contracts.devices import Battery
 from gridloop.contracts.enrolment import Tariff
 from gridloop.contracts.priority import ColorTerms, PrioritySettings
+from gridloop.programs.priority.signal import Subscribers
+from gridloop.programs.priority.strips import ROTATION_S
 from gridloop.programs.priority.tariff import charges
+from gridloop.settlement.journal import METER_KWH, column
 from tests.rosters import DATE, roster, service_levels, subscriber
 from tests.settlement.days import Bill, about, at, make_day
 
@@ -62,6 +68,16 @@ def test_export_earns_the_least_that_a_mwh_costs_on_the_menu_unless_the_menu_giv
     assert bill([GREEN, GREEN], meter_kwh, levels, export_rate_usd_mwh=50).usd[EXPORT] == about(0, -0.15)
 
 
+def test_a_device_cannot_claim_export_that_the_meter_does_not_show():
+    """In a quarter-hour, both batteries say that they drew 0.25 kWh and gave it back."""
+    home = GREEN | {"battery": Battery()}
+    feeder = roster(home, home, priority=PrioritySettings(**MENU))
+    reading = column(METER_KWH, at(0), 900, 0, slice(0, 2), np.array([0.0, -0.3]))
+    day = make_day(feeder, columns=[reading], device_kw={"battery": {0: [3, 3], 1: [-3, -3]}})
+    assert day.energy_kwh[1, 0] == -0.25
+    assert Bill(charges, day, "priority").usd[EXPORT] == about(0, -0.3 * 0.034)
+
+
 def test_a_day_that_the_first_release_opened_pays_nothing_for_export():
     day = make_day(roster(GREEN, priority=PrioritySettings(**MENU)), {0: [-3]})
     day.rules = 1
@@ -80,6 +96,25 @@ def test_a_home_that_was_not_told_to_keep_to_its_strips_pays_no_penalty():
     one_exempt = bill([GREEN, GREEN], {0: [3, 3]}, [service_levels(at(0), green=0)], exempt={0: [1, 0]})
     assert one_exempt.usd[EXCESS] == about(3 * 0.06, 3 * 0.12)
     assert one_exempt.usd[REFUND] == about(0, -0.012)
+
+
+def test_where_a_color_is_partly_served_only_the_homes_whose_turn_it_is_draw_on_it():
+    """The others pay the excess rate for their 1 kWh, and get the strip's charge back."""
+    homes = [GREEN] * 20
+    places = roster(*homes, priority=PrioritySettings(**MENU)).derived(Subscribers).places
+    turns = []
+    for interval in (0, 12):
+        served = (places + at(interval) / ROTATION_S) % 1 < 0.4
+        billed = bill(homes, {interval: [1] * 20}, [service_levels(at(interval), green=0.4)])
+        assert billed.usd["energy", "energy_revenue"] == about(*0.01 * served)
+        assert billed.usd[EXCESS] == about(*0.12 * ~served)
+        assert billed.usd[GREEN_STRIPS] == about(*[0.012] * 20)
+        assert billed.usd[REFUND] == about(*-0.012 * ~served)
+        turns.append(served)
+    first, an_hour_later = turns
+    assert first.any()
+    assert an_hour_later.any()
+    assert not (first & an_hour_later).any()
 
 
 def test_strips_are_paid_for_in_intervals_that_were_decided_or_read():

@@ -78,7 +78,8 @@ def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
 
 
 def _export(day: Day, subscribed: Bools) -> list[Charge]:
-    exported_kwh = day.energy_kwh.clip(max=0).sum(axis=0)
+    """By the meter alone, or a device could claim export inside a long reading that shows none."""
+    exported_kwh = day.meter_only_kwh.clip(max=0).sum(axis=0)
     if day.rules < _EXPORT_PAID_FROM_RULES or not exported_kwh.any():
         return []
     usd = exported_kwh * export_rate_usd_mwh(day.feeder.priority) / KWH_PER_MWH
