@@ -149,6 +149,24 @@ def test_a_forecast_can_start_an_event_or_put_it_off(response):
 
 
 @pytest.mark.parametrize(
+    ("removed", "recovered", "action"),
+    [
+        # A quarter-hour removes 1 kWh, and 0.94 or 1.06 is recovered.
+        (BY_TIME.removed, Curve(0, 0, 0, 0.015), "start"),
+        (BY_TIME.removed, Curve(0, 0, 0, 0.017), "wait"),
+        # Its 7.5 degree-hours remove 0.75 kWh, and 0.73 or 0.79 is recovered.
+        (BY_HEAT.removed, Curve(0, 1.3e-5, 0, 0), "start"),
+        (BY_HEAT.removed, Curve(0, 1.4e-5, 0, 0), "wait"),
+    ],
+)
+def test_at_a_steady_price_an_event_starts_only_if_its_first_quarter_hour_saves_energy(
+    removed, recovered, action
+):
+    retailer = Retailer("forecast", Response(removed=removed, recovered=recovered))
+    assert retailer.at(14, expected=[1000]).action == action
+
+
+@pytest.mark.parametrize(
     ("response", "minute", "expected", "usd"),
     [
         # 1 kWh more at a margin of 1,000, and 0.5 kWh not recovered at a mean margin of 250.
