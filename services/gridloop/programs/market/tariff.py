@@ -18,7 +18,10 @@ from gridloop.settlement.journal import FIRST_RULES
 
 
 def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge | Message]:
-    """``memory`` has an entry for each recent day, under ``credit/DATE``, ``cap/DATE`` or ``DATE``."""
+    """``memory`` has an entry for each recent day, under ``credit/DATE``, ``cap/DATE`` or ``DATE``.
+
+    The credit also keeps ``share/MONTH`` and ``carried/usd``.
+    """
     if day.rules == FIRST_RULES:
         return [*first_rules.charges(day, homes, memory), _overload(day)]
     credited = homes & day.roster.derived(with_credit)

@@ -170,7 +170,7 @@ def test_a_months_loss_is_carried_forward_and_never_charged():
     assert billed.statements[0].carried_usd == -9
     assert "credit/2030-08-31" in memory
     assert bill(homes, meters(homes, 25), memory, 25).statements[0].carried_usd == -9
-    assert "credit/2030-08-31" not in memory
+    assert not [name for name in memory if "2030-08" in name]
     assert bill(homes, meters(homes, 26), memory, 26).statements[0].carried_usd == -9
     assert bill(homes, meters(homes, 53), memory, 53).statements[0].carried_usd == 0
 
@@ -190,6 +190,14 @@ def test_late_and_corrected_meters_end_in_the_same_credits_as_timely_ones():
     second_usd = bill(homes, meters(homes, 1), late, 1).credit_usd
     first_usd = bill(homes, meters(homes), late).credit_usd
     assert first_usd + second_usd == pytest.approx(expected_usd, abs=1e-9)
+
+
+def test_a_correction_does_not_bring_back_a_share_that_has_since_been_changed():
+    before, after, memory = feeder(), roster(*[HOME] * 20, market=MarketSettings(credit_share=0.2)), {}
+    bill(before, meters(before), memory)
+    second_usd = bill(after, meters(after, 1), memory, 1).credit_usd.sum()
+    first_usd = bill(before, meters(before), memory).credit_usd.sum()
+    assert first_usd + second_usd == pytest.approx(0.2 * 2 * 18, abs=1e-4)
 
 
 def test_a_meter_that_falls_silent_in_a_spike_has_saved_nothing():

@@ -18,7 +18,7 @@ from gridloop.settlement.books import Charge
 from gridloop.settlement.credits import share_credit
 from gridloop.settlement.day import Day
 
-_DAY, _CARRIED = "credit/", "carried/usd"
+_DAY, _SHARE, _CARRIED = "credit/", "share/", "carried/usd"
 
 
 def charges(day: Day, memory: dict[str, Any]) -> list[Charge | Message]:
@@ -36,7 +36,7 @@ def charges(day: Day, memory: dict[str, Any]) -> list[Charge | Message]:
     tables = _tables(day.date, memory, size)
     month = _measured(tables, size)
     total = month.value.plus(carried)
-    due = share_credit(month.contribution_usd, day.feeder.market.credit_share, total.sure_usd)
+    due = share_credit(month.contribution_usd, _months_share(day, memory), total.sure_usd)
     credit: Ints = due - np.sum([table[-1] for table in tables], axis=0).astype(np.int64)
     memory[today][-1] = credit
     statement = CreditStatement(
@@ -53,6 +53,14 @@ def charges(day: Day, memory: dict[str, Any]) -> list[Charge | Message]:
     # A home that has since left the market may still be owed for its days on it.
     usd = {"market_credits": -credit / MICRO_USD_PER_USD}
     return [Charge("credit", homes | (credit != 0), np.zeros(size), usd), statement]
+
+
+def _months_share(day: Day, memory: dict[str, Any]) -> float:
+    """That of the month's latest day, so that a late meter does not bring an earlier share back."""
+    name = f"{_SHARE}{day.date:%Y-%m}"
+    if _days_of(day.date, memory)[-1:] == [_DAY + day.date.isoformat()] or name not in memory:
+        memory[name] = day.feeder.market.credit_share
+    return float(memory[name])
 
 
 def _days_of(month: date, memory: dict[str, Any]) -> list[str]:
@@ -79,6 +87,7 @@ def _carried_into(day: Day, memory: dict[str, Any]) -> Value:
         carried = Value() if total.sure_usd else total
         if month < oldest_open.replace(day=1):
             memory[_CARRIED] = list(carried)
+            memory.pop(f"{_SHARE}{month:%Y-%m}", None)
             for name in [name for name in memory if name.startswith(f"{_DAY}{month:%Y-%m}")]:
                 del memory[name]
     return carried
