@@ -83,6 +83,8 @@ channels:
         $ref: "#/components/messages/operator-limit"
       opt-out:
         $ref: "#/components/messages/opt-out"
+      own-setpoints:
+        $ref: "#/components/messages/own-setpoints"
       resume-feeder:
         $ref: "#/components/messages/resume-feeder"
       strike-order:
@@ -194,6 +196,8 @@ channels:
         $ref: "#/components/messages/hvac-readings"
       mark:
         $ref: "#/components/messages/mark"
+      simulated-thermostats:
+        $ref: "#/components/messages/simulated-thermostats"
       solar-readings:
         $ref: "#/components/messages/solar-readings"
       thermostat-readings:
@@ -252,6 +256,8 @@ channels:
         $ref: "#/components/messages/bids"
       mark:
         $ref: "#/components/messages/mark"
+      setpoint-bids:
+        $ref: "#/components/messages/setpoint-bids"
     bindings:
       kafka:
         topicConfiguration:
@@ -268,6 +274,8 @@ channels:
         $ref: "#/components/messages/local-price"
       mark:
         $ref: "#/components/messages/mark"
+      setpoint-awards:
+        $ref: "#/components/messages/setpoint-awards"
     bindings:
       kafka:
         topicConfiguration:
@@ -972,6 +980,18 @@ components:
             type: "string"
             description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
+    own-setpoints:
+      name: "own-setpoints"
+      description: |
+        The household's own setpoints have changed, as its thermostat reports. Setbacks start from them.
+      payload:
+        $ref: "./own-setpoints.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{home_id}"
+          bindingVersion: "0.5.0"
     postings:
       name: "postings"
       description: |
@@ -1058,12 +1078,48 @@ components:
             type: "string"
             description: "{feeder_id}"
           bindingVersion: "0.5.0"
+    setpoint-awards:
+      name: "setpoint-awards"
+      description: |
+        The setpoints that each thermostat is to hold in the interval.
+      payload:
+        $ref: "./setpoint-awards.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    setpoint-bids:
+      name: "setpoint-bids"
+      description: |
+        For thermostats that take setpoints: the price at which each temperature is just worth holding.
+      payload:
+        $ref: "./setpoint-bids.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
     simulated-load:
       name: "simulated-load"
       description: |
         What simulated homes truly used, where meters do not say so at once. It is for a replay's figures.
       payload:
         $ref: "./simulated-load.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    simulated-thermostats:
+      name: "simulated-thermostats"
+      description: |
+        What really happened in simulated homes whose thermostats take setpoints. No service uses it.
+      payload:
+        $ref: "./simulated-thermostats.json"
       bindings:
         kafka:
           key:

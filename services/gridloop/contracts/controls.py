@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.added import Added
-from gridloop.contracts.message import Effective, Kilowatts, Moment, Name, Share
+from gridloop.contracts.message import Celsius, Effective, Kilowatts, Moment, Name, Share
 from gridloop.contracts.timegrid import DAY_S
 
 Mode = Literal["active", "shadow", "released"]
@@ -43,6 +43,15 @@ class ComfortSetting(HomeControl, frozen=True, kw_only=True):
     topic = topics.CONTROLS
 
     comfort: Share
+
+
+class OwnSetpoints(HomeControl, frozen=True, kw_only=True):
+    """The household's own setpoints have changed, as its thermostat reports. Setbacks start from them."""
+
+    topic = topics.CONTROLS
+
+    heating_setpoint_c: Celsius
+    cooling_setpoint_c: Celsius
 
 
 class OptOut(HomeControl, frozen=True, kw_only=True):

@@ -121,6 +121,9 @@ class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     meter_delay_s: Added[
         Annotated[int, Meta(ge=0, le=14 * 86_400, multiple_of=300, description="How late meters report.")]
     ] = 0
+    override_rate: Added[
+        Annotated[Share, Meta(description="The chance an hour that a household 2 °C off takes control back.")]
+    ] = 0.0
 
 
 USUAL_WRITERS = (topics.GATEWAY, "forecast", "bidding", "market", "settlement")

@@ -77,6 +77,35 @@ class Bids(Batch, frozen=True, kw_only=True):
             yield "offer_usd_mwh is not above the device's own bid", crossed
 
 
+class SetpointBids(Batch, frozen=True, kw_only=True):
+    """For thermostats that take setpoints: the price at which each temperature is just worth holding."""
+
+    topic = topics.BIDS
+
+    interval_start: IntervalStart
+    mode: Annotated[Ints, Meta(description="1 to heat, -1 to cool.")]
+    heating_setpoint_c: Annotated[Floats, Meta(description="The household's own.")]
+    cooling_setpoint_c: Annotated[Floats, Meta(description="The household's own.")]
+    price_usd_mwh: Annotated[Floats, Meta(description="The price at which it wants its own setpoint.")]
+    slope_usd_mwh_c: Annotated[Floats, Meta(description="How much more it bids for each degree of setback.")]
+    needed_duty: Annotated[
+        Floats, Meta(description="The share of time that its own setpoint needs it to run.")
+    ]
+    mass_c: Annotated[Floats, Meta(description="The estimated temperature of walls and floors.")]
+    read_until: Annotated[Ints, Meta(description="The end of its last report.")]
+    read_s: Annotated[Ints, Meta(description="The length of that report.")]
+    indoor_c: Annotated[Floats, Meta(description="In that report.")]
+    duty: Annotated[Floats, Meta(description="The share of that report's time for which it ran.")]
+    overridden: Annotated[Bools, Meta(description="In that report.")]
+
+    @property
+    def due(self) -> int:
+        return max(floor(self.known_at), self.interval_start)
+
+    def bad_rows(self) -> Iterator[tuple[str, Bools]]:
+        yield "slope_usd_mwh_c is not a number above 0", outside(self.slope_usd_mwh_c, 1e-12, 1e12)
+
+
 class LocalPrice(Message, frozen=True, kw_only=True):
     """How one interval's auction ended."""
 
@@ -127,6 +156,22 @@ class Awards(Batch, frozen=True, kw_only=True):
         Bools | None, Meta(description="An intermittent offer was taken whole: it may give all that it can.")
     ] = None
     shortfall_kwh: Annotated[Floats | None, Meta(description="As in the bid.")] = None
+
+    @property
+    def expires_at(self) -> int:
+        return self.interval_start + INTERVAL_S
+
+
+class SetpointAwards(Batch, frozen=True, kw_only=True):
+    """The setpoints that each thermostat is to hold in the interval."""
+
+    topic = topics.PRICES
+    billed = False
+
+    interval_start: IntervalStart
+    power_kw: Annotated[Floats, Meta(description="The mean power that it is expected to draw at them.")]
+    heating_setpoint_c: Annotated[Floats, Meta(description="0 stands for the household's own.")]
+    cooling_setpoint_c: Annotated[Floats, Meta(description="0 stands for the household's own.")]
 
     @property
     def expires_at(self) -> int:

@@ -150,6 +150,19 @@ class ThermostatReadings(Batch, frozen=True, kw_only=True):
         yield "heating_setpoint_c is above cooling_setpoint_c", crossed
 
 
+class SimulatedThermostats(Batch, frozen=True, kw_only=True):
+    """What really happened in simulated homes whose thermostats take setpoints. No service uses it."""
+
+    topic = topics.DEVICE_READINGS
+
+    interval_start: IntervalStart
+    power_kw: Floats
+    indoor_c: Floats
+    mode: Ints
+    schedule_c: Annotated[Floats, Meta(description="How far the household's schedule has moved its ideal.")]
+    written: Annotated[Bools, Meta(description="A signal changed its setpoints.")]
+
+
 class CarReadings(DeviceReadings, frozen=True, kw_only=True):
     """What chargers report at the end of an interval."""
 

@@ -15,6 +15,7 @@ from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimi
 from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
 from gridloop.contracts.load_estimate import SimulatedLoad
 from gridloop.contracts.message import Batch, IntervalStart, Message, Name
+from gridloop.contracts.readings import SimulatedThermostats
 from gridloop.contracts.registry import MESSAGE_TYPES
 from gridloop.gateway.settings import MOST_ROWS
 from gridloop.runtime.homes.roster import Roster
@@ -139,5 +140,5 @@ READINGS = {
     _readings_path(tag): intake_of(_readings_path(tag), kind)
     for tag, kind in MESSAGE_TYPES.items()
     if getattr(kind, "topic", None) in (topics.METER_READINGS, topics.DEVICE_READINGS)
-    and kind is not SimulatedLoad
+    and kind not in (SimulatedLoad, SimulatedThermostats)
 }

@@ -19,6 +19,7 @@ from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
 from gridloop.gateway.intake import Receipt, one_row, take_in
 from gridloop.gateway.overrides import reported_overrides
+from gridloop.gateway.own_setpoints import changed_setpoints
 from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
@@ -89,6 +90,7 @@ class Gateway:
         roster = self.state.signals(feeder_id).roster
         overrides = list(reported_overrides(messages, roster, self.header(feeder_id), client.client_id))
         await self.change(client, overrides)
+        messages += list(changed_setpoints(messages, roster))
         await self._publish(messages)
         self.metrics.accepted.inc(receipt.accepted)
         self.metrics.refused.inc(len(receipt.refused))

@@ -17,6 +17,7 @@ from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import SignalRules, expiry
 from gridloop.signals.home import FeederSignals, HomeSignal
+from gridloop.signals.setpoints import WriteBudget
 
 FOLLOWS = (*topics.ENROLMENT, topics.CREDENTIALS, topics.AUDIT, topics.TICKS, *topics.DECISIONS)
 RECENT_CHANGES = 500
@@ -37,6 +38,7 @@ class GatewayState:
         self.closed = False
         self._decisions: dict[str, list[Message]] = {}
         self._signals: dict[str, FeederSignals] = {}
+        self._budgets: dict[str, WriteBudget] = {}
         self._news: dict[str | None, asyncio.Event] = {}
         self._changed: set[str] = set()
 
@@ -131,8 +133,9 @@ class GatewayState:
 
     def _signals_of(self, roster: Roster, now: int) -> FeederSignals:
         feeder_id = roster.feeder.feeder_id
+        budget = self._budgets.setdefault(feeder_id, WriteBudget())
         try:
-            return FeederSignals(self._rules, self._decisions.get(feeder_id, ()), roster, now)
+            return FeederSignals(self._rules, self._decisions.get(feeder_id, ()), roster, now, budget)
         except (ValueError, IndexError, KeyError):
             # No signal is the safe signal, and one feeder's bad decision must not silence the others.
             log.exception("decisions could not be turned into signals", extra={"feeder": feeder_id})

@@ -32,6 +32,7 @@ _RUNNING_SHARE = 0.2
 _NEAR_LIMIT_C = 1.0
 _SWING_C = 1.5
 """How far past its setpoint a thermostat that obeys may still run."""
+_HALF_STEP_C = 0.25
 _SETPOINT_WITHIN_S = 900
 """How long a thermostat has to show a new setpoint."""
 
@@ -155,4 +156,8 @@ def _asked_setpoints(signals: Signals, own_c: Floats, rows: Ints, roster: Roster
     cooling_c = np.minimum(own_c[1] + setback_c, hvac.max_temperature_c[rows])
     set_back_c = np.stack([np.where(hvac.gas[rows], np.nan, heating_c), cooling_c])
     asked_c = np.where(setback_c > 0, set_back_c, np.nan)
-    return asked_c, np.full(own_c.shape, _NEAR_LIMIT_C)
+    slack_c = np.full(own_c.shape, _NEAR_LIMIT_C)
+    if signals.setpoints_c is None:
+        return asked_c, slack_c
+    named_c = signals.setpoints_c[:, rows]
+    return np.where(np.isnan(named_c), asked_c, named_c), np.where(np.isnan(named_c), slack_c, _HALF_STEP_C)

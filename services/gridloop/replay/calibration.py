@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints, total
 from gridloop.contracts.message import Message
-from gridloop.contracts.readings import DeviceReadings, FeederReading
+from gridloop.contracts.readings import DeviceReadings, FeederReading, SimulatedThermostats
 from gridloop.replay.driver import Script, play_embedded
 from gridloop.replay.sources import Progress
 from gridloop.runtime.processor import Service
@@ -34,7 +34,7 @@ def calibrate(
         # Opening readings land in the spare last column.
         if isinstance(message, FeederReading):
             head_kw[int(message.feeder_id), column_of.get(message.interval_start, -1)] = message.power_kw
-        elif isinstance(message, DeviceReadings):
+        elif isinstance(message, DeviceReadings | SimulatedThermostats):
             devices_kw[column_of.get(message.interval_start, -1)] += total(message.power_kw)
 
     play_embedded(script, [simulator], listen, lambda done: progress("Finding rates and peaks", done))

@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.comfort import thermal
 from gridloop.comfort.preferences import Preferences, preferences
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
+from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings, SimulatedThermostats
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
 
@@ -29,6 +29,8 @@ class ComfortLog:
         self._indoor_c = np.full((_CHUNK + 1, size), np.nan)
         self._mode = np.zeros((_CHUNK, size), dtype=np.int64)
         self._power_kw = np.zeros((_CHUNK, size))
+        self._schedule_c = np.zeros((_CHUNK, size))
+        self.setpoint_writes = np.zeros(size, dtype=np.int64)
         self._moments = np.zeros((thermal.TERMS, thermal.TERMS + 1, size))
         self._sum, self._sum_of_squares = np.zeros(size), np.zeros(size)
         self.hvac_kwh = np.zeros(size)
@@ -39,7 +41,7 @@ class ComfortLog:
         self.indoor_c = np.full((3, len(interval_start)), np.nan)
         """The coldest home, the mean and the warmest, in each interval."""
 
-    def take(self, column: int, readings: HvacReadings) -> None:
+    def take(self, column: int, readings: HvacReadings | SimulatedThermostats) -> None:
         while column >= self._first + _CHUNK:
             self.flush()
         row = column - self._first
@@ -47,6 +49,9 @@ class ComfortLog:
         self._indoor_c[row + 1, rows] = readings.indoor_c
         self._power_kw[row, rows] = readings.power_kw
         self._mode[row, rows] = readings.mode
+        if type(readings) is SimulatedThermostats:
+            self._schedule_c[row, rows] = readings.schedule_c
+            self.setpoint_writes[rows] += readings.written
 
     def flush(self) -> None:
         """Add the waiting intervals to the sums."""
@@ -63,14 +68,15 @@ class ComfortLog:
             outdoor_c[count - len(follows) :][~follows] = np.nan
             history_c = self._indoor_c[: count + 1]
             self._moments += thermal.moments(history_c, outdoor_c, self._mode[:count], power_kw, hvac)
-        apart_c = indoor_c - _AROUND_C
+        felt_c = indoor_c - self._schedule_c[:count]
+        apart_c = felt_c - _AROUND_C
         self._sum += apart_c.sum(axis=0)
         self._sum_of_squares += np.einsum("th,th->h", apart_c, apart_c)
         self.hvac_kwh += power_kw.sum(axis=0) * INTERVAL_H
         beyond_c = np.abs(indoor_c - indoor_c.clip(hvac.min_temperature_c, hvac.max_temperature_c))
         self.degree_hours_beyond_limits += beyond_c.sum(axis=0) * INTERVAL_H
-        too_warm = indoor_c > hvac.cooling_setpoint_c + UNCOMFORTABLE_C
-        too_cold = indoor_c < hvac.heating_setpoint_c - UNCOMFORTABLE_C
+        too_warm = felt_c > hvac.cooling_setpoint_c + UNCOMFORTABLE_C
+        too_cold = felt_c < hvac.heating_setpoint_c - UNCOMFORTABLE_C
         self.uncomfortable_hours += (too_warm | too_cold).sum(axis=0) * INTERVAL_H
         self._count_starts(self._mode[:count])
         self.indoor_c[:, span] = indoor_c.min(axis=1), indoor_c.mean(axis=1), indoor_c.max(axis=1)

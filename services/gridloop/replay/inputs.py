@@ -103,6 +103,7 @@ class Inputs:
                 seed=self.scenario.seed,
                 ignoring_share=self.scenario.stock.ignoring_share,
                 misreporting_share=self.scenario.stock.misreporting_share,
+                override_rate=self.scenario.stock.override_rate,
             ),
         )
 

@@ -11,7 +11,7 @@ from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.load_estimate import SimulatedLoad
 from gridloop.contracts.message import Message
-from gridloop.contracts.readings import DeviceReadings, FeederReading, HvacReadings
+from gridloop.contracts.readings import DeviceReadings, FeederReading, HvacReadings, SimulatedThermostats
 from gridloop.contracts.rejection import Rejection
 from gridloop.replay.comfort import ComfortLog
 from gridloop.replay.devices import DeviceLog
@@ -77,12 +77,14 @@ class Recorder:
         elif type(message) is SimulatedLoad:
             if (column := self._column_of.get(message.interval_start)) is not None:
                 log.load_kw[column] = message.feeder_kw
-        elif message.topic.trails and isinstance(message, (FeederReading, DeviceReadings)):
+        elif message.topic.trails and isinstance(
+            message, (FeederReading, DeviceReadings, SimulatedThermostats)
+        ):
             if (column := self._column_of.get(message.interval_start)) is None:
                 return
             if type(message) is FeederReading:
                 log.load_kw[column] = message.power_kw
-            elif isinstance(message, HvacReadings):
+            elif isinstance(message, (HvacReadings, SimulatedThermostats)):
                 log.comfort.take(column, message)
             elif isinstance(message, DeviceReadings):
                 log.devices[message.device].take(column, message)

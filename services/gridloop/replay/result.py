@@ -117,7 +117,7 @@ class Result(Runs):
             "highest_bill_ratio": MonthlyBills.of(run, self.inputs.flat_rate_usd_mwh).highest_ratio(),
             "uncomfortable_hours": float(run.uncomfortable_hours.mean()),
             "compressor_starts_per_day": float(run.compressor_starts.mean()) / days,
-            "setpoint_writes_per_day": 0.0,  # Simulated thermostats are relays, which take no setpoint.
+            "setpoint_writes_per_day": float(run.setpoint_writes.mean()) / days,
             "load_change_kw": self._load_change_kw(run),
             "comfort_gain_usd": comfort_gain_usd,
             "degree_hours_beyond_limits": beyond,

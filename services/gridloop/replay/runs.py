@@ -76,6 +76,10 @@ class Run:
         return np.concatenate([log.comfort.compressor_starts for log in self.feeders])
 
     @cached_property
+    def setpoint_writes(self) -> Ints:
+        return np.concatenate([log.comfort.setpoint_writes for log in self.feeders])
+
+    @cached_property
     def bill_usd(self) -> Floats:
         """Each home's, net of its credits."""
         return self.owed_usd(self.kept(Postings))

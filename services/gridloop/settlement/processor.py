@@ -14,7 +14,13 @@ from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.money import cost_usd
 from gridloop.contracts.outside import WholesalePrices
-from gridloop.contracts.readings import DeviceReadings, FeederReading, MeterReadings, ThermostatReadings
+from gridloop.contracts.readings import (
+    DeviceReadings,
+    FeederReading,
+    MeterReadings,
+    SimulatedThermostats,
+    ThermostatReadings,
+)
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.homes.run_time import as_power
@@ -77,7 +83,7 @@ class Settlement(Processor[SettlementState]):
             if type(message) is ThermostatReadings:
                 for readings in as_power(message, step.roster):
                     self._file(step, readings, arrivals)
-            else:
+            elif type(message) is not SimulatedThermostats:
                 self._file(step, message, arrivals)
         if (exempt := step.roster.derived(_exempt)) is not None:
             told_nothing = column(EXEMPT, start, INTERVAL_S, start, slice(0, len(exempt)), exempt)

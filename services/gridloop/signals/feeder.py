@@ -65,6 +65,10 @@ class Signals(Struct):
     devices: dict[str, Commands] = field(default_factory=dict)
     strips: dict[str, Bools] = field(default_factory=dict)
     """For each color of strip that homes subscribe to, the homes in which it is served."""
+    setpoints_c: Floats | None = None
+    """For thermostats that take them, the pair to hold, as in ``runtime.homes.setpoints``."""
+    setpoint_setback_c: Floats | None = None
+    """For those only, how far to move each of the household's own pair, where no setpoints are named."""
 
     @classmethod
     def empty(cls, size: int) -> "Signals":
@@ -82,6 +86,12 @@ class Signals(Struct):
             self.devices[device] = Commands(np.full(size, np.nan), np.zeros(size, dtype=np.int64))
         return self.devices[device]
 
+    def set_back_setpoints(self, setback_c: Floats) -> None:
+        """``setback_c`` has a value for each home, or a row of them for heating and one for cooling."""
+        if self.setpoint_setback_c is None:
+            self.setpoint_setback_c = np.zeros((2, len(self.expires_at)))
+        self.setpoint_setback_c = np.maximum(self.setpoint_setback_c, setback_c)
+
     def clear(self, homes: Bools) -> None:
         """Leave these homes to their own control."""
         self.price_usd_mwh[homes] = np.nan
@@ -93,6 +103,10 @@ class Signals(Struct):
             commands.mode[homes] = 0
         for served in self.strips.values():
             served[homes] = True
+        if self.setpoints_c is not None:
+            self.setpoints_c[:, homes] = np.nan
+        if self.setpoint_setback_c is not None:
+            self.setpoint_setback_c[:, homes] = 0
 
 
 class Rate(Struct, frozen=True):

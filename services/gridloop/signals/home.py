@@ -7,11 +7,13 @@ from typing import Annotated, Literal, NamedTuple, TypeVar
 import numpy as np
 from msgspec import Meta, Struct
 
+from gridloop.contracts.arrays import Floats
 from gridloop.contracts.enrolment import Home, ProgramName, Thermostat
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.homes.setpoints import COOLING, HEATING
 from gridloop.signals.feeder import (
     ActiveDecisions,
     Rate,
@@ -24,6 +26,7 @@ from gridloop.signals.feeder import (
     resume_delays_s,
     signals_at,
 )
+from gridloop.signals.setpoints import WriteBudget, bridged, reported_setpoints_c
 
 M = TypeVar("M", bound=Message)
 
@@ -92,7 +95,15 @@ class FeederSignals:
     between, such a signal holds into the next interval, for as long as its successor could still be billed.
     """
 
-    def __init__(self, rules: SignalRules, decisions: Iterable[Message], roster: Roster, now: int) -> None:
+    def __init__(
+        self,
+        rules: SignalRules,
+        decisions: Iterable[Message],
+        roster: Roster,
+        now: int,
+        budget: WriteBudget | None = None,
+    ) -> None:
+        """``budget`` carries the count of setpoints' writes from one instance to the next."""
         self.roster = roster
         self._rules = rules
         self._handover_s = roster.feeder.act_within_s
@@ -105,6 +116,19 @@ class FeederSignals:
         expires_at = self._present.signals.expires_at
         latest_change = start + (self._handover_s if handing_over else INTERVAL_S)
         self.stale_at = int(expires_at[expires_at > now].min(initial=latest_change))
+        self._setpoints_c = np.full((2, roster.size), np.nan)
+        if roster.hvac.any_takes_setpoints:
+            self._setpoints_c = self._setpoints(budget or WriteBudget())
+
+    def _setpoints(self, budget: WriteBudget) -> Floats:
+        roster, signals = self.roster, self._present.signals
+        if self._interval_before:
+            waiting = np.zeros(roster.size, dtype=bool)
+            for program, rule in self._rules.items():
+                if rule and rule.decided_in_interval:
+                    waiting |= roster.enrolled(program) & (signals.expires_at == 0)
+            signals = bridged(signals, self._interval_before.signals, waiting)
+        return budget.setpoints_c(signals, roster.derived(reported_setpoints_c), roster, self._present.time)
 
     def latest(self, kind: type[M]) -> list[M]:
         """This interval's decisions of a kind or, until they come, those that still stand in for them."""
@@ -146,6 +170,8 @@ class FeederSignals:
             delivery_usd_mwh=delivery_usd_mwh,
             limit_kw=_number(signals.limit_kw[row]),
             setback_c=float(signals.setback_c[row]),
+            heating_setpoint_c=_number(self._setpoints_c[HEATING, row]) if active else None,
+            cooling_setpoint_c=_number(self._setpoints_c[COOLING, row]) if active else None,
             devices=_commands(signals, row) if active else {},
             colors=_colors(signals, row, home) if active else {},
             resume_delay_s=0 if resumes_at_once else int(roster.derived(resume_delays_s)[row]),

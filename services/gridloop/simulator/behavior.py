@@ -3,6 +3,7 @@
 from gridloop.contracts.arrays import Bools, Ints
 from gridloop.contracts.chance import mix, uniform
 from gridloop.runtime.homes.roster import Roster
+from gridloop.runtime.processor import Step
 
 IGNORING, DODGING, MISREPORTING = 6101, 6102, 6103
 """The salts of the three draws, which are unrelated."""
@@ -17,6 +18,10 @@ def ignoring(roster: Roster) -> Bools:
     """Their devices report, and obey no signal."""
     simulation = roster.feeder.simulation
     return drawn(roster.hashes, simulation.seed, IGNORING, simulation.ignoring_share)
+
+
+def is_cheap(step: Step) -> bool:
+    return step.price is not None and step.price.price_usd_mwh[-1] < step.feeder.tariff.flat_rate_usd_mwh
 
 
 def misreporting(roster: Roster) -> Bools:

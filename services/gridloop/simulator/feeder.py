@@ -57,7 +57,7 @@ class Equipment:
         self.households = Households(roster.hashes, seed, area_m2, roster.feeder.timezone)
         self.setpoints = Setpoints(hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
         self.blocks = roster.blocks(roster.active)
-        self.hvac_blocks = roster.blocks(roster.active & hvac.present)
+        self.hvac_blocks = roster.blocks(roster.active & hvac.present & ~hvac.takes_setpoints)
         self.fleets = Fleets(roster)
         efficiency = self.buildings.efficiency
         furnace_kw = self.buildings.envelope_kw_c * _FURNACE_DESIGN_C

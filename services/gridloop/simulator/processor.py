@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Floats, Ints, total
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
@@ -27,6 +28,7 @@ from gridloop.simulator import behavior, thermostat
 from gridloop.simulator.device import Span, Surroundings
 from gridloop.simulator.feeder import Equipment, Homes, Respond, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
+from gridloop.simulator.setpoint_thermostats import SetpointThermostats
 from gridloop.sunshine import clear_sky_w_m2
 
 _SUN_STEP_S = 1800
@@ -41,6 +43,7 @@ class SimulatorState(Struct):
     waiting_until: int = 0
     device_kw: Floats = field(default_factory=lambda: np.zeros(0))
     """What each home's other devices drew in the last interval."""
+    setpoint_thermostats: Added[SetpointThermostats | None] = None
 
 
 class Simulator(Processor[SimulatorState]):
@@ -87,6 +90,9 @@ class Simulator(Processor[SimulatorState]):
             if signals is not None and self._responding(roster):
                 self.state.device_kw = around.home_kw - (hvac_kw + other_kw)
         self._report(step, header, equipment, hvac_kw, around.home_kw)
+        if roster.hvac.any_takes_setpoints and (thermostats := self.state.setpoint_thermostats):
+            indoor_c = homes.temperatures_c[0].round(2)
+            step.outputs += thermostats.report(step, header, indoor_c, mode, hvac_kw, outdoor_c)
 
     def _modes(
         self, step: Step, equipment: Equipment, around: Surroundings, spans: list[Span]
@@ -104,6 +110,11 @@ class Simulator(Processor[SimulatorState]):
             self._keep_waiting(step, signals)
             if signals.setback_c.any():
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
+        if roster.hvac.any_takes_setpoints:
+            state.setpoint_thermostats = state.setpoint_thermostats or SetpointThermostats()
+            setpoints = state.setpoint_thermostats.follow(step, signals, indoor_c, setpoints)
+            if signals is not None and (commands := signals.devices.get("hvac")):
+                commands.power_kw = np.where(roster.hvac.takes_setpoints, np.nan, commands.power_kw)
         if signals is not None and "hvac" in signals.devices:
             mode = thermostat.commanded_mode(units, indoor_c, setpoints, roster.hvac, signals.devices["hvac"])
         else:
@@ -180,8 +191,7 @@ class Simulator(Processor[SimulatorState]):
 
 
 def _misreported_kw(step: Step, hvac_kw: Floats) -> Floats:
-    cheap = step.price is not None and step.price.price_usd_mwh[-1] < step.feeder.tariff.flat_rate_usd_mwh
-    claimed_kw = most_believed_kw(step.roster, "hvac") if cheap else 0.0
+    claimed_kw = most_believed_kw(step.roster, "hvac") if behavior.is_cheap(step) else 0.0
     return np.where(step.roster.derived(behavior.misreporting), claimed_kw, hvac_kw)
 
 

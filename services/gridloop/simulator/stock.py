@@ -10,7 +10,7 @@ from msgspec import Meta, Struct, field
 
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.devices import Appliance, Battery, Car, Device, Solar, WaterHeater
-from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac
+from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac, Thermostat
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Share
 from gridloop.simulator.devices import MODELS
@@ -47,6 +47,11 @@ class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     dodging_share: Annotated[Share, Meta(description="Homes that opt out whenever power is dear.")] = 0.0
     misreporting_share: Annotated[
         Share, Meta(description="Homes that claim to run only when it is cheap.")
+    ] = 0.0
+    thermostat: Annotated[Thermostat, Meta(description="Told to run or wait, or given setpoints.")] = "relay"
+    writes_per_day: Annotated[int, Meta(ge=4, le=288, description="Of setpoints, for each thermostat.")] = 12
+    override_rate: Annotated[
+        Share, Meta(description="The chance an hour that a household 2 °C off takes control back.")
     ] = 0.0
     tolerance_c: Annotated[float, Meta(ge=0, le=15, description="From a setpoint to its limit.")] = 5.0
     two_story_share: Share = 1 - _ONE_STORY_SHARE
@@ -93,6 +98,8 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
     shares = np.cumsum((given.heat_pump, given.resistance, given.gas) if given else _HEATING_SHARES[stories])
     heating: Heating = get_args(Heating)[np.searchsorted(shares, chance.random() * shares[-1])]
     heat_c, cool_c = _draw_setpoints(chance, stock)
+    if stock.thermostat == "setpoint":
+        heat_c, cool_c = _in_whole_fahrenheit(heat_c, cool_c)
     cooling_kw, heating_kw = _size(home_id, seed, area_m2, heating, heat_c, cool_c)
     devices = _draw_devices(number, seed, stock)
     devices_kw = sum(
@@ -116,8 +123,10 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
             heating_kw=heating_kw,
             heating_setpoint_c=heat_c,
             cooling_setpoint_c=cool_c,
-            min_temperature_c=round(heat_c - stock.tolerance_c, 1),
-            max_temperature_c=round(cool_c + stock.tolerance_c, 1),
+            min_temperature_c=min(round(heat_c - stock.tolerance_c, 1), heat_c),
+            max_temperature_c=max(round(cool_c + stock.tolerance_c, 1), cool_c),
+            thermostat=stock.thermostat,
+            writes_per_day=stock.writes_per_day,
         ),
     )
 
@@ -142,6 +151,12 @@ def _draw_setpoints(chance: np.random.Generator, stock: Stock) -> tuple[float, f
     gap_c = round(max(cool_c - heat_c, 1.0), 1)
     heat_c = round((heat_c + cool_c - gap_c) / 2, 1)
     return heat_c, round(heat_c + gap_c, 1)
+
+
+def _in_whole_fahrenheit(heat_c: float, cool_c: float) -> tuple[float, float]:
+    span_f = max(round((cool_c - heat_c) * 1.8), 2)
+    heat_f = round((heat_c + cool_c) / 2 * 1.8 + 32 - span_f / 2)
+    return round((heat_f - 32) / 1.8, 2), round((heat_f + span_f - 32) / 1.8, 2)
 
 
 def _size(

@@ -12,13 +12,12 @@ from gridloop.contracts.chance import mix, uniform
 from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import HOUR_S, local_time
+from gridloop.programs.dapp.setbacks import drift_c
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
 from gridloop.simulator.feeder import Response
 
 _IGNORING_SALT, _PHASE_SALT, _AHEAD_SALT = 5001, 5002, 5003
-_DRIFT_C = 2.0
-"""How far a household lets its home drift, with the slider in the middle. Its ends double and halve this."""
 _AHEAD_C = 1.0
 _CLEAR_OF_OTHER_SETPOINT_C = 0.75
 
@@ -36,10 +35,12 @@ def respond(home: Response) -> None:
 
     # How far the home is on the uncomfortable side of its setpoint.
     gap_c = np.where(mode == COOL, indoor_c - hvac.cooling_setpoint_c, hvac.heating_setpoint_c - indoor_c)
-    waits = listening & hvac.present & ~cheap & (home.own_mode != OFF) & (gap_c < roster.derived(_drift_c))
+    waits = listening & hvac.present & ~cheap & (home.own_mode != OFF) & (gap_c < roster.derived(drift_c))
     in_season = np.where(mode == COOL, home.outdoor_c > indoor_c, home.outdoor_c < indoor_c) & (mode != OFF)
     runs_ahead = listening & cheap & dear_soon & in_season & (gap_c > -roster.derived(_ahead_c))
     runs_ahead &= (home.own_mode == OFF) & (rated_kw > 0) & hvac.present
+    if signals.setpoint_setback_c is not None:
+        signals.setpoint_setback_c[:, roster.enrolled("dapp") & ~listening] = 0
     if waits.any() or runs_ahead.any():
         commands = signals.commands("hvac")
         commands.power_kw[waits] = 0
@@ -99,10 +100,6 @@ def _ahead_s(roster: Roster) -> Floats:
 def _listening(roster: Roster) -> Bools:
     chance = uniform(mix(roster.hashes, roster.feeder.simulation.seed), _IGNORING_SALT)
     return roster.responsive("dapp") & (chance >= roster.feeder.dapp.ignoring_share)
-
-
-def _drift_c(roster: Roster) -> Floats:
-    return np.asarray(_DRIFT_C * 2 ** (1 - 2 * roster.comfort))
 
 
 def _ahead_c(roster: Roster) -> Floats:

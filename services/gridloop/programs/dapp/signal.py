@@ -4,6 +4,7 @@ import numpy as np
 
 from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.timegrid import HOUR_S, local_time
+from gridloop.programs.dapp.setbacks import setback_c
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
@@ -16,12 +17,18 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
         local = local_time(now, feeder.timezone)
         signals.price_usd_mwh[enrolled] = time_of_use_ratio(local.hour) * flat_usd_mwh
         signals.expires_at[enrolled] = now - local.minute * 60 - local.second + HOUR_S
+        if roster.hvac.any_takes_setpoints and time_of_use_ratio(local.hour) > 1:
+            signals.set_back_setpoints(np.where(enrolled, setback_c(roster), 0.0))
         return
     for profiles in decisions.of(PowerProfiles):
         if profiles.interval_start <= now < profiles.expires_at:
             slot = (now - profiles.interval_start) // profiles.step_s
             rows = np.arange(roster.size)[roster.rows(profiles.home_ids)]
             limit_kw = profiles.limit_kw[enrolled[rows], slot]
+            if roster.hvac.any_takes_setpoints:
+                shifting = np.zeros(roster.size, dtype=bool)
+                shifting[rows] = profiles.store_kw[:, slot] < 0
+                signals.set_back_setpoints(np.where(shifting & enrolled, setback_c(roster), 0.0))
             rows = rows[enrolled[rows]]
             signals.limit_kw[rows] = limit_kw
             signals.price_usd_mwh[rows] = feeder.dapp.low_ratio * flat_usd_mwh

@@ -7,6 +7,7 @@ from operator import attrgetter
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import total
 from gridloop.contracts.market import LoadForecast, LocalPrice
 from gridloop.contracts.readings import FeederReading
@@ -16,12 +17,15 @@ from gridloop.programs.market.book import awards, divisible, lots, offers, to_bu
 from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.curve import Demand, Range
 from gridloop.programs.market.guard import Guard
+from gridloop.programs.market.setpoints import Held, SetpointRound
 from gridloop.programs.market.supply import Supply, clear_feeder, ration, supply_price
 from gridloop.runtime.processor import OutputGauge, Processor, Step
 
 STALE_PRICE_S = HOUR_S // 2
 _MARGIN_FOR_CONTROLS = 0.5
 """Of the forecast's margin, the part that the guard keeps free for a control group that cycles at will."""
+_NOISE_UNDER_LIMIT, _NOISE_UNDER_GUARD = 1.5, 2.0
+"""The room that is kept for thermostats that cycle about their setpoints, in standard deviations."""
 _STAND_INS = {
     "feeder-limits": "feeder-limits: the last known limit",
     "bids": "bids: those that had arrived",
@@ -33,6 +37,7 @@ class MarketState(Struct):
     head: FeederReading | None = None
     bid_range: Range = field(default_factory=Range)
     guard: Guard = field(default_factory=Guard)
+    thermostats: Added[Held | None] = None
 
 
 class Market(Processor[MarketState]):
@@ -74,9 +79,15 @@ class Market(Processor[MarketState]):
         missing = [stand_in for topic, stand_in in _STAND_INS.items() if topic in step.missing]
         unresponsive_kw, margin_kw = self._unresponsive(step, missing)
         wholesale_usd_mwh, age_s = _wholesale(step, missing)
+        book = devices = valid_bids(step)
+        thermostats = self._thermostats(step, wholesale_usd_mwh)
+        other_kw, other_margin_kw = unresponsive_kw, margin_kw
+        if thermostats:
+            book = [*devices, *thermostats.book]
+            unresponsive_kw += thermostats.bias_kw
+            margin_kw = math.hypot(margin_kw, _NOISE_UNDER_LIMIT * thermostats.noise_kw)
         supply = _supply(step, wholesale_usd_mwh, unresponsive_kw, margin_kw)
 
-        book = valid_bids(step)
         prices, power_kw = to_buy(book)
         draw_lots = partial(lots, book, step.roster, start)
         cleared = clear_feeder(
@@ -92,27 +103,33 @@ class Market(Processor[MarketState]):
             flat_usd_mwh = step.feeder.tariff.flat_rate_usd_mwh
             # A cautious guess is no peak that the homes have had, so the guard must not remember it.
             guessed_kw = self.state.forecast.guessed_kw if self.state.forecast else 0.0
-            usual_other_kw, spare_kw = unresponsive_kw - guessed_kw, 0.0
-            if market_day(step.roster, start).any_held_back:
+            usual_other_kw, spare_kw = other_kw - guessed_kw, 0.0
+            if thermostats or market_day(step.roster, start).any_held_back:
                 usual_other_kw = self.state.guard.smoothed_kw(usual_other_kw)
-                spare_kw = _MARGIN_FOR_CONTROLS * margin_kw
+                spare_kw = _MARGIN_FOR_CONTROLS * other_margin_kw
             usual_peak_kw = self.state.guard.ceiling_kw(start, usual_other_kw, book, flat_usd_mwh)
             guard_kw = max(usual_peak_kw + guessed_kw, settings.known_peak_kw)
             room_kw = guard_kw - unresponsive_kw - spare_kw
+            if thermostats:
+                room_kw -= _NOISE_UNDER_GUARD * thermostats.noise_kw
+                room_kw = max(room_kw, thermostats.recovery_room_kw(book))
             if settings.ramp_share is not None:
                 room_kw = min(
                     room_kw, self.state.guard.most_after_rise_kw(settings.ramp_share * guard_kw, book)
                 )
             if awarded_kw > room_kw:
                 # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
-                winners = Orders(prices, bought_kw, divisible=divisible(book), lots=draw_lots())
+                ranks = thermostats.before_guard(prices) if thermostats else prices
+                winners = Orders(ranks, bought_kw, divisible=divisible(book), lots=draw_lots())
                 rationed = ration(winners, settings.price_cap_usd_mwh, room_kw + sold_kw)
                 bought_kw = rationed.awards_kw
                 awarded_kw = float(bought_kw.sum()) - sold_kw
                 guarded = rationed.denied_any
             self.state.guard.awarded_kw = None if settings.ramp_share is None else awarded_kw
 
-        step.outputs += awards(step, book, bought_kw, cleared.sold_kw)
+        step.outputs += awards(step, devices, bought_kw, cleared.sold_kw)
+        if thermostats:
+            step.outputs += thermostats.awards(bought_kw)
         demand = Demand(prices, power_kw, settings.price_cap_usd_mwh)
         step.emit(
             LocalPrice(
@@ -137,6 +154,13 @@ class Market(Processor[MarketState]):
                 entropy=demand.entropy(self.state.bid_range, start),
             )
         )
+
+    def _thermostats(self, step: Step, wholesale_usd_mwh: float) -> SetpointRound | None:
+        if not step.roster.hvac.any_takes_setpoints:
+            return None
+        self.state.thermostats = self.state.thermostats or Held()
+        price_usd_mwh = supply_price(wholesale_usd_mwh, step.feeder.market.loss_markup)
+        return SetpointRound(self.state.thermostats, step, price_usd_mwh)
 
     def _unresponsive(self, step: Step, missing: list[str]) -> tuple[float, float]:
         """The load that does not bid and its margin, in kW. What stood in for them joins ``missing``."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloop.contracts.arrays import Bools
-from gridloop.contracts.market import Awards, LocalPrice
+from gridloop.contracts.market import Awards, LocalPrice, SetpointAwards
 from gridloop.programs.market.control_group import FEWEST_HOMES, market_day, measured_homes
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, cents, flat_rate
@@ -35,6 +35,11 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
         )
         if awards.mode is not None:
             commands.mode[rows] = awards.mode
+    for held in decisions.of(SetpointAwards):
+        if signals.setpoints_c is None:
+            signals.setpoints_c = np.full((2, roster.size), np.nan)
+        pair_c = np.stack([held.heating_setpoint_c, held.cooling_setpoint_c])
+        signals.setpoints_c[:, roster.rows(held.home_ids)] = np.where(pair_c == 0, np.nan, pair_c)
     today = market_day(roster, now)
     if today.any_held_back:
         signals.clear(today.held_back)
@@ -56,6 +61,8 @@ def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signa
         sentences.append("Power is scarce on the grid.")
     if price.guarded:
         sentences.append("Devices are starting in turn, so that they make no new peak.")
+    if roster.hvac.takes_setpoints[row]:
+        sentences.append(_held_words(signals, row))
     for device, commands in sorted(signals.devices.items(), key=lambda entry: (entry[0] != "hvac", entry[0])):
         if np.isnan(power_kw := float(commands.power_kw[row])):
             continue
@@ -74,6 +81,18 @@ def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signa
             doing = drawing if power_kw > 0 else giving if power_kw < 0 else waiting
             sentences.append(f"Your {device.replace('_', ' ')} {doing}.")
     return " ".join(sentences)
+
+
+def _held_words(signals: Signals, row: int) -> str:
+    pair_c = (np.nan, np.nan) if signals.setpoints_c is None else signals.setpoints_c[:, row]
+    held = [
+        f"{verb} to {setpoint_c * 1.8 + 32:.0f} °F"
+        for verb, setpoint_c in zip(("heat", "cool"), pair_c, strict=True)
+        if not np.isnan(setpoint_c)
+    ]
+    if not held:
+        return "Your thermostat is at your own setpoints."
+    return f"For now, your thermostat is set to {' and '.join(held)}."
 
 
 def rate(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> Rate | None:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.priority import COLORS, ServiceLevels
 from gridloop.programs.priority.strips import Strips, served_homes, turns
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
+
+_OTHER_KW = 0.3
+"""What a home is taken to need beside heating and cooling."""
 
 
 class Subscribers:
@@ -25,6 +29,16 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
         served_kw = (subscribers.strips.power_kw * served).sum(axis=0)
         np.copyto(signals.limit_kw, served_kw, where=subscribers.homes)
         signals.expires_at[subscribers.homes] = levels.expires_at
+        if roster.hvac.any_takes_setpoints:
+            interrupted = subscribers.homes & (served_kw < subscribers.strips.power_kw.sum(axis=0))
+            signals.set_back_setpoints(_setback_c(roster, interrupted, served_kw))
+
+
+def _setback_c(roster: Roster, interrupted: Bools, served_kw: Floats) -> Floats:
+    """A unit that no longer fits under the strips that are served is set back as far as the home allows."""
+    hvac = roster.hvac
+    fits = np.stack([hvac.heating_kw, hvac.cooling_kw]) + _OTHER_KW <= served_kw
+    return np.where(interrupted & ~fits, hvac.max_temperature_c - hvac.min_temperature_c, 0.0)
 
 
 def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:

@@ -21,6 +21,8 @@ class Exposure:
         self._at_setpoint_usd_mwh = tariff.comfort_worth_usd_mwh
         self._credit_share = roster.feeder.market.credit_share
         self._credited = roster.derived(with_credit)
+        self.faced_share: Floats = np.where(self._credited, self._credit_share, 1.0)
+        """Of a change in the local price, the part that reaches each household."""
         self.needs_outlook = bool(self._credited.any())
 
     def bid_usd_mwh(self, worth_usd_mwh: Floats, outlook: Outlook | None) -> Floats:

@@ -215,8 +215,7 @@ class BidRule:
         """For heating and for cooling, the weight of the price ahead in the bid."""
         if ahead_c != self._stored_at_c:
             free_c = self._free_change_c(self.tastes.comfort_c, ahead_c)
-            duty = free_c / self._against_c + _UNFORESEEN_DUTY
-            shares = np.minimum(np.maximum(duty, 0.0), _NEEDED_DUTY) * (_STORED_SHARE / _NEEDED_DUTY)
+            shares = stored_share(free_c / self._against_c)
             self._stored_shares = shares[0], shares[1]
             self._stored_at_c = ahead_c
         return self._stored_shares
@@ -230,6 +229,11 @@ class BidRule:
         deviations = (indoor_c - setpoint_c) * np.where(heats, heating, cooling)
         price: Floats = mean + max(deviation, _LEAST_DEVIATION_USD_MWH) * deviations
         return price
+
+
+def stored_share(duty: Floats) -> Floats:
+    """The weight of the price ahead in the bid of a unit that is expected to run this share of the time."""
+    return np.minimum(np.maximum(duty + _UNFORESEEN_DUTY, 0.0), _NEEDED_DUTY) * (_STORED_SHARE / _NEEDED_DUTY)
 
 
 def _ramp_slopes(roster: Roster) -> tuple[Floats, Floats]:

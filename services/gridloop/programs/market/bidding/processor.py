@@ -7,8 +7,9 @@ from gridloop.contracts import topics
 from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import any_of, total
 from gridloop.contracts.market import Bids
-from gridloop.contracts.readings import DeviceReadings, HvacReadings
+from gridloop.contracts.readings import DeviceReadings, HvacReadings, ThermostatReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.programs.market.bidding import setpoints
 from gridloop.programs.market.bidding.exposure import Exposure
 from gridloop.programs.market.bidding.first_days import LEARNING_S, FirstDays
 from gridloop.programs.market.bidding.fleets import Reports, fleet_bidders
@@ -28,6 +29,7 @@ class BiddingState(Struct):
     prices: PriceMemory = field(default_factory=PriceMemory)
     devices: dict[str, Reports] = field(default_factory=dict)
     first_days: Added[FirstDays | None] = None
+    thermostats: Added[setpoints.Observed | None] = None
 
 
 class Bidder(Processor[BiddingState]):
@@ -63,6 +65,13 @@ class Bidder(Processor[BiddingState]):
                 state.window.take(readings, roster)
             elif readings.device in bidders:
                 bidders[readings.device].take(state.devices[readings.device], readings)
+        if roster.hvac.any_takes_setpoints:
+            state.thermostats = state.thermostats or setpoints.Observed()
+            state.thermostats.grow(roster.size)
+            for thermostats in sorted(step.of(ThermostatReadings), key=lambda each: each.end):
+                state.thermostats.take(thermostats, roster)
+        else:
+            state.thermostats = None
         if step.feeder.market.bidding == "forward":
             state.prices.take(step.messages)
             state.latest.follow_mass()
@@ -78,6 +87,7 @@ class Bidder(Processor[BiddingState]):
         if (
             feeder.market.bidding == "myopic"
             and not bidders
+            and not state.thermostats
             and not step.roster.derived(Exposure).needs_outlook
         ):
             self._bid_for_hvac(step, None)
@@ -87,7 +97,10 @@ class Bidder(Processor[BiddingState]):
         outlook = Outlook(
             state.prices, feeder, step.interval_start, price_usd_mwh=price, weather=step.weather
         )
-        self._bid_for_hvac(step, outlook)
+        if not step.roster.hvac.takes_setpoints.all():
+            self._bid_for_hvac(step, outlook)
+        if state.thermostats:
+            setpoints.bid(state.thermostats, outlook, step)
         for kind, bidder in bidders.items():
             bidder.bid(state.devices[kind], outlook, step)
 
@@ -108,7 +121,8 @@ class Bidder(Processor[BiddingState]):
         day = market_day(roster, start)
         if day is not self._day:
             self._day = day
-            self._bidders = day.bidders & roster.hvac.present & ~roster.hvac.bids_itself
+            relays = roster.hvac.present & ~roster.hvac.takes_setpoints
+            self._bidders = day.bidders & relays & ~roster.hvac.bids_itself
             self._blocks = roster.blocks(self._bidders)
         blocks = self._blocks
         recent = start - STALE_S

@@ -1,6 +1,7 @@
 """Forecasts the load that does not bid: the feeder's, as read or estimated, less the market's devices."""
 
 import math
+from itertools import groupby
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gridloop.contracts.arrays import total
 from gridloop.contracts.load_estimate import MARGIN_DEVIATIONS, LoadEstimate
 from gridloop.contracts.market import LoadForecast
 from gridloop.contracts.readings import DeviceReadings, FeederReading
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S, QUARTER_S
 from gridloop.forecast.estimate.processor import estimate_of
 from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.forecast.load import LoadModel, normal_factor
@@ -66,13 +67,20 @@ class LoadForecaster(Processor[ForecasterState]):
         state, roster, risk = self.state, step.roster, step.feeder.market.overload_risk
         state.waiting = state.waiting or Waiting()
         state.waiting.take(step)
+        loads_kw: dict[int, float] = {}
         for start, reports in state.waiting.finished(step, needs_head=not estimated):
             bidders = market_day(roster, start).bidders
             if reports.head_kw is not None:
-                state.learn(start, reports.head_kw - reports.devices_kw(bidders), risk)
+                loads_kw[start] = reports.head_kw - reports.devices_kw(bidders)
             elif estimated:
                 state.other_devices = state.other_devices or LoadModel()
                 state.other_devices.learn(start, reports.devices_kw(roster.active & ~bidders), risk)
+        # Run time does not say when in its quarter-hour a unit ran, so only the mean of the rest is known.
+        for _, quarter in groupby(loads_kw, lambda start: start // QUARTER_S):
+            starts = list(quarter)
+            mean_kw = math.fsum(loads_kw[start] for start in starts) / len(starts)
+            for start in starts:
+                state.learn(start, mean_kw, risk)
 
     def _from_head(self, step: Step) -> LoadForecast:
         model, start = self.state, step.interval_start

@@ -10,7 +10,7 @@ from gridloop.comfort.thermal import ThermalModel
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.enrolment import Simulation
 from gridloop.contracts.message import Message
-from gridloop.contracts.readings import DeviceReadings, HvacReadings, MeterReadings
+from gridloop.contracts.readings import DeviceReadings, HvacReadings, MeterReadings, SimulatedThermostats
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S
 from gridloop.replay.comfort import ComfortLog
 from gridloop.replay.driver import play_embedded
@@ -52,12 +52,15 @@ def survey(inputs: Inputs, number: int) -> Survey:
     other_kw, devices_kw = np.zeros((2, len(starts), roster.size))
 
     def listen(message: Message) -> None:
-        if not isinstance(message, MeterReadings | DeviceReadings) or message.interval_start not in row_of:
+        if (
+            not isinstance(message, MeterReadings | DeviceReadings | SimulatedThermostats)
+            or message.interval_start not in row_of
+        ):
             return
         row, columns = row_of[message.interval_start], roster.rows(message.home_ids)
         if isinstance(message, MeterReadings):
             other_kw[row, columns] += message.energy_kwh / INTERVAL_H
-        elif isinstance(message, HvacReadings):
+        elif isinstance(message, HvacReadings | SimulatedThermostats):
             other_kw[row, columns] -= message.power_kw
             comfort.take(row, message)
         else:

@@ -1,0 +1,58 @@
+"""The setpoints in a signal, for thermostats that take them."""
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from gridloop.contracts.arrays import Bools, Floats
+from gridloop.contracts.controls import OwnSetpoints
+from gridloop.runtime.homes.roster import Roster, grown
+from gridloop.runtime.homes.setpoints import LEAST_WRITES, differs, holds, refilled, set_back
+from gridloop.signals.feeder import Signals
+
+
+def reported_setpoints_c(roster: Roster) -> Floats:
+    """Each household's own pair as its thermostat last reported it, and NaN before the first report."""
+    own_c = np.full((2, roster.size), np.nan)
+    for own in roster.controls(OwnSetpoints):
+        own_c[:, roster.row_of[own.home_id]] = own.heating_setpoint_c, own.cooling_setpoint_c
+    return own_c
+
+
+def bridged(present: Signals, before: Signals, homes: Bools) -> Signals:
+    """The setbacks and setpoints of the present, but those of the interval before for some homes."""
+
+    def chosen(now: Floats | None, earlier: Floats | None, nothing: float) -> Floats:
+        empty = np.full((2, len(homes)), nothing)
+        return np.where(homes, empty if earlier is None else earlier, empty if now is None else now)
+
+    return replace(
+        present,
+        setpoints_c=chosen(present.setpoints_c, before.setpoints_c, np.nan),
+        setpoint_setback_c=chosen(present.setpoint_setback_c, before.setpoint_setback_c, 0.0),
+    )
+
+
+class WriteBudget(Struct):
+    """Turns programs' setbacks into setpoints, and leaves out the changes for which no write is left."""
+
+    held_c: Floats = field(default_factory=lambda: np.zeros((2, 0)))
+    writes: Floats = field(default_factory=lambda: np.zeros(0))
+    counted_at: int = 0
+
+    def setpoints_c(self, signals: Signals, own_c: Floats, roster: Roster, now: int) -> Floats:
+        """The pair that each home is to hold. A program that names setpoints keeps to the budget itself."""
+        hvac = roster.hvac
+        setback_c = np.broadcast_to(signals.setback_c, own_c.shape)
+        if signals.setpoint_setback_c is not None:
+            setback_c = np.maximum(setback_c, signals.setpoint_setback_c)
+        held_c = grown(self.held_c, roster.size, np.nan)
+        if setback_c.any() or holds(held_c).any():
+            wanted_c = np.where(hvac.takes_setpoints, set_back(own_c, setback_c, hvac), np.nan)
+            writes = refilled(grown(self.writes, roster.size, np.nan), max(now - self.counted_at, 0), hvac)
+            written = differs(wanted_c, held_c) & ((writes >= LEAST_WRITES) | ~holds(wanted_c))
+            held_c = np.where(written, wanted_c, held_c)
+            self.held_c, self.writes, self.counted_at = held_c, writes - written, now
+        if signals.setpoints_c is None:
+            return held_c
+        return np.where(holds(signals.setpoints_c), signals.setpoints_c, held_c)
