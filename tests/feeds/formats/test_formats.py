@@ -376,3 +376,16 @@ def test_class_profiles_give_the_residential_classes_unless_another_is_named(run
 def test_a_day_of_smart_meter_texas_whose_places_do_not_fit_is_refused(refusal):
     day = {"DT": "08/04/2025", "RT": "C", "RD": ",".join([".5-A"] * 100)}
     assert "do not fit a day of 96 quarters" in refusal(json.dumps({"esiid": "1", "energyData": [day]}))
+
+
+@pytest.mark.parametrize("flows", [("Delivered", "Received"), ("Received", "Delivered")])
+def test_edisons_export_is_taken_from_import_whichever_section_is_first(rows, flows):
+    content = "".join(
+        f'"Data for period starting: {day} 00:00:00  for 24 hours"\n'
+        f"Energy  {flow} time period,Usage {flow}(Real energy in kilowatt-hours),Reading quality\n"
+        f'"{day} 12:00:00\xa0to {day} 12:15:00","{2 if flow == "Received" else 0.5}",""\n\n'
+        for day in ("2023-12-01", "2023-12-02")
+        for flow in flows
+    )
+    found = rows(content, "--timezone", "America/Los_Angeles")
+    assert found == ["f0,2023-12-01T20:00:00Z,-1.5", "f0,2023-12-02T20:00:00Z,-1.5"]

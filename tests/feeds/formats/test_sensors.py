@@ -86,3 +86,10 @@ def test_a_register_may_fall_by_export_and_a_new_one_costs_one_interval(rows):
 def test_a_large_load_that_climbs_all_morning_is_no_register(run):
     outcome = run(hourly("time,kwh", range(40_000, 70_000, 2500)))
     assert (len(outcome.out.split()), outcome.err) == (13, "")
+
+
+def test_a_sensor_of_export_never_passes_for_use_without_a_warning(run):
+    states = ("05:00", 1), ("06:00", 2), ("07:00", 4)
+    content = HISTORY + history("grid_import_energy", *states) + history("grid_export_energy", *states)
+    assert "also sensor.grid_export_energy, where the id says export" in run(content).err
+    assert "export" not in run(content, "--meter", "sensor.grid_import_energy").err

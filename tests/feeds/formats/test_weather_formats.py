@@ -80,3 +80,25 @@ def test_what_a_spreadsheet_made_ambiguous_in_a_weather_file_is_refused(refusal)
     assert "--date-order" in refusal("station,valid,tmpc\nAUS,02/11/2024 21:00,20")
     content = 'latitude,utc_offset_seconds\n30,"-18,000"\n\ntime,temperature_2m (°C)\n2025-08-04T13:00,9'
     assert "does not give its offset from UTC" in refusal(content)
+
+
+def test_a_ghcnh_code_means_what_its_source_says(rows):
+    cases = ("5|343", "5|223", "4|223", "C|223")
+    lines = (f"X|2025-09-04T1{hour}:00:00|30|{case}" for hour, case in enumerate(cases))
+    found = rows(
+        "STATION|DATE|temperature|temperature_Quality_Code|temperature_Source_Code\n" + "\n".join(lines)
+    )
+    assert found == ["2025-09-04T10:00:00Z,30.0", "2025-09-04T12:00:00Z,30.0"]
+
+
+def test_a_humidity_that_ghcnh_doubts_gives_way_to_the_dew_point(rows):
+    header = "DATE|temperature|temperature_Quality_Code|dew_point_temperature|relative_humidity"
+    found = rows(f"{header}|relative_humidity_Quality_Code\n2025-09-04T10:00:00|20|1|20|3|3")
+    assert found == ["2025-09-04T10:00:00Z,20.0,100.0"]
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("America/Chicago", 18), ("Etc/UTC", 13), ("UTC", 13)])
+def test_the_mesonets_zone_is_the_one_above_its_header(run, zone, hour):
+    titles = f"#DEBUG: Time Period   -> 2025-08-04 00:00:00+00:00\n#DEBUG: Time Zone     -> {zone}\n"
+    outcome = run(f"{titles}station,valid,tmpf\nAUS,2025-08-04 13:53,98.6\n", "--timezone", "America/Denver")
+    assert (outcome.out.splitlines()[1:], outcome.err) == ([f"2025-08-04T{hour}:53:00Z,37.0"], "")

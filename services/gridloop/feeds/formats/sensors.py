@@ -22,6 +22,7 @@ _QUANTITIES = {
     "power": "power|watts?|kw|w|demand",
     "other": "temperature|humidity|voltage|amps|frequency|factor|cost|price|gas|water|reactive|apparent",
 }
+_OUTFLOW = re.compile(r"export|produc(ed|tion)|generat(ed|ion)|return|yield|to_grid|feed_?in", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+\u2212]?[\d., ]*\d(e[-+]?\d+)?", re.IGNORECASE)
 _MOST_KW = 50
 """No home's mean is higher, so a sensor that would give more counts in Wh or W."""
@@ -127,6 +128,11 @@ def _chosen_sensors(table: Table, states: Batch) -> tuple[Bools, bool]:
         raise InputError(f"{cause}. To read one, {settle('--meter ID and its --unit')}", file=table.file)
     if others := [name for name in sensors if name not in chosen]:
         warn(f"{table.file}: left out {listing(others, 5)}, as not sensors of {wanted}")
+    if outflows := [name for name in chosen if _OUTFLOW.search(name)]:
+        warn(
+            f"{table.file}: each sensor is read as one home's use, also {listing(outflows, 5)}, where the id "
+            f"says export or generation; to read another alone, {settle('--meter ID')}"
+        )
     return np.isin(states.name_index, [states.names.index(name) for name in chosen]), wanted == "power"
 
 

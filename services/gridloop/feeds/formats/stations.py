@@ -1,11 +1,12 @@
 """Weather stations' reports: NOAA's ISD, ISD-Lite, LCD and GHCNh, and the Iowa Environmental Mesonet's."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, HOUR_S
 from gridloop.feeds.formats.batch import Batch
@@ -31,6 +32,8 @@ LCD_TEMPERATURE = "HourlyDryBulbTemperature"
 
 _DOUBTED = ["2", "3", "6", "7"]  # NOAA's quality codes for suspect and erroneous values
 _ACCEPTED = ["", *"01459ACIMPRU"]  # GHCNh adds a letter of its own for each check that a value can fail
+# These sources have a scale of their own, on which 5 means removed and any letter is a failed check.
+_OTHER_SOURCES, _ACCEPTED_OF_OTHERS = ("220", "221", "222", "223", "347", "348"), ("", "0", "1", "4")
 _METAR_TIME = r"\b\d\d([012]\d)([0-5]\d)Z\b"
 _EL_PASO_FROM = -104.9  # the longitude west of which Texas keeps Mountain time
 
@@ -49,9 +52,8 @@ def _reports(name: str, table: Table, time: Ints, values: Floats) -> Batch:
     return batch.rows(~np.isnan(values[:, 0]))
 
 
-def _humidity(table: Table, column: str, temperature_c: Floats, dew_point_c: Floats) -> Floats:
+def _humidity(reported: Floats, temperature_c: Floats, dew_point_c: Floats) -> Floats:
     """As reported, or else from the dew point."""
-    reported = table.measured(column)
     return np.where(np.isnan(reported), humidity_pct(temperature_c, missing_from(dew_point_c, 90)), reported)
 
 
@@ -108,14 +110,20 @@ def read_isd_lite(source: Source) -> Batch:
 
 
 def _accepted(table: Table, column: str) -> Floats:
-    sound = table.matches(f"{column}_Quality_Code", lambda code: code.removesuffix(".0") in _ACCEPTED)
+    def among(field: str, codes: Sequence[str]) -> Bools:
+        return table.matches(f"{column}_{field}_Code", lambda code: code.removesuffix(".0") in codes)
+
+    sound = np.where(
+        among("Source", _OTHER_SOURCES), among("Quality", _ACCEPTED_OF_OTHERS), among("Quality", _ACCEPTED)
+    )
     return np.where(sound, missing_from(table.measured(column), 999), np.nan)
 
 
 def read_ghcnh(table: Table) -> Batch:
     """ISD's successor, in Celsius and UTC."""
     temperature_c = _accepted(table, "temperature")
-    humidity = _humidity(table, "relative_humidity", temperature_c, _accepted(table, "dew_point_temperature"))
+    dew_point_c = _accepted(table, "dew_point_temperature")
+    humidity = _humidity(_accepted(table, "relative_humidity"), temperature_c, dew_point_c)
     if table.has("DATE"):
         time = table.stamps("DATE").seconds
     else:
@@ -168,7 +176,7 @@ def read_lcd(table: Table) -> Batch:
     air, dew = table.measured(LCD_TEMPERATURE), table.measured("HourlyDewPointTemperature")
     unit = _lcd_unit(table, air, dew)
     temperature_c = celsius(air, unit)
-    humidity = _humidity(table, "HourlyRelativeHumidity", temperature_c, celsius(dew, unit))
+    humidity = _humidity(table.measured("HourlyRelativeHumidity"), temperature_c, celsius(dew, unit))
     stamps = table.stamps("DATE")
     time = stamps.seconds
     if not table.in_utc("DATE", stamps):
@@ -177,7 +185,7 @@ def read_lcd(table: Table) -> Batch:
 
 
 def _mesonet_times(table: Table) -> Ints:
-    """Whoever downloads the file chooses its zone, which only the raw reports show."""
+    """Whoever downloads the file chooses its zone, which the raw reports or a line above may show."""
     column = next((name for name in table.columns if re.match(r"valid\b", name, re.IGNORECASE)), "valid")
     stamps = table.stamps(column)
     if table.in_utc(column, stamps) or not len(table):
@@ -186,7 +194,8 @@ def _mesonet_times(table: Table) -> Ints:
     if offsets_s.count():
         every_offset_s: Ints = offsets_s.forward_fill().backward_fill().cast(pl.Int64).to_numpy()
         return stamps.seconds - every_offset_s
-    timezone = zone_named(column)
+    titles = (" ".join(row) for row in table.sheet.above)
+    timezone = zone_named(column) or zone_named(next((t for t in titles if "timezone" in key(t)), ""))
     if timezone is None:
         timezone = table.options.timezone or "UTC"
         if table.options.timezone != "UTC":
@@ -202,6 +211,6 @@ def read_mesonet(table: Table) -> Batch:
     column = f"tmp{unit}"
     table = table.where(~np.isnan(table.measured(column)))
     temperature_c = celsius(table.measured(column), unit)
-    humidity = _humidity(table, "relh", temperature_c, celsius(table.measured(f"dwp{unit}"), unit))
+    humidity = _humidity(table.measured("relh"), temperature_c, celsius(table.measured(f"dwp{unit}"), unit))
     values = _values(table, column, temperature_c, humidity)
     return _reports("Iowa Mesonet", table, _mesonet_times(table), values)

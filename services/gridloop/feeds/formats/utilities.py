@@ -18,7 +18,7 @@ from gridloop.feeds.tables.sheets import key
 from gridloop.feeds.tables.table import Table, listing
 
 NOT_ELECTRICITY = "download the electricity meter's data"
-PERIOD_COLUMNS = ("Energy consumption time period", "Energy Delivered time period")
+PERIOD_COLUMNS = tuple(f"Energy {flow} time period" for flow in ("consumption", "Delivered", "Received"))
 PERIOD_START, PERIOD_END = "Energy Consumption time Period Start", "Energy Consumption time Period End"
 
 _KWH_PER_UNIT = {"kwh": 1.0, "wh": 0.001, "mwh": 1000.0}
@@ -104,11 +104,15 @@ def read_green_button_csv(table: Table) -> Batch:
 
 def _received(table: Table) -> Bools:
     """The rows of export. A home with solar has two sections for each day, each under a title of its own."""
-    received, found = False, []
+    # Titles that repeat the header are gone from the rows.
+    received = first = table.has(PERIOD_COLUMNS[-1])
+    found = []
     for row in table.sheet.frame.cast(pl.String).iter_rows():
         words = key("".join(cell or "" for cell in row))
-        if "timeperiod" in words or "dataforperiod" in words:
+        if "timeperiod" in words:
             received = "received" in words
+        elif "dataforperiod" in words:
+            received = first
         found.append(received)
     return np.array(found, dtype=bool)
 
