@@ -125,3 +125,26 @@ def test_a_report_credits_open_meteo_for_downloaded_weather_and_for_no_other(out
         files = ("--prices", "got/prices.csv", "--weather", weather)
         assert cli("replay", *files, "--homes", 2, "--programs", "flat", "--out", "out").code == 0
         assert ("https://open-meteo.com/" in Path("out/report.html").read_text()) == credited
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "hedge backtest --prices prices.csv --out out",
+        "forecast meters.csv --report out/report.html",
+        "dapp evaluate meters.csv --limit-kw 9 --report out/report.html",
+        "market sweep --prices prices.csv --homes 2 --limit-shares 0.8,1 --to 2021-08-09 --out out",
+    ],
+)
+def test_every_other_report_that_uses_its_weather_credits_open_meteo(cli, command):
+    for name, header, row in (
+        ("prices", "price_usd_mwh", "30"),
+        ("meters", "meter_id,kwh", "a,1"),
+        ("weather", "temperature_c,source", "30,Open-Meteo"),
+    ):
+        time = "time_utc" if name == "weather" else "interval_start_utc"
+        lines = (f"{datetime.fromtimestamp(hour, UTC).isoformat()},{row}\n" for hour in HOURS)
+        Path(f"{name}.csv").write_text(f"{time},{header}\n" + "".join(lines))
+    outcome = cli(*command.split(), "--weather", "weather.csv")
+    assert outcome.code == 0, outcome.err
+    assert "https://open-meteo.com/" in Path("out/report.html").read_text()

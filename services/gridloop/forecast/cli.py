@@ -70,7 +70,7 @@ def forecast(
         write_table(result.next_day, out)
         remark(f"Wrote the forecast for the day after {result.last} to {out}")
     if report:
-        write_page(forecast_page(result), report)
+        write_page(forecast_page(result), report, days.weather.credit if days.weather else None)
         remark(f"Report: {report}")
     if as_json:
         print_json(result.summary())

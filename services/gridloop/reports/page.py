@@ -39,15 +39,16 @@ class Page:
     """Stands between the verdict and the sections."""
 
 
-def render(page: Page) -> str:
+def render(page: Page, credit: str | None = None) -> str:
     templates = Environment(
         loader=PackageLoader("gridloop.reports"), autoescape=True, undefined=StrictUndefined
     )
     templates.tests["chart"] = lambda block: isinstance(block, Chart)
     plotly_js = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    return templates.get_template("page.html").render(page=page, plotly_js=plotly_js)
+    return templates.get_template("page.html").render(page=page, credit=credit, plotly_js=plotly_js)
 
 
-def write_page(page: Page, path: Path) -> None:
+def write_page(page: Page, path: Path, credit: str | None = None) -> None:
+    """``credit`` is what the licence of the data asks to be shown. It closes the page."""
     with replacing(path) as draft:
-        draft.write_text(render(page), encoding="utf-8")
+        draft.write_text(render(page, credit), encoding="utf-8")

@@ -148,7 +148,7 @@ def evaluate(
         write_table(result.table(), out)
         remark(f"Wrote the limits to {out}")
     if report:
-        write_page(evaluation_page(result, home), report)
+        write_page(evaluation_page(result, home), report, days.weather.credit if days.weather else None)
         remark(f"Report: {report}")
     if as_json:
         print_json(result.summary())

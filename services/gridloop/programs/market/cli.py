@@ -247,7 +247,7 @@ def sweep(
             warn(remark)
         result = limit_sweep.sweep(inputs, programs, shares, upgrade, in_processes)
     if out:
-        write_page(sweep_page(result), out / "report.html")
+        write_page(sweep_page(result), out / "report.html", inputs.history.weather.credit)
         output.remark(f"Report: {out / 'report.html'}")
     if json:
         output.print_json(result)

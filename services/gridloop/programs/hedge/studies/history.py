@@ -61,6 +61,7 @@ class PriceHistory:
     """Each quarter-hour's place in ``days``."""
     day_end: Ints
     gaps: list[Gap]
+    weather_credit: str | None = None
 
     @cached_property
     def counted_days(self) -> list[date]:
@@ -182,6 +183,7 @@ def align(
         day=day,
         day_end=bounds[day, 1],
         gaps=gaps,
+        weather_credit=weather.credit,
     )
 
 

@@ -38,7 +38,7 @@ _CATEGORIES = {"xaxis": {"type": "category"}}
 
 
 def write_backtest(review: Review, folder: Path) -> None:
-    write_page(backtest_page(review), folder / "report.html")
+    write_page(backtest_page(review), folder / "report.html", review.history.weather_credit)
     write_table(review.events.table(), folder / "events.csv")
     with replacing(folder / "summary.json") as draft:
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(review.summaries[review.policy])) + b"\n")
