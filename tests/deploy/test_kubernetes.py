@@ -160,9 +160,8 @@ def test_the_optional_components_fit_production(tmp_path):
         assert port in pod["spec"]["containers"][0]["ports"]
 
     (rules,) = of_kind(resources, "PrometheusRule").values()
-    (lag,) = [
-        rule["record"] for group in rules["spec"]["groups"] for rule in group["rules"] if "record" in rule
-    ]
+    recorded = [rule.get("record", "") for group in rules["spec"]["groups"] for rule in group["rules"]]
+    (lag,) = [name for name in recorded if "lag" in name]
     scalers, workers = of_kind(resources, "ScaledObject"), of_kind(resources, "StatefulSet")
     assert (
         scalers.keys()

@@ -97,6 +97,10 @@ _TABLES = {
     "load_2017.csv": lambda day: _load(day).slice(24 * 20),
     "load.xlsx": _spreadsheet,
     "bids.csv": _bids,
+    "feeders.csv": lambda day: pl.DataFrame({"feeder_id": ["oak"], "settlement_point": ["LZ_NORTH"]}),
+    "homes.csv": lambda day: pl.DataFrame(
+        {"feeder_id": "oak", "home_id": ["1001", "1002"], "program": "market", "hvac.cooling_kw": 3.5}
+    ),
     "out/q3/events.csv": _events,
 }
 

@@ -1,6 +1,7 @@
 """What the rebound guard takes as usual while the homes' thermal models are still little more than a guess.
 
 A ceiling from such models can lie a third too low, which would keep every home warm through its first day.
+The higher ceiling leaves little room for a sudden rebound, so it needs `ramp_share`.
 """
 
 import numpy as np

@@ -45,7 +45,8 @@ class Bidder(Processor[BiddingState]):
     def observe(self, step: Step) -> None:
         state, roster, start = self.state, step.roster, step.interval_start
         if len(state.latest.until) < roster.size:
-            if not len(state.latest.until) and step.feeder.market.rebound_guard:
+            market = step.feeder.market
+            if not len(state.latest.until) and market.rebound_guard and market.ramp_share is not None:
                 state.first_days = FirstDays(until=start + LEARNING_S, steady_kw=np.zeros(roster.size))
             state.latest.grow(roster.size)
             state.window.grow(roster.size)
