@@ -17,6 +17,19 @@ def any_of(mask: Bools) -> bool:
     return 1 in mask.tobytes()
 
 
+def only_where(mask: Bools, values: Ints | int) -> Ints:
+    """``np.where(mask, values, 0)``, without a branch for each home that the processor cannot foresee."""
+    kept: Ints = mask.astype(np.int64) * values
+    return kept
+
+
+def unknown(size: int) -> Floats:
+    """``np.full(size, np.nan)``, in half the time for a few hundred homes."""
+    values = np.empty(size)
+    values.fill(np.nan)
+    return values
+
+
 def total(values: Floats) -> float:
     """The sum of the values. It rounds differently from ``values.sum()``, and digests depend on that."""
     return float(np.add.reduceat(values, _FROM_FIRST).item()) if len(values) else 0.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridloop.comfort import thermal
 from gridloop.comfort.preferences import Preferences, preferences
-from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings, SimulatedThermostats
+from gridloop.contracts.arrays import Floats, Ints, only_where
+from gridloop.contracts.readings import COOL, HEAT, HvacReadings, SimulatedThermostats
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S
 from gridloop.runtime.homes.roster import Roster
 
@@ -86,7 +86,7 @@ class ComfortLog:
     def _count_starts(self, mode: Ints) -> None:
         """Gas and resistance heat have no compressor. One that runs as the replay begins did not start."""
         compressing = (mode == COOL) | ((mode == HEAT) & self._roster.hvac.heat_pump)
-        now = np.where(compressing, mode, OFF)
+        now = only_where(compressing, mode)
         last = now[0] if self._compressor_mode is None else self._compressor_mode
         before = np.vstack([last, now[:-1]])
         self.compressor_starts += (compressing & (now != before)).sum(axis=0)

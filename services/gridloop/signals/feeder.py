@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Bools, Floats, Ints
+from gridloop.contracts.arrays import Bools, Floats, Ints, unknown
 from gridloop.contracts.chance import uniform
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Decision, Message, of_kind
@@ -73,8 +73,8 @@ class Signals(Struct):
     @classmethod
     def empty(cls, size: int) -> "Signals":
         return cls(
-            price_usd_mwh=np.full(size, np.nan),
-            limit_kw=np.full(size, np.nan),
+            price_usd_mwh=unknown(size),
+            limit_kw=unknown(size),
             setback_c=np.zeros(size),
             expires_at=np.zeros(size, dtype=np.int64),
         )
@@ -83,7 +83,7 @@ class Signals(Struct):
         """Those of one kind of device, which at first tell it nothing."""
         if device not in self.devices:
             size = len(self.expires_at)
-            self.devices[device] = Commands(np.full(size, np.nan), np.zeros(size, dtype=np.int64))
+            self.devices[device] = Commands(unknown(size), np.zeros(size, dtype=np.int64))
         return self.devices[device]
 
     def set_back_setpoints(self, setback_c: Floats) -> None:

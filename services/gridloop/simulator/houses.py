@@ -79,16 +79,20 @@ class Physics:
         self._from_outdoor = self._from_heat * b.envelope_kw_c
         self._from_sun = by_store(gained @ np.array([_SUN_TO_AIR, 1 - _SUN_TO_AIR])) * b.aperture_m2 / 1000
         self._weather: tuple[float, float] | None = None
+        self._inputs = tuple(np.empty_like(self._from_heat) for _ in range(3))
 
     def step(self, temperatures_c: Floats, outdoor_c: float, sun_w_m2: float, heat_kw: Floats) -> Floats:
         """``temperatures_c`` has a row for the air and one for the mass. ``heat_kw`` goes to the air."""
         if self._weather != (outdoor_c, sun_w_m2):
             self._weather = (outdoor_c, sun_w_m2)
             self._from_weather = self._from_outdoor * outdoor_c + self._from_sun * sun_w_m2
-        air_c, mass_c = temperatures_c[0], temperatures_c[1]
-        after: Floats = (
-            self._from_air * air_c + self._from_mass * mass_c + self._from_heat * heat_kw + self._from_weather
-        )
+        # Each input is copied to both rows, which is quicker than letting NumPy broadcast it.
+        air_c, mass_c, added_kw = self._inputs
+        air_c[...], mass_c[...], added_kw[...] = temperatures_c[0], temperatures_c[1], heat_kw
+        after: Floats = self._from_air * air_c
+        after += self._from_mass * mass_c
+        after += self._from_heat * added_kw
+        after += self._from_weather
         return after
 
 

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from gridloop.contracts import topics
 from gridloop.contracts.added import Added
-from gridloop.contracts.arrays import Floats, Ints, total
+from gridloop.contracts.arrays import Floats, Ints, any_of, total
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
@@ -108,7 +108,7 @@ class Simulator(Processor[SimulatorState]):
             if self._responding(roster):
                 self._respond(step, signals, equipment, around, spans)
             self._keep_waiting(step, signals)
-            if signals.setback_c.any():
+            if any_of(signals.setback_c != 0):
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
         if roster.hvac.any_takes_setpoints:
             state.setpoint_thermostats = state.setpoint_thermostats or SetpointThermostats()
@@ -149,7 +149,7 @@ class Simulator(Processor[SimulatorState]):
         state, homes, roster, start = self.state, self.state.homes, step.roster, step.interval_start
         commands = signals.devices.get("hvac")
         silent = signals.expires_at == 0
-        if state.waiting_until > start and silent.any():
+        if state.waiting_until > start and any_of(silent):
             silent &= homes.told_at + roster.derived(resume_delays_s) > start - INTERVAL_S
             silent &= (homes.told_kw == 0) & ~roster.protected & ~roster.opted_out
             if commands is not None:

@@ -4,7 +4,7 @@ own setpoints."""
 import numpy as np
 from msgspec import Struct, field
 
-from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
+from gridloop.contracts.arrays import Bools, Floats, Ints, any_of, only_where
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import HvacColumns, grown
@@ -14,6 +14,8 @@ HALF_BAND_C = 0.25
 CHANGEOVER_S = 1800
 """On its own, a thermostat rests this long between heating and cooling."""
 _LONG_AGO_S = 86_400
+_BAND_C_BY_MODE = np.full(3, HALF_BAND_C)
+_BAND_C_BY_MODE[OFF] = -HALF_BAND_C
 
 
 def _none() -> Ints:
@@ -31,8 +33,8 @@ class Thermostats(Struct):
 
     def switch(self, mode: Ints) -> None:
         """Spend one interval in these modes."""
-        self.unchanged_s = np.where(mode == self.mode, self.unchanged_s, 0) + INTERVAL_S
-        self.last_running_mode = np.where(mode == OFF, self.last_running_mode, mode)
+        self.unchanged_s = only_where(mode == self.mode, self.unchanged_s) + INTERVAL_S
+        self.last_running_mode = mode + only_where(mode == OFF, self.last_running_mode)
         self.mode = mode
 
 
@@ -50,13 +52,14 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:
     """What each thermostat would do if it were told nothing."""
     # A unit starts half a band beyond its setpoint, and runs until it is half a band past it the other way.
-    running = units.mode != OFF
-    band_c = np.where(running, HALF_BAND_C, -HALF_BAND_C)
-    wanted = np.zeros_like(units.mode)
-    wanted[indoor_c < setpoints.heating_c + band_c] = HEAT
-    wanted[indoor_c > setpoints.cooling_c - band_c] = COOL
-    rested = ~running & (units.unchanged_s >= CHANGEOVER_S)
-    wanted[_reverses(wanted, units.last_running_mode) & ~rested] = OFF
+    band_c = _BAND_C_BY_MODE[units.mode]
+    too_warm = indoor_c > setpoints.cooling_c - band_c
+    wanted = only_where(too_warm, COOL)
+    if any_of(too_cold := indoor_c < setpoints.heating_c + band_c):
+        wanted[too_cold & ~too_warm] = HEAT
+    if any_of(reverses := _reverses(wanted, units.last_running_mode)):
+        rested = (units.mode == OFF) & (units.unchanged_s >= CHANGEOVER_S)
+        wanted[reverses & ~rested] = OFF
     return wanted
 
 
@@ -65,12 +68,19 @@ def commanded_mode(
 ) -> Ints:
     """A command concerns electric power, so gas heat keeps to its thermostat."""
     if _all_commanded(indoor_c, setpoints, hvac, commands):
-        return np.where((commands.power_kw > 0) & ~(hvac.gas & (commands.mode == HEAT)), commands.mode, OFF)
+        return _told_mode(commands.mode, hvac, commands)
     own = own_mode(units, indoor_c, setpoints)
-    asked = np.where(commands.mode == OFF, own, commands.mode)
-    runs = (commands.power_kw > 0) & ~(hvac.gas & (asked == HEAT))
-    left_alone = np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT))
-    return np.where(left_alone, own, np.where(runs, asked, OFF))
+    unnamed = commands.mode == OFF
+    mode = _told_mode(
+        np.where(unnamed, own, commands.mode) if any_of(unnamed) else commands.mode, hvac, commands
+    )
+    np.putmask(mode, np.isnan(commands.power_kw) | (hvac.gas & (own == HEAT)), own)
+    return mode
+
+
+def _told_mode(asked: Ints, hvac: HvacColumns, commands: Commands) -> Ints:
+    burns_gas = hvac.gas & (asked == HEAT)
+    return only_where((commands.power_kw > 0) & ~burns_gas, asked)
 
 
 def _all_commanded(indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, commands: Commands) -> bool:
@@ -85,16 +95,21 @@ def _all_commanded(indoor_c: Floats, setpoints: Setpoints, hvac: HvacColumns, co
 def safe_mode(wanted: Ints, units: Thermostats, hvac: HvacColumns, indoor_c: Floats) -> Ints:
     """Nothing that a program asks for gets past this."""
     mode = wanted.copy()
-    mode[indoor_c < hvac.min_temperature_c] = HEAT
-    mode[indoor_c > hvac.max_temperature_c] = COOL
-    mode[_reverses(mode, units.mode)] = OFF
+    if any_of(too_cold := indoor_c < hvac.min_temperature_c):
+        mode[too_cold] = HEAT
+    if any_of(too_hot := indoor_c > hvac.max_temperature_c):
+        mode[too_hot] = COOL
+    if any_of(reverses := _reverses(mode, units.mode)):
+        mode[reverses] = OFF
     if hvac.longest_lock_s > INTERVAL_S:  # A shorter one is over by the next interval.
         locked = units.unchanged_s < np.where(units.mode == OFF, hvac.min_off_s, hvac.min_on_s)
         mode[locked] = units.mode[locked]
-    mode[~hvac.present] = OFF
+    if any_of(absent := ~hvac.present):
+        mode[absent] = OFF
     return mode
 
 
 def _reverses(mode: Ints, before: Ints) -> Bools:
     """Where one heats and the other cools."""
-    return np.asarray(mode * before == HEAT * COOL)
+    reverses: Bools = mode * before == HEAT * COOL
+    return reverses

@@ -5,7 +5,7 @@ from msgspec import Struct, field
 
 from gridloop.comfort import thermal
 from gridloop.comfort.preferences import SLIDER_RANGE, preferences, willingness_to_pay
-from gridloop.contracts.arrays import Bools, Floats, Ints, any_of
+from gridloop.contracts.arrays import Bools, Floats, Ints, any_of, only_where
 from gridloop.contracts.readings import COOL, HEAT, OFF, HvacReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H, INTERVAL_S
 from gridloop.programs.market.bidding.exposure import Exposure
@@ -137,7 +137,7 @@ class BidRule:
             too_warm_c += _MASS_SHARE * (latest.mass_c - indoor_c)
 
         # A home keeps to the mode that it is held in, unless it has reached a temperature limit.
-        heats = np.where(latest.held_mode == OFF, too_warm_c <= 0, latest.held_mode == HEAT)
+        heats = (latest.held_mode == HEAT) | ((latest.held_mode == OFF) & (too_warm_c <= 0))
         too_cold = indoor_c <= hvac.min_temperature_c
         too_hot = indoor_c >= hvac.max_temperature_c
         if self._half_deadband_c:
@@ -150,9 +150,10 @@ class BidRule:
                 indoor_c >= np.maximum(hvac.max_temperature_c - band_c, hvac.cooling_setpoint_c)
             )
         must_run = too_cold | too_hot
-        heats = (heats | too_cold) & ~too_hot
+        if any_must_run := any_of(must_run):
+            heats = (heats | too_cold) & ~too_hot
 
-        mode = np.where(heats, HEAT, COOL)
+        mode = COOL + only_where(heats, HEAT - COOL)
         any_heats = any_of(heats)
         power_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw) if any_heats else hvac.cooling_kw.copy()
         if self._half_deadband_c:
@@ -171,7 +172,8 @@ class BidRule:
         elif outlook is not None and looks_ahead:
             price += np.where(heats, *self._stored(outlook.ahead_c)) * (outlook.ahead_usd_mwh - price)
         price = np.maximum(np.minimum(price, self._cap * UNDER_CAP), -self._cap)
-        price[must_run] = self._cap
+        if any_must_run:
+            price[must_run] = self._cap
         if hvac.longest_lock_s > INTERVAL_S:
             price[(latest.mode == mode) & (latest.unchanged_s < hvac.min_on_s)] = self._cap
             power_kw[(latest.mode == OFF) & (latest.unchanged_s < hvac.min_off_s)] = 0
