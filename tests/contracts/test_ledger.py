@@ -1,6 +1,6 @@
 import numpy as np
 
-from gridloop.contracts.ledger import Leg, Postings
+from gridloop.contracts.ledger import Leg, Postings, is_credit
 from tests.rosters import DATE, HEADER
 
 
@@ -36,3 +36,8 @@ def test_every_column_needs_a_row_for_each_party():
 
 def test_postings_are_told_apart_by_day_kind_revision_and_first_party():
     assert postings().subject == "2030-08-09/energy/3/('A',)"
+
+
+def test_only_shares_of_a_programs_value_are_credits():
+    kinds = ("credit", "hedge_credit", "energy", "export", "refund", "credit_note")
+    assert list(filter(is_credit, kinds)) == ["credit", "hedge_credit"]

@@ -164,3 +164,24 @@ def test_an_allowance_refills_at_its_rate_up_to_a_burst_and_refusals_cost_nothin
 def test_the_name_that_was_seen_longest_ago_is_forgotten_first():
     spend = Allowances(most=2).spend
     assert [allowed_at_once(spend, name, 0.001) for name in "abacab"] == [1, 1, 0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("client", "feeder_id", "home_id", "permitted"),
+    [
+        (replace(COLLECTOR, maker="acme"), "oak", "1", True),
+        (replace(COLLECTOR, maker="acme"), "oak", None, True),
+        (replace(COLLECTOR, maker="acme"), "oak", "2", False),
+        (replace(COLLECTOR, maker="acme"), "oak", "unknown", False),
+        (replace(COLLECTOR, maker="acme"), "elm", "1", False),
+        (COLLECTOR, "oak", "2", True),
+        (DEVICE, "oak", "1", True),
+        (DEVICE, "oak", "2", False),
+    ],
+)
+def test_a_makers_cloud_has_only_its_own_homes(client, feeder_id, home_id, permitted):
+    makers = {("oak", "1"): "acme", ("oak", "2"): "other", ("elm", "1"): "acme"}
+    homes = {place: SimpleNamespace(maker=maker) for place, maker in makers.items()}
+    state = SimpleNamespace(directory=SimpleNamespace(home=lambda *place: homes.get(place)))
+    access = Access(state, GatewaySettings(token_key=Secret(KEY)))
+    assert access.permits(client, feeder_id, home_id) is permitted

@@ -58,3 +58,10 @@ def test_standard_time_is_offered_only_where_no_autumn_hour_is_repeated(refusal)
 def test_a_heading_that_names_the_end_is_not_silently_taken_as_the_start(run):
     outcome = run("Interval End,kwh\n2025-08-14T06:00Z,1", "--time-column", "Interval End")
     assert "say --time-marks end" in outcome.err
+
+
+@pytest.mark.parametrize(("zone", "warned"), [("America/Chicago", True), ("Etc/GMT+6", False)])
+def test_a_heading_that_says_standard_time_is_not_silently_taken_as_daylight_time(run, zone, warned):
+    outcome = run("Time (CST),kwh\n2025-08-14 06:00,1", "--time-column", "Time (CST)", "--timezone", zone)
+    assert outcome.code == 0
+    assert ("if it keeps standard time in summer too, say --timezone Etc/GMT+6" in outcome.err) is warned

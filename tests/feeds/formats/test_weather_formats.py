@@ -102,3 +102,10 @@ def test_the_mesonets_zone_is_the_one_above_its_header(run, zone, hour):
     titles = f"#DEBUG: Time Period   -> 2025-08-04 00:00:00+00:00\n#DEBUG: Time Zone     -> {zone}\n"
     outcome = run(f"{titles}station,valid,tmpf\nAUS,2025-08-04 13:53,98.6\n", "--timezone", "America/Denver")
     assert (outcome.out.splitlines()[1:], outcome.err) == ([f"2025-08-04T{hour}:53:00Z,37.0"], "")
+
+
+def test_open_meteos_other_kinds_of_sunshine_are_not_dropped_in_silence(run):
+    heading = "time,temperature_2m (°C),shortwave_radiation_instant (W/m²)"
+    outcome = run(f"latitude,utc_offset_seconds\n30,0\n\n{heading}\n2025-08-04T18:00,30,800")
+    assert outcome.code == 0
+    assert "shortwave_radiation_instant (W/m²) is left out; download shortwave_radiation" in outcome.err

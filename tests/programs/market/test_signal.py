@@ -69,3 +69,25 @@ def test_heating_and_cooling_come_first_and_a_shortfall_is_told_to_its_own_home_
         "At your comfort setting, heating and cooling can wait. Your car is charging. Your water "
         "heater cannot be full in time: it is charging as fast as it can, and will be 1.5 kWh short. " + PAYS
     )
+
+
+CREDITED = {**MARKET, "billing": "flat_with_credit"}
+FLAT = "You pay the flat rate, 6.0 cents per kWh."
+
+
+def test_homes_on_a_credit_are_told_the_flat_rate_and_whether_they_are_held_back():
+    signals = told(roster(*[CREDITED] * 10), PRICE)
+    held = [signal for signal in signals if signal.status == "none"]
+    called = [signal for signal in signals if signal.status != "none"]
+    assert len(held) == len(called) == 5
+    for signal in held:
+        assert signal.reason.endswith(
+            f"{FLAT} Today your home is held back, to measure what the others save. "
+            "It still earns its credit."
+        )
+    assert {signal.reason for signal in called} == {f"{FLAT} Shifting your use can earn a credit."}
+
+
+def test_homes_too_few_to_be_measured_are_promised_no_credit():
+    reasons = {signal.reason for signal in told(roster(*[CREDITED] * 9), PRICE)}
+    assert reasons == {f"{FLAT} Too few homes here take part for a credit to be measured."}

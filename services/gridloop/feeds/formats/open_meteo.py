@@ -58,6 +58,8 @@ def read_open_meteo(table: Table) -> Batch:
         offset_s = stated_offset_s(fact_above(table, "utc_offset_seconds"), table.file, 1)
         time = np.where(stamps.zoned, time, time - offset_s)
     sun = next((c for c in table.columns if re.fullmatch("shortwaveradiation(wm.)?", key(c))), "sunshine")
+    if not table.has(sun) and (others := [name for name in table.columns if "radiation" in key(name)]):
+        table.warn(0, f"{others[0]} is left out; download shortwave_radiation for the sunshine")
     humidity = table.measured("relative_humidity_2m")
     values = weather_values(table, column, celsius(temperature, unit), humidity, table.measured(sun))
     return replace(weather_batch(FORMAT, table.file, "", time, values, table.sheet.lines), credit=CREDIT)

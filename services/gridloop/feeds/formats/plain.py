@@ -1,5 +1,6 @@
 """The tidy layouts, and any other table with a time and a value, as the user describes it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -92,7 +93,20 @@ def _written_times(table: Table, columns: tuple[str, ...]) -> tuple[Ints, str | 
     if table.in_utc(columns[0], stamps):
         return seconds, "UTC"
     named = [zone for column in columns if (zone := clock.zone_named(table.heading(column)))]
-    return seconds, named[0] if named else table.options.timezone
+    if named:
+        return seconds, named[0]
+    if table.options.timezone and len(seconds):
+        _warn_of_standard_time(table, table.heading(columns[-1]), table.options.timezone, int(seconds[0]))
+    return seconds, table.options.timezone
+
+
+def _warn_of_standard_time(table: Table, heading: str, timezone: str, wall: int) -> None:
+    """People write CST for both the time on the clocks and standard time all year."""
+    if not re.search(r"(?<![A-Z])[ECMP]ST(?![A-Za-z])", heading) or timezone.startswith(("Etc/", "UTC")):
+        return
+    standard = clock.fixed_zone(clock.standard_offset_s(timezone, wall))
+    fix = f"if it keeps standard time in summer too, say --timezone {standard}"
+    warn(f"{table.file}: {heading} is taken as the time on the clocks of {timezone}; {fix}")
 
 
 def _refuse_skipped(table: Table, wall: Ints, index: Ints, timezone: str) -> None:
