@@ -7,6 +7,7 @@ costs, so that homes do not swap places in every interval while a limit binds.
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, field
@@ -170,7 +171,7 @@ class SetpointRound:
 def _by_row(step: Step) -> tuple[SetpointBids, Bools]:
     """This interval's bids with a row for each home of the roster, and the homes that bid."""
     roster = step.roster
-    columns = {name: np.ones(roster.size, dtype=kind) for name, kind in _COLUMNS.items()}
+    columns: dict[str, Any] = {name: np.ones(roster.size, dtype=kind) for name, kind in _COLUMNS.items()}
     bidding = np.zeros(roster.size, dtype=bool)
     for bids in step.of(SetpointBids):
         if bids.interval_start == step.interval_start:
