@@ -54,12 +54,12 @@ def test_bills_and_wholesale_cost_equal_a_calculation_from_the_readings_and_the_
     bills, rent = [Decimal(0)] * 15, Decimal(0)
     for reading in heard[MeterReadings]:
         if price := local.get(reading.interval_start):
-            supply = Decimal(price.supply_price_usd_mwh)
-            congestion = min(Decimal(price.price_usd_mwh) - supply, 500)
+            settled = wholesale[reading.interval_start // 900 * 900]
+            congestion = min(Decimal(price.price_usd_mwh) - Decimal(price.supply_price_usd_mwh), 500)
             for home, kwh in enumerate(reading.energy_kwh):
                 flexible = Decimal(hvac_kw[reading.interval_start][home]) / 12
                 bills[home] += (
-                    flexible * (supply + congestion) + (Decimal(kwh) - flexible) * other_rate
+                    flexible * (settled + congestion) + (Decimal(kwh) - flexible) * other_rate
                 ) / 1000
                 rent += flexible * congestion / 1000
     cost = sum(
