@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from gridloop.cli import main
+from tests.browser import chromium, new_page
 
 ROOT = Path(__file__).parent.parent
 
@@ -66,20 +66,8 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def browser_page():
     """A page in headless Chromium. A script error fails the test."""
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("needs the system package chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page()
-        page.set_default_timeout(90_000)
-        errors = []
-        page.on("pageerror", lambda error: errors.append(error))
+    with chromium() as browser, new_page(browser) as page:
         yield page
-        browser.close()
-    assert not errors
 
 
 @pytest.fixture(autouse=True)

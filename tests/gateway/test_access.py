@@ -88,6 +88,19 @@ def test_each_role_has_only_its_own_routes(site):
     assert site.client("device").delete(HOME).status_code == 403
 
 
+def test_a_viewer_reads_what_an_operator_reads_and_can_change_nothing(site):
+    routes = [route for route in guarded_routes(site.enrol()) if not route[1].endswith("/stream")]
+    reads = [route for route in routes if route[0] == "GET"]
+    viewer = site.client("viewer", None, None)
+    assert set(statuses(viewer, [route for route in routes if route not in reads]).values()) == {403}
+    seen, operators = statuses(viewer, reads), statuses(site.operator, reads)
+    withheld = {
+        path.rpartition("/")[2]: seen[m, path] for m, path in reads if seen[m, path] != operators[m, path]
+    }
+    assert withheld == {"export": 403, "clients": 403, "metrics": 403}
+    assert site.operator.put("/v1/clients/v", json={"role": "viewer", "feeder_id": "oak"}).status_code == 400
+
+
 def test_secrets_are_stored_hashed_and_a_new_one_or_a_revocation_ends_old_tokens(site):
     device = site.enrol().client("device")
     assert device.secret not in repr([site.stored(Credential, ALL_FEEDERS), site.stored(Change)])

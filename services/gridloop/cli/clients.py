@@ -38,7 +38,12 @@ def register(app: typer.Typer) -> None:
 def add(
     client_id: ClientId,
     role: Annotated[
-        str, typer.Option("--role", metavar="ROLE", help="device, household, collector or operator.")
+        str,
+        typer.Option(
+            "--role",
+            metavar="ROLE",
+            help="device, household, collector, operator, or viewer, who only looks.",
+        ),
     ],
     feeder: Annotated[str | None, typer.Option(metavar="ID", help="Its feeder.")] = None,
     home: Annotated[str | None, typer.Option(metavar="ID", help="A device's or a household's home.")] = None,

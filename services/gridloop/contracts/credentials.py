@@ -15,7 +15,7 @@ from gridloop.contracts.message import Message, Name
 ALL_FEEDERS = "*"
 """The `feeder_id` of records that are about no one feeder. It keeps them in order on one partition."""
 
-Role = Literal["device", "household", "collector", "operator"]
+Role = Literal["device", "household", "collector", "operator", "viewer"]
 ClientId = Annotated[str, Meta(min_length=1, max_length=64, pattern=r"^[A-Za-z0-9_-]+(?!\n)$")]
 """It is also an MQTT user name, a level of a topic and a Home Assistant id, so it needs no escaping."""
 Maker = Annotated[Name | None, Meta(description="A collector that has only the homes with this `maker`.")]
@@ -53,8 +53,8 @@ class Credential(Message, frozen=True, kw_only=True):
                 return f"a {self.role} needs a feeder and a home"
         elif self.home_id is not None:
             return "only a device or a household has a home"
-        if self.role == "operator" and self.on_feeder is not None:
-            return "an operator has every feeder"
+        if self.role in ("operator", "viewer") and self.on_feeder is not None:
+            return "an operator has every feeder, and so has a viewer"
         if (self.meter or self.mqtt) and self.role != "device":
             return "meter and mqtt are for devices"
         if self.maker is not None and self.role != "collector":

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import jwt
 
-from gridloop.contracts.credentials import Credential
+from gridloop.contracts.credentials import Credential, Role
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
@@ -104,6 +104,11 @@ class Access:
         """Only failures count against an address, so a flood from behind a shared proxy locks nobody out."""
         self._strangers.spend(address, self._settings.home_requests_per_s)
         return Refusal(401, detail)
+
+
+def with_viewers(method: str, roles: tuple[Role, ...]) -> tuple[Role, ...]:
+    """A viewer may read what an operator may read, and can change nothing."""
+    return (*roles, "viewer") if method == "GET" and "operator" in roles else roles
 
 
 def reaches(client: Credential, feeder_id: str | None, home_id: str | None) -> bool:

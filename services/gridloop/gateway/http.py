@@ -16,7 +16,7 @@ from msgspec import Struct
 
 from gridloop.contracts.credentials import Credential, Role
 from gridloop.contracts.errors import InputError
-from gridloop.gateway.access import Caller
+from gridloop.gateway.access import Caller, with_viewers
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.settings import MOST_BODY_BYTES
@@ -76,8 +76,15 @@ def address_of(request: ASGIConnection[Any, Any, Any, Any]) -> str:
     return request.client.host if request.client else ""
 
 
-def route(method: Any, path: str, roles: tuple[Role, ...], **options: Any) -> HTTPRouteHandler:
-    """A route for some roles, each within its own home or feeder. Tokens are checked before bodies."""
+def route(
+    method: Any, path: str, roles: tuple[Role, ...], viewers: bool = True, **options: Any
+) -> HTTPRouteHandler:
+    """A route for some roles, each within its own home or feeder. Tokens are checked before bodies.
+
+    What operators may GET is open to viewers too, unless ``viewers`` is false.
+    """
+    if viewers:
+        roles = with_viewers(method, roles)
 
     async def guard(connection: ASGIConnection[Any, Any, Any, Any], _: Any) -> None:
         access, named = gateway_of(connection).access, connection.path_params

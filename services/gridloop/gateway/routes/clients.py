@@ -103,7 +103,7 @@ async def get_me(request: Call) -> Client:
     return _shown(client_of(request))
 
 
-@route("GET", "/v1/clients", OPERATORS, tags=["access"])
+@route("GET", "/v1/clients", OPERATORS, viewers=False, tags=["access"])
 async def list_clients(request: Call) -> list[Client]:
     """Every client, with those that are revoked."""
     return [_shown(client) for _, client in sorted(gateway_of(request).state.credentials.items())]

@@ -124,7 +124,7 @@ async def leave(request: Call, feeder_id: Id, home_id: Id) -> HomeStatus:
     return _status(request, feeder_id, home_id)
 
 
-@route("GET", f"{HOME}/export", HOUSEHOLD, tags=_TAGS)
+@route("GET", f"{HOME}/export", HOUSEHOLD, viewers=False, tags=_TAGS)
 async def export_home(request: Call, feeder_id: Id, home_id: Id) -> privacy.Export:
     """All that the topics hold about the home."""
     gateway = gateway_of(request)

@@ -1,7 +1,9 @@
 """The two pages, and the routes beside the API. The pages hold no data: they call the API."""
 
+from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any, get_args
 
 import msgspec
@@ -12,12 +14,27 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import OPERATORS, Call, gateway_of, route
 
-_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_TYPES = {
+    "html": "text/html",
+    "js": "text/javascript",
+    "css": "text/css",
+    "svg": "image/svg+xml",
+    "txt": "text/plain",
+}
 
 
 @cache
 def _files() -> dict[str, bytes]:
-    return {file.name: file.read_bytes() for file in files("gridloop.gateway").joinpath("web").iterdir()}
+    """By their paths within the folder. Requests only look a name up here, and never reach the disk."""
+    return dict(_files_in(files("gridloop.gateway").joinpath("web"), prefix=""))
+
+
+def _files_in(folder: Traversable, prefix: str) -> Iterator[tuple[str, bytes]]:
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            yield from _files_in(entry, f"{prefix}{entry.name}/")
+        elif entry.name.rpartition(".")[2] in _TYPES:
+            yield prefix + entry.name, entry.read_bytes()
 
 
 def _file(name: str) -> Response[bytes]:
@@ -36,9 +53,9 @@ async def operator_page() -> Response[bytes]:
     return _file("operator.html")
 
 
-@get("/static/{name:str}", include_in_schema=False)
+@get("/static/{name:path}", include_in_schema=False)
 async def static_file(name: FromPath[str]) -> Response[bytes]:
-    return _file(name)
+    return _file(name.removeprefix("/"))
 
 
 @get("/openapi.json", include_in_schema=False)
@@ -82,7 +99,7 @@ async def readyz(request: Call) -> Response[dict[str, Any]]:
     return _verdict(gateway_of(request).health.unready())
 
 
-@route("GET", "/metrics", OPERATORS, include_in_schema=False)
+@route("GET", "/metrics", OPERATORS, viewers=False, include_in_schema=False)
 async def metrics(request: Call) -> Response[bytes]:
     """They tell of feeders' loads and retailers' strikes. Prometheus reads them on the health port."""
     return Response(

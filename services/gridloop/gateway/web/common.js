@@ -1,11 +1,12 @@
-// What both pages share: signing in, calling the API, and building elements. Text is only ever set as text.
+// What all pages share: building elements, and writing numbers. Text is only ever set as text.
 
 export const $ = (id) => document.getElementById(id);
 
+// Attributes and children that are null, undefined or false are left out.
 export function element(tag, attributes = {}, ...children) {
-  const made = document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
+  const made = document.createElement(tag), given = (value) => value != null && value !== false;
+  for (const [name, value] of Object.entries(attributes)) if (given(value)) made.setAttribute(name, value);
+  made.append(...children.filter(given));
   return made;
 }
 
@@ -14,19 +15,43 @@ export function say(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
-export const number = (value, digits = 0) =>
-  value == null ? "–" : value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-
-export const clock = (seconds, timeZone, more = {}) =>
-  new Date(seconds * 1000).toLocaleString("en-US", { timeZone, hour: "numeric", minute: "2-digit", ...more });
-
-export function facts(target, pairs) {
-  const shown = pairs.filter((pair) => pair);
-  target.replaceChildren(...shown.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+// Replaces a target's children, but not with their like. If one had the keyboard's focus, its successor gets it.
+export function fill(target, ...children) {
+  const fresh = element("div", {}, ...children);
+  if (fresh.innerHTML === target.innerHTML) return;
+  const controls = () => [...target.querySelectorAll("a, button, [tabindex]")];
+  const place = controls().indexOf(document.activeElement), focused = document.activeElement;
+  const scrolled = target.querySelector(".scroll")?.scrollLeft;
+  target.replaceChildren(...fresh.childNodes);
+  if (scrolled) target.querySelector(".scroll")?.scrollTo(scrolled, 0);
+  if (place >= 0) (controls().find((control) => control.isEqualNode(focused)) ?? controls()[place])?.focus({ preventScroll: true });
 }
 
-export function list(target, lines, otherwise) {
-  target.replaceChildren(...(lines.length ? lines : [otherwise]).map((line) => element("li", {}, line)));
+const formats = [];
+export function number(value, digits = 0) {
+  if (value == null) return "–";
+  formats[digits] ??= new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" });
+  return formats[digits].format(value);
+}
+
+export const dollars = (usd, digits = 2) => (usd == null ? "–" : `$${number(usd, digits)}`.replace("$-", "-$"));
+export const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount === 1 ? one : many}`;
+
+// Each is [name, value], or [name, value, remark].
+export function facts(target, pairs) {
+  fill(target, ...pairs.filter((pair) => pair).map(([name, value, remark]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, value), remark ? element("dd", { class: "soft" }, remark) : null)));
+}
+
+// A column is its heading, or { name, figures: true } to stand flush right. A row's first cell names it.
+export function table(caption, columns, rows) {
+  const kind = (place) => ({ class: columns[place].figures ? "figures" : null });
+  const heading = (column, place) => element("th", { scope: "col", "aria-sort": column.sorted, ...kind(place) }, column.name ?? column);
+  const cell = (value, place) => (place ? element("td", kind(place), value) : element("th", { scope: "row", ...kind(place) }, value));
+  return element("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": caption },
+    element("table", {}, element("caption", { class: "unseen" }, caption),
+      element("thead", {}, element("tr", {}, ...columns.map(heading))),
+      element("tbody", {}, ...rows.map((row) => element("tr", {}, ...row.map(cell))))));
 }
 
 let noticeTimer;
@@ -34,101 +59,42 @@ export function notice(text, bad = false) {
   $("notice").className = bad ? "bad" : "";
   say($("notice"), text);
   clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => say($("notice"), ""), 8000);
+  noticeTimer = setTimeout(() => say($("notice"), ""), bad ? 20_000 : 8000);
 }
 
-const STORED = `gridloop ${location.pathname === "/operator" ? "operator" : "household"}`;
-let client, token, tokenUntil = 0;
-
-async function freshToken() {
-  if (Date.now() < tokenUntil) return token;
-  const form = { grant_type: "client_credentials", client_id: client.id, client_secret: client.secret };
-  const reply = await fetch("/v1/token", { method: "POST", body: new URLSearchParams(form) });
-  const body = await reply.json();
-  if (body.error) {
-    askToSignIn("That ID and secret are not valid.");
-    throw new Error("You are signed out.");
-  }
-  if (!reply.ok) throw new Error(body.detail);
-  [token, tokenUntil] = [body.access_token, Date.now() + body.expires_in * 800];
-  return token;
+// Asks before something that is hard to undo. The focus starts on the safe answer, and Escape gives it too.
+export function ask({ title, text, yes, no = "Go back" }) {
+  const [refuse, agree] = [element("button", { autofocus: "" }, no), element("button", { class: "main danger" }, yes)];
+  const dialog = element("dialog", { "aria-labelledby": "asking", "aria-describedby": "asked-about" },
+    element("h2", { id: "asking" }, title), element("p", { id: "asked-about" }, text), element("div", { class: "row" }, refuse, agree));
+  refuse.addEventListener("click", () => dialog.close());
+  agree.addEventListener("click", () => dialog.close("yes"));
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((answer) => dialog.addEventListener("close", () => {
+    dialog.remove();
+    answer(dialog.returnValue === "yes");
+  }));
 }
 
-export async function request(method, path, body, again = true) {
-  const headers = { Authorization: `Bearer ${await freshToken()}`, "Content-Type": "application/json" };
-  const reply = await fetch(path, { method, headers, body: body && JSON.stringify(body) });
-  if (reply.status === 401 && again) {
-    tokenUntil = 0;
-    return request(method, path, body, false);
-  }
-  if (!reply.ok) throw new Error((await reply.json()).detail);
-  return reply;
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export const api = async (...call) => (await request(...call)).json();
-export const signedIn = () => Boolean(client);
 export const pause = (seconds) => new Promise((done) => setTimeout(done, seconds * 1000));
 export const cause = (error) => (error instanceof TypeError ? "The server cannot be reached." : error.message);
 
-// Runs what a control does, and says how it went.
-export function on(id, event, action) {
-  $(id).addEventListener(event, async (happened) => {
+// Runs what a control does, and says how it went. The control is an element or its id.
+export function on(control, event, action) {
+  (typeof control === "string" ? $(control) : control).addEventListener(event, async (happened) => {
     happened.preventDefault();
     try {
-      const done = await action();
+      const done = await action(happened);
       if (done) notice(done);
     } catch (error) {
       notice(`Not confirmed: ${cause(error)}`, true);
     }
   });
-}
-
-export function askToSignIn(why) {
-  sessionStorage.removeItem(STORED);
-  [client, tokenUntil] = [null, 0];
-  for (const part of document.querySelectorAll("#page, header button")) part.hidden = true;
-  $("sign-in").hidden = false;
-  say($("sign-in-why"), why);
-}
-
-// A link carries the secret in its fragment, which is then taken out of the address bar.
-export async function signIn(roles, start) {
-  const remember = (id, secret) => sessionStorage.setItem(STORED, JSON.stringify({ id, secret }));
-  const link = new URLSearchParams(location.hash.slice(1));
-  if (link.has("secret")) {
-    remember(link.get("client"), link.get("secret"));
-    history.replaceState(null, "", location.pathname);
-  }
-  addEventListener("hashchange", () => location.reload());
-  on("sign-in", "submit", () => {
-    remember($("client").value.trim(), $("secret").value.trim());
-    location.reload();
-  });
-  on("sign-out", "click", () => askToSignIn("You are signed out."));
-  client = JSON.parse(sessionStorage.getItem(STORED));
-  if (!client) return askToSignIn("");
-  while (client) {
-    try {
-      const me = await api("GET", "/v1/me");
-      if (!roles.includes(me.role)) return askToSignIn(`This page is for the role ${roles[0]}, and that client's is ${me.role}.`);
-      $("page").hidden = $("sign-out").hidden = false;
-      return start(me);
-    } catch (error) {
-      if (client) notice(cause(error), true);
-      await pause(3);
-    }
-  }
-}
-
-// Calls `refresh` now and then while the page can be seen, and shows a failure for as long as it lasts.
-export async function keepFresh(seconds, refresh) {
-  for (let first = true; signedIn(); first = false) {
-    if (first || !document.hidden) {
-      await refresh().then(
-        () => say($("stale"), ""),
-        (error) => say($("stale"), `This page is out of date: ${cause(error)}`),
-      );
-    }
-    await pause(seconds);
-  }
 }

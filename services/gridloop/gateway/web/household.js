@@ -1,5 +1,7 @@
-import { chart, timeAxis } from "./chart.js";
-import { $, api, askToSignIn, clock, element, facts, keepFresh, number, on, pause, request, say, signIn, signedIn } from "./common.js";
+import { chart, timeAxis } from "./charts.js";
+import { $, element, facts, number, on, pause, say } from "./common.js";
+import { api, askToSignIn, keepFresh, request, signIn, signedIn } from "./session.js";
+import { when } from "./times.js";
 
 const STATUSES = {
   opted_out: "You are in control", protected: "You are in control", released: "You are in control",
@@ -32,7 +34,7 @@ function showNow() {
   const outdoor = history?.outdoor_c.at(-1);
   $("weather-credit").hidden = !history?.weather_by_open_meteo;
   say($("title"), `My home: ${signal.home_id}`);
-  say($("time"), clock(now, timezone, { weekday: "short" }));
+  say($("time"), when(now, timezone));
   say($("doing"), headline(signal));
   say($("reason"), signal.reason.replace(/by \d+ °F/, `by ${difference(signal.setback_c)}`));
   const chips = Object.entries(signal.colors).map(([color, served]) =>
@@ -50,7 +52,7 @@ function showNow() {
 
 const STATES = {
   car: (row) => row.needed_kwh > 0 &&
-    `needs ${number(row.needed_kwh, 1)} kWh by ${clock(row.departs_at, status.timezone, { weekday: "short" })}`,
+    `needs ${number(row.needed_kwh, 1)} kWh by ${when(row.departs_at, status.timezone)}`,
   water_heater: (row) => `its water is at ${temperature(row.water_c)}`,
   battery: (row) => `holds ${number(row.stored_kwh, 1)} kWh`,
 };
@@ -89,9 +91,8 @@ function showChoices() {
   $("opt-out").hidden = Boolean(until);
   $("opt-in").hidden = !until;
   $("price-stays").hidden = !signal.pays_is_estimate;
-  const day = { month: "short", day: "numeric" };
-  if (until) say($("opted-out"), `${signal.by_hand ? "Your change by hand holds" : "You have opted out"} until ${clock(until, timezone, day)}.`);
-  const byHand = own("override").slice(-5).map((row) => clock(row.interval_start, timezone, { weekday: "short" }));
+  if (until) say($("opted-out"), `${signal.by_hand ? "Your change by hand holds" : "You have opted out"} until ${when(until, timezone)}.`);
+  const byHand = own("override").slice(-5).map((row) => when(row.interval_start, timezone));
   say($("overrides"), byHand.length ? `Changed by hand lately: ${byHand.join(", ")}.` : "");
 }
 
@@ -212,7 +213,6 @@ on("unit", "change", () => {
   localStorage.setItem("gridloop unit", $("unit").value);
   show();
 });
-addEventListener("resize", show);
 
 signIn(["household"], (me) => {
   home = `/v1/feeders/${encodeURIComponent(me.feeder_id)}/homes/${encodeURIComponent(me.home_id)}`;

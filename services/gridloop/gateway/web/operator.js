@@ -1,5 +1,11 @@
-import { chart, numberAxis, timeAxis } from "./chart.js";
-import { $, api, clock, element, keepFresh, list, number, on, say, signIn } from "./common.js";
+import { chart, timeAxis } from "./charts.js";
+import { $, element, number, on, say } from "./common.js";
+import { api, keepFresh, signIn } from "./session.js";
+import { clock } from "./times.js";
+
+const numberAxis = (from, to) => ({ from, to, name: "USD/MWh", label: (price) => number(price) });
+const list = (target, lines, otherwise) =>
+  target.replaceChildren(...(lines.length ? lines : [otherwise]).map((line) => element("li", {}, line)));
 
 const SHOWN_S = 12 * 3600, RECENT_S = 1200, COLORS = ["green", "yellow", "red"];
 const rows = new Map();
@@ -168,7 +174,7 @@ function showNetwork(axis) {
     (limits ? `The network allows ${number(limits.limit_kw[0])} kW, set by ${limits.binding[0]}. ` : "") + (ends?.violations.join(". ") ?? ""));
   const last = Math.max(state.voltage_pu.length - 1, 1), every = Math.ceil(last / 4);
   const ticks = overview.nodes.map((name, n) => [n, name]).filter(([n]) => n % every === 0);
-  chart($("nodes"), { unit: "per unit", axis: { from: 0, to: last, ticks }, zero: false, digits: 3, lines: [
+  chart($("nodes"), { unit: "per unit", axis: { from: 0, to: last, name: "Node", label: (n) => overview.nodes[n] ?? "" }, zero: false, digits: 3, lines: [
     { name: "Estimate", ink: "blue", points: state.voltage_pu.map((pu, n) => [n, pu]) }, bound(0, last),
   ] });
 }
