@@ -14,7 +14,7 @@ spec:
         - name: gridloop
           args: [run, demo]
           resources:
-            requests: {cpu: 50m, memory: 192Mi}
+            requests: {cpu: 50m, memory: 320Mi}
             limits: {memory: 1Gi}
 ---
 apiVersion: apps/v1
