@@ -1,15 +1,25 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from gridloop.contracts.controls import FeederMode, OptOut
-from gridloop.contracts.devices import Car
+from gridloop.contracts.devices import Car, Solar
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.hedge_messages import Setbacks
 from gridloop.contracts.readings import CarReadings, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.monitor.devices import DeviceHealth
 from gridloop.programs import PROGRAMS
 from gridloop.runtime.views.layout import MemoryViews
-from tests.rosters import HEADER, MIDNIGHT, awards, local_price, roster
+from tests.rosters import (
+    HEADER,
+    MIDNIGHT,
+    awards,
+    local_price,
+    power_profiles,
+    roster,
+    service_levels,
+    subscriber,
+)
 
 MARKET = {"program": "market"}
 COOLING = {"power_kw": 4.0, "indoor_c": 24.0, "mode": -1}
@@ -111,6 +121,66 @@ def test_a_thermostat_has_a_quarter_of_an_hour_to_hold_its_setback(fields, state
     home = Watched({"program": "hedge", "hvac": Hvac(thermostat="setpoint")})
     assert home.live(4, AT_70_F | fields, home.set_back, ThermostatReadings) == "reporting"
     assert home.live(1, AT_70_F | fields, home.set_back, ThermostatReadings) == state
+
+
+@pytest.mark.parametrize(
+    ("fields", "state"),
+    [
+        ({}, "not_following"),
+        ({"overridden": True}, "reporting"),
+        ({"held_cooling_setpoint_c": 21.11}, "reporting"),
+    ],
+    ids=["stays set back", "overridden", "given back"],
+)
+def test_a_thermostat_has_half_an_hour_to_give_the_setpoint_back(fields, state):
+    home = Watched({"program": "hedge", "hvac": Hvac(thermostat="setpoint")})
+    set_back = AT_70_F | {"held_cooling_setpoint_c": 23.33}
+    home.live(6, set_back, home.set_back, ThermostatReadings)
+    # The last setback holds for two more intervals. Six pass before the first lapse, and three lapses count.
+    assert home.live(9, set_back | fields, list, ThermostatReadings) == "reporting"
+    assert home.live(1, set_back | fields, list, ThermostatReadings) == state
+
+
+def asked_to_shift(home):
+    return [replace(power_profiles(home.now, {"a": [1.0]}, step_s=300), store_kw=np.array([[-1.0]]))]
+
+
+def interrupted(home):
+    return [service_levels(home.now, green=0)]
+
+
+@pytest.mark.parametrize(
+    ("enrolment", "told", "set_back_c"),
+    [({"program": "dapp"}, asked_to_shift, 22.22), (subscriber(green=4, red=1), interrupted, 27.22)],
+    ids=["dapp", "priority"],
+)
+def test_a_thermostat_that_ignores_a_programs_setback_is_found_unless_it_may_lack_writes(
+    enrolment, told, set_back_c
+):
+    def live(intervals, held_c):
+        reading = AT_70_F | {"held_cooling_setpoint_c": held_c}
+        return home.live(intervals, reading, lambda: told(home), ThermostatReadings)
+
+    home = Watched(enrolment | {"hvac": Hvac(thermostat="setpoint", writes_per_day=24)})
+    assert live(6, set_back_c) == "reporting"
+    # At 24 a day, the two writes of a setback are earned again in two hours.
+    assert live(24, 21.11) == "reporting"
+    assert live(6, 21.11) == "not_following"
+
+
+@pytest.mark.parametrize(
+    ("enrolment", "state"),
+    [
+        (subscriber(green=4, red=1), "not_following"),
+        (subscriber(green=4, red=5), "reporting"),
+        (subscriber(red=1), "reporting"),
+        (subscriber(green=4, red=1) | {"solar": Solar(power_kw=6)}, "reporting"),
+    ],
+    ids=["does not fit", "fits", "has no strip off", "has power of its own"],
+)
+def test_a_relay_must_fit_under_the_strips_that_are_left(enrolment, state):
+    home = Watched(enrolment)
+    assert home.live(6, COOLING, lambda: interrupted(home)) == state
 
 
 @pytest.mark.parametrize(("power_kw", "state"), [(7.0, "not_following"), (0.1, "reporting")])

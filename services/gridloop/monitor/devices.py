@@ -57,6 +57,7 @@ class DeviceHealth:
 
     def forget(self, home: Home) -> list[Write]:
         """Of a home that has left or was erased. Its blank record no longer lists its devices."""
+        self._told.forget(home.account)
         prefix = view.record_name(home, "")
         names = [name for name in self._records if name.startswith(prefix)]
         for name in names:

@@ -1,7 +1,8 @@
 """Whether a reading shows that its device did what its signal asked.
 
-Only a refusal to hold back can be seen: a device that may run need not. Each rule leaves room for a signal
-that comes late in its interval, and for what goes before any signal: temperature limits and the compressor.
+A device that may run need not, so what can be seen is a refusal to hold back, and a setpoint that is not
+given back. Each rule leaves room for a signal that comes late in its interval, and for what goes before any
+signal: temperature limits and the compressor.
 """
 
 import logging
@@ -12,6 +13,7 @@ from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.message import Batch, Message
+from gridloop.contracts.priority import COLORS
 from gridloop.contracts.readings import (
     COOL,
     HEAT,
@@ -20,12 +22,20 @@ from gridloop.contracts.readings import (
     MeterReadings,
     ThermostatReadings,
 )
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
 from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, SignalRules, Signals, expiry, signals_at
+from gridloop.runtime.homes.setpoints import LEAST_WRITES
+from gridloop.signals.feeder import (
+    LONGEST_RESUME_DELAY_S,
+    ActiveDecisions,
+    SignalRules,
+    Signals,
+    expiry,
+    signals_at,
+)
 
-KEPT_S = 1800
+KEPT_S = 2700
 """Readings that come later than this are not checked."""
 _RUNNING_SHARE = 0.2
 """Of the most that a device can draw. Less is standby, or a fan."""
@@ -33,8 +43,11 @@ _NEAR_LIMIT_C = 1.0
 _SWING_C = 1.5
 """How far past its setpoint a thermostat that obeys may still run."""
 _HALF_STEP_C = 0.25
+_STEP_C = 0.45
+"""Just under the smallest step of a setpoint."""
 _SETPOINT_WITHIN_S = 900
 """How long a thermostat has to show a new setpoint."""
+_GIVEN_BACK_WITHIN_S = LONGEST_RESUME_DELAY_S + _SETPOINT_WITHIN_S
 
 Readings = DeviceReadings | ThermostatReadings | MeterReadings
 
@@ -56,6 +69,8 @@ class RecentSignals:
         self._decisions: list[Any] = []
         self._roster: Roster | None = None
         self._by_interval: dict[int, Signals] = {}
+        self._writes_back_at: dict[str, float] = {}
+        """By account, for thermostats that lately held a setpoint: when their budget allows another."""
 
     def take(self, decision: Message, roster: Roster, now: int) -> None:
         self._decisions = [old for old in self._decisions if expiry(old) > now - KEPT_S]
@@ -71,6 +86,18 @@ class RecentSignals:
         if interval_start not in self._by_interval:
             self._by_interval[interval_start] = self._signals(interval_start, roster)
         return self._by_interval[interval_start]
+
+    def may_lack_writes(self, roster: Roster, rows: Ints, holding: Bools, now: int) -> Bools:
+        """Gateways leave out a setback for which no write is left, and do not say so to the monitor."""
+        accounts = [roster.homes[row].account for row in rows.tolist()]
+        since = now - _SETPOINT_WITHIN_S
+        lacking = np.array([self._writes_back_at.get(name, 0) > since for name in accounts], dtype=bool)
+        back_at = now + LEAST_WRITES * DAY_S / roster.hvac.writes_per_day[rows]
+        self._writes_back_at |= {accounts[at]: back_at[at] for at in np.flatnonzero(holding).tolist()}
+        return lacking
+
+    def forget(self, account: str) -> None:
+        self._writes_back_at.pop(account, None)
 
     def _signals(self, start: int, roster: Roster) -> Signals:
         decisions = ActiveDecisions()
@@ -101,6 +128,9 @@ def check(
     before, during = (told.during(readings.interval_start - back_s, roster) for back_s in (INTERVAL_S, 0))
     waits = _told_to_wait(before, readings.device, rows) & _told_to_wait(during, readings.device, rows)
     if isinstance(readings, HvacReadings):
+        cut_kw = np.maximum(_cut_to_kw(before, roster)[rows], _cut_to_kw(during, roster)[rows])
+        hvac = roster.hvac
+        waits |= np.where(readings.mode == HEAT, hvac.heating_kw[rows], hvac.cooling_kw[rows]) > cut_kw
         setback_c = np.minimum(before.setback_c[rows], during.setback_c[rows])
         return _check_relays(readings, rows, roster, waits, setback_c)
     runs = np.abs(readings.power_kw) > _RUNNING_SHARE * most_believed_kw(roster, readings.device)[rows]
@@ -112,6 +142,27 @@ def _told_to_wait(signals: Signals, device: str, rows: Ints) -> Bools:
         return np.zeros(len(rows), dtype=bool)
     waits: Bools = signals.devices[device].power_kw[rows] == 0
     return waits
+
+
+def _cut_to_kw(signals: Signals, roster: Roster) -> Floats:
+    """The most that a home may draw while one of its strips is off. Any other limit is only a price."""
+    interrupted = np.zeros(roster.size, dtype=bool)
+    for color, served in signals.strips.items():
+        interrupted |= ~served & roster.derived(_subscribed)[color]
+    return np.where(interrupted & ~roster.derived(_has_own_power), signals.limit_kw, np.inf)
+
+
+def _subscribed(roster: Roster) -> dict[str, Bools]:
+    """By color, the homes that have such a strip."""
+    homes: dict[str, Bools] = {color: np.zeros(roster.size, dtype=bool) for color in COLORS}
+    for row, home in enumerate(roster.homes):
+        for strip in home.subscription.strips if home.subscription else ():
+            homes[strip.color][row] = True
+    return homes
+
+
+def _has_own_power(roster: Roster) -> Bools:
+    return np.array([any(each.sells for each in home.devices.values()) for home in roster.homes], dtype=bool)
 
 
 def _check_relays(
@@ -140,23 +191,44 @@ def _check_setpoints(readings: ThermostatReadings, rows: Ints, roster: Roster, t
     held = (readings.held_heating_setpoint_c, readings.held_cooling_setpoint_c)
     held_c = np.stack([np.full(len(rows), np.nan) if side is None else side for side in held])
     moved, matched = np.isfinite(held_c), np.zeros(own_c.shape, dtype=bool)
+    named = np.zeros(len(rows), dtype=bool)
     for start in range(readings.end - _SETPOINT_WITHIN_S, readings.end, INTERVAL_S):
         asked_c, slack_c = _asked_setpoints(told.during(start, roster), own_c, rows, roster)
         moved &= np.abs(asked_c - own_c) > slack_c
         matched |= np.abs(held_c - asked_c) <= slack_c
-    if readings.overridden is not None:
-        moved &= ~readings.overridden
-    return Checks(np.asarray(moved.any(axis=0)), np.asarray((moved & ~matched).any(axis=0)))
+        named |= (slack_c == _HALF_STEP_C).any(axis=0)
+    holding = np.asarray((np.abs(held_c - own_c) > _STEP_C).any(axis=0))
+    excused = told.may_lack_writes(roster, rows, holding, readings.end) & ~named
+    refuses = (moved & ~matched).any(axis=0)
+    checked = np.asarray(moved.any(axis=0) & ~(refuses & excused))
+    stuck = holding & _nothing_asked(readings, own_c, rows, roster, told) if holding.any() else holding
+    by_hand = np.zeros(len(rows), dtype=bool) if readings.overridden is None else readings.overridden
+    return Checks((checked | stuck) & ~by_hand, ((checked & refuses) | stuck) & ~by_hand)
+
+
+def _nothing_asked(
+    readings: ThermostatReadings, own_c: Floats, rows: Ints, roster: Roster, told: RecentSignals
+) -> Bools:
+    """The homes that have had the time to go back to their own setpoints."""
+    first = readings.end - _GIVEN_BACK_WITHIN_S
+    free = np.full(len(rows), first >= readings.known_at - KEPT_S)
+    for start in range(first, readings.end, INTERVAL_S):
+        asked_c, _ = _asked_setpoints(told.during(start, roster), own_c, rows, roster)
+        free &= np.isnan(asked_c).all(axis=0)
+    return free
 
 
 def _asked_setpoints(signals: Signals, own_c: Floats, rows: Ints, roster: Roster) -> tuple[Floats, Floats]:
     """The setpoints, and how far off a thermostat may be. A setback is cut to its steps and its limits."""
-    hvac, setback_c = roster.hvac, signals.setback_c[rows]
-    heating_c = np.maximum(own_c[0] - setback_c, hvac.min_temperature_c[rows])
-    cooling_c = np.minimum(own_c[1] + setback_c, hvac.max_temperature_c[rows])
+    hvac, setback_c = roster.hvac, np.broadcast_to(signals.setback_c[rows], own_c.shape)
+    if signals.setpoint_setback_c is not None:
+        setback_c = np.maximum(setback_c, signals.setpoint_setback_c[:, rows])
+    heating_c = np.maximum(own_c[0] - setback_c[0], hvac.min_temperature_c[rows])
+    cooling_c = np.minimum(own_c[1] + setback_c[1], hvac.max_temperature_c[rows])
     set_back_c = np.stack([np.where(hvac.gas[rows], np.nan, heating_c), cooling_c])
     asked_c = np.where(setback_c > 0, set_back_c, np.nan)
-    slack_c = np.full(own_c.shape, _NEAR_LIMIT_C)
+    # A small setback would be lost in the slack that a large one needs.
+    slack_c = np.clip(setback_c / 2, _STEP_C, _NEAR_LIMIT_C)
     if signals.setpoints_c is None:
         return asked_c, slack_c
     named_c = signals.setpoints_c[:, rows]
