@@ -48,6 +48,24 @@ def test_a_meter_is_heard_for_the_day_on_which_its_home_left_and_for_no_later_on
     assert after == [{"row": 0, "home_id": "1", "reason": "not billed: the home had left before 2030-08-10"}]
 
 
+def test_a_meter_reading_from_before_its_homes_record_is_warned_of(site):
+    batch = {"home_ids": ["1", "2"], "energy_kwh": [1, 1]}
+    site.enrol(program="flat")
+    yesterday, today = (
+        ok(site.operator.post(f"{OAK}/readings/meter", json=batch | {"interval_start": start}))
+        for start in (MIDNIGHT - 300, MIDNIGHT)
+    )
+    assert yesterday["warnings"][0].startswith("the record of '1' and 1 more is from after 2030-08-08")
+    assert "warnings" not in today
+
+
+def test_a_feeder_without_a_head_meter_needs_the_estimate_of_its_load(site):
+    strips = {"strips": [{"color": "red", "power_kw": 5}]}
+    ok(site.enrol(program="priority", subscription=strips).operator.put(OAK, json=writers("forecast")))
+    reply = ok(site.operator.put(OAK, json=writers("forecast") | {"head_meter": False}))
+    assert reply["warnings"] == ["signals or bills will be missing until the feeder's writers list forecast"]
+
+
 def test_sensors_of_a_feeder_without_a_network_are_refused(site):
     readings = {"readings": [{"sensor": "head", "voltage_pu": [1]}]}
     assert refusal(site.enrol().operator.post(f"{OAK}/readings/network", json=readings))[0] == 409

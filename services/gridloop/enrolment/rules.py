@@ -42,6 +42,8 @@ def unserved(homes: Iterable[Home], feeder: Feeder, rules: EnrolmentRules) -> li
     """The services that some of these homes need, and that do not run for their feeder."""
     own = (home for home in homes if home.active and home.feeder_id == feeder.feeder_id)
     needed = {service for home in own for service in rules.services_for(home)}
+    if not feeder.head_meter and needed - {"settlement"}:
+        needed.add("forecast")  # Programs act on its estimate of the load.
     return [service for service in SERVICE_ORDER if service in needed and service not in feeder.writers]
 
 

@@ -14,9 +14,9 @@ from gridloop.contracts.message import BLOCK_HOMES, Batch, Message
 from gridloop.contracts.readings import DeviceReadings, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.contracts.topics import GATEWAY
-from gridloop.gateway.bodies import Intake
+from gridloop.gateway.bodies import Intake, Warnings
 from gridloop.gateway.bus import Refusal
-from gridloop.gateway.no_effect import check_readings, metered_after_leaving
+from gridloop.gateway.no_effect import check_readings, metered_after_leaving, metered_before_joining
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.homes.ratings import MOST_OF_RATING
 from gridloop.runtime.homes.roster import Roster
@@ -34,6 +34,7 @@ class Receipt(Struct, frozen=True):
     accepted: int
     refused: list[RefusedRow] = []
     interval_start: int | None = None
+    warnings: Warnings = msgspec.UNSET
 
 
 def take_in(
@@ -79,7 +80,9 @@ def take_in(
             refused.append(RefusedRow(row, texts[row], "the home has a later row in the same batch"))
             keep[row] = False
     batch = batch.only(keep) if refused else batch
-    return list(_blocks(batch)), Receipt(len(batch.home_ids), sorted(refused, key=lambda r: r.row), start)
+    warnings = list(metered_before_joining(batch, signals.roster)) if isinstance(batch, MeterReadings) else []
+    refused.sort(key=lambda each: each.row)
+    return list(_blocks(batch)), Receipt(len(batch.home_ids), refused, start, warnings or msgspec.UNSET)
 
 
 def one_row(intake: Intake, home_id: str, body: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from gridloop.contracts.controls import ComfortSetting, FeederMode, OperatorLimi
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.message import Message
 from gridloop.contracts.network_state import NetworkReadings
+from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
 from gridloop.gateway.bus import Refusal
 from gridloop.runtime.homes.roster import Roster
@@ -36,6 +37,23 @@ def metered_after_leaving(start: int, roster: Roster, rows: Ints) -> Iterator[tu
         home = roster.homes[rows[at]]
         gone[at] = max(home.known_at, home.due) + INTERVAL_S <= midnight
     yield f"not billed: the home had left before {day}", gone
+
+
+def metered_before_joining(readings: MeterReadings, roster: Roster) -> Iterator[str]:
+    """Only a home's latest record is kept, so whether it was enrolled on an earlier day is not known here."""
+    day = local_date(readings.interval_start, roster.feeder.timezone)
+    day_end = day_bounds(day, roster.feeder.timezone)[1]
+    recorded_at = roster.derived(_recorded_at)[roster.rows(readings.home_ids)]
+    if len(newer := np.flatnonzero(recorded_at >= day_end)):
+        others = f" and {len(newer) - 1} more" if len(newer) > 1 else ""
+        yield (
+            f"the record of {readings.home_ids[newer[0]]!r}{others} is from after {day}: "
+            "a home is not billed for the days before it was first enrolled"
+        )
+
+
+def _recorded_at(roster: Roster) -> Ints:
+    return np.array([home.due for home in roster.homes], dtype=np.int64)
 
 
 def order_warnings(kind: type[Message], roster: Roster, rules: SignalRules) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from operator import attrgetter
 from typing import Annotated, Any
 
 import msgspec
@@ -28,7 +29,6 @@ from gridloop.gateway.bodies import (
     HomeBody,
     HomeEnrolment,
     HomeRow,
-    Warnings,
     as_body,
 )
 from gridloop.gateway.bus import Refusal
@@ -59,8 +59,6 @@ PresetName = Annotated[
 
 class HomesReceipt(Receipt, frozen=True):
     """The broker has stored every home that is not named here."""
-
-    warnings: Warnings = msgspec.UNSET
 
 
 def _with_preset(preset: Preset | None, kind: type[Feeder | Home], given: Any) -> Any:
@@ -104,7 +102,8 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName
         raise Refusal(409, conflict)
     if conflict := model_conflict(recorded, feeder) or services_conflict(homes, feeder, old, rules):
         raise Refusal(409, conflict)
-    as_before = old is not None and (old.writers, old.network) == (feeder.writers, feeder.network)
+    needs = attrgetter("writers", "network", "head_meter")
+    as_before = old is not None and needs(old) == needs(feeder)
     warnings = [] if as_before else feeder_warnings(homes, feeder, rules)
     if signals:
         warnings += feeder_record_warnings(feeder, signals.roster)
