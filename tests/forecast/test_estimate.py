@@ -98,3 +98,19 @@ def test_the_fit_finds_each_hours_level_and_the_effect_of_heat():
         for outdoor_c in (24.0, 28.0, 32.0)
     ]
     assert fit(lessons).predict(12.5, False, 36.0)[0] == pytest.approx(0.5 + 0.5 + 1.6, rel=0.02)
+
+
+def test_the_margin_covers_units_that_cycle_within_their_reports_and_the_market_does_not_count_it_twice():
+    live = feeder("setpoint", head_meter=False)
+    for _ in range(96):
+        if live.now % 900 == 0:
+            report_half_time(live)
+        if live.now == START + 3600:
+            read_meters(live, 2.7)
+        live.tick()
+    estimate = live.of(LoadEstimate)[-1]
+    # Ten units of 4 kW that are each on or off by the toss of a coin.
+    tossed_kw = 4 * np.sqrt(10 / 4)
+    swings_kw = np.sqrt(estimate.margin_kw**2 - estimate.unreported_margin_kw**2) / 1.645
+    assert swings_kw == pytest.approx(tossed_kw, rel=0.15)
+    assert live.of(LoadForecast)[-1].margin_kw < 2 * estimate.unreported_margin_kw < estimate.margin_kw * 2

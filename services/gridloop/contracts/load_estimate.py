@@ -6,6 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.message import Batch, IntervalStart, Kilowatts, Message
 from gridloop.contracts.readings import FeederReading
@@ -28,6 +29,16 @@ class LoadEstimate(Message, frozen=True, kw_only=True):
         bool, Meta(description="False until meters have been read. That part is then a cautious guess.")
     ]
     report_s: Annotated[int, Meta(ge=300, le=3600, description="How often the slowest devices report.")] = 300
+    unreported_margin_kw: Added[
+        Annotated[
+            Kilowatts | None, Meta(description="Of that part alone, where it is less than the whole's.")
+        ]
+    ] = None
+
+    @property
+    def margin_without_swings_kw(self) -> float:
+        """The margin of ``unreported_kw``, for those who allow for the devices' swings themselves."""
+        return self.margin_kw if self.unreported_margin_kw is None else self.unreported_margin_kw
 
 
 class SimulatedLoad(Batch, frozen=True, kw_only=True):

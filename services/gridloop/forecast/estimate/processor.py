@@ -5,12 +5,14 @@ import math
 from msgspec import Struct, field
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.load_estimate import MARGIN_DEVIATIONS, LoadEstimate
 from gridloop.contracts.message import of_kind
 from gridloop.contracts.readings import FeederReading, MeterReadings
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, floor, local_time
 from gridloop.forecast.estimate import other_load
 from gridloop.forecast.estimate.other_load import OtherLoad
+from gridloop.forecast.estimate.swings import Swings
 from gridloop.forecast.estimate.totals import Totals
 from gridloop.runtime.processor import Processor, Step
 
@@ -28,6 +30,7 @@ class EstimatorState(Struct):
     totals: Totals = field(default_factory=Totals)
     new_meters: bool = False
     other: OtherLoad | None = None
+    swings: Added[Swings | None] = None
 
 
 class LoadEstimator(Processor[EstimatorState]):
@@ -66,13 +69,19 @@ class LoadEstimator(Processor[EstimatorState]):
         other_kw, deviation_kw = self._other_kw(step, start)
         deviation_kw = math.hypot(deviation_kw, _SILENT_DEVIATION_SHARE * devices.silent_hvac_kw)
         unreported_kw = other_kw + devices.silent_hvac_kw
+        swing_kw = 0.0
+        if step.roster.hvac.any_takes_setpoints:
+            state.swings = state.swings or Swings()
+            state.swings.take(step, devices.run_time_kw, state.totals.report_s)
+            swing_kw = state.swings.deviation_kw
         step.emit(
             LoadEstimate(
                 **step.header,
                 interval_start=start,
                 power_kw=round(devices.reported_kw + unreported_kw, 3),
-                margin_kw=round(MARGIN_DEVIATIONS * deviation_kw, 3),
+                margin_kw=round(MARGIN_DEVIATIONS * math.hypot(deviation_kw, swing_kw), 3),
                 unreported_kw=round(unreported_kw, 3),
+                unreported_margin_kw=round(MARGIN_DEVIATIONS * deviation_kw, 3) if swing_kw else None,
                 learned=state.other is not None,
                 report_s=state.totals.report_s,
             )

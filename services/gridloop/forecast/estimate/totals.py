@@ -54,6 +54,8 @@ class Present(Struct):
 
     reported_kw: float
     silent_hvac_kw: float
+    run_time_kw: float
+    """The part of the reported power that run time stands for."""
 
 
 class Totals(Struct):
@@ -84,7 +86,7 @@ class Totals(Struct):
         """Devices whose report of this interval is not in yet are taken to draw what they last did."""
         hour = self.hours[floor(start, HOUR_S)]
         before = self.hours.get(floor(start, HOUR_S) - HOUR_S, hour)
-        reported_kw = hvac_share = 0.0
+        reported_kw = run_time_kw = hvac_share = 0.0
         for name in sorted({*hour.tallies, *before.tallies} - {_METERS}):
             oldest = start - INTERVAL_S - (self.report_s if name == _RUN_TIME else 0)
             recent = [self._at(name, moment) for moment in range(start, oldest - 1, -INTERVAL_S)]
@@ -93,7 +95,9 @@ class Totals(Struct):
             reported_kw += power_kw
             if name in (_RELAYS, _RUN_TIME):
                 hvac_share += share
-        return Present(reported_kw, float(hour.silent_hvac_kw(hvac_share)))
+            if name == _RUN_TIME:
+                run_time_kw = power_kw
+        return Present(reported_kw, float(hour.silent_hvac_kw(hvac_share)), run_time_kw)
 
     def lessons(self) -> Iterator[Lesson]:
         """Each hour's other load: the meters less the devices. An unread meter counts as the mean."""

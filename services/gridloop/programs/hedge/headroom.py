@@ -40,7 +40,7 @@ class Headroom(Struct):
             self.peaks_kw = [(day, power_kw + estimate.unreported_kw) for day, power_kw in self.peaks_kw]
         guessed_kw = 0.0 if estimate.learned else estimate.unreported_kw
         self.guessing, self.report_s = not estimate.learned, estimate.report_s
-        self.unsure_kw = guessed_kw + estimate.margin_kw
+        self.unsure_kw = guessed_kw + estimate.margin_without_swings_kw
         self.take(estimate.interval_start, estimate.power_kw - guessed_kw)
 
     def take(self, interval_start: int, power_kw: float) -> None:

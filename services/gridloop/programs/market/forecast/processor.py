@@ -101,10 +101,10 @@ class LoadForecaster(Processor[ForecasterState]):
         devices_kw, margin_kw = model.forecast(start, risk) if model else (0.0, 0.0)
         unreported_kw, guessed_kw = estimate.unreported_kw, 0.0
         if estimate.learned:
-            deviation_kw = estimate.margin_kw / MARGIN_DEVIATIONS
+            deviation_kw = estimate.margin_without_swings_kw / MARGIN_DEVIATIONS
             margin_kw = math.hypot(margin_kw, normal_factor(risk) * deviation_kw)
         else:
-            unreported_kw = guessed_kw = estimate.unreported_kw + estimate.margin_kw
+            unreported_kw = guessed_kw = estimate.unreported_kw + estimate.margin_without_swings_kw
         return LoadForecast(
             **step.header,
             interval_start=start,
