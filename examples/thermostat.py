@@ -28,11 +28,12 @@ def call(method, path, **options):
 def should_cool(signal, now, indoor_c, waited_until):
     if indoor_c >= signal["max_temperature_c"]:
         return True
+    setpoint_c = signal.get("own_cooling_setpoint_c") or SETPOINT_C
     if signal["expires_at"] and now < signal["expires_at"]:
         if command := signal["devices"].get("hvac"):
             return command["action"] == "run" and command["mode"] != "heat"
-        return indoor_c > SETPOINT_C + signal["setback_c"]
-    return indoor_c > SETPOINT_C and now >= waited_until + signal["resume_delay_s"]
+        return indoor_c > setpoint_c + signal["setback_c"]
+    return indoor_c > setpoint_c and now >= waited_until + signal["resume_delay_s"]
 
 
 me = call("GET", "/v1/me")

@@ -69,6 +69,8 @@ channels:
     messages:
       comfort-setting:
         $ref: "#/components/messages/comfort-setting"
+      consent:
+        $ref: "#/components/messages/consent"
       emergency-order:
         $ref: "#/components/messages/emergency-order"
       erased-id:
@@ -89,6 +91,8 @@ channels:
         $ref: "#/components/messages/resume-feeder"
       strike-order:
         $ref: "#/components/messages/strike-order"
+      temperatures:
+        $ref: "#/components/messages/temperatures"
     bindings:
       kafka:
         topicConfiguration:
@@ -100,6 +104,10 @@ channels:
     messages:
       credential:
         $ref: "#/components/messages/credential"
+      invitation:
+        $ref: "#/components/messages/invitation"
+      invitation-claim:
+        $ref: "#/components/messages/invitation-claim"
     bindings:
       kafka:
         topicConfiguration:
@@ -605,6 +613,18 @@ components:
             type: "string"
             description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
+    consent:
+      name: "consent"
+      description: |
+        The household agreed to its program's terms, or withdrew. No program acts on a home that withdrew.
+      payload:
+        $ref: "./consent.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{home_id}"
+          bindingVersion: "0.5.0"
     control-group:
       name: "control-group"
       description: |
@@ -871,6 +891,30 @@ components:
           key:
             type: "string"
             description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    invitation:
+      name: "invitation"
+      description: |
+        A link that signs one browser in to a home, once. Its `feeder_id` is `*`, as a credential's is.
+      payload:
+        $ref: "./invitation.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "invitation/{secret_hash}"
+          bindingVersion: "0.5.0"
+    invitation-claim:
+      name: "invitation-claim"
+      description: |
+        A browser asked to use an invitation. Of several, the first on the topic has it.
+      payload:
+        $ref: "./invitation-claim.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "invitation/{secret_hash}/{client_id}"
           bindingVersion: "0.5.0"
     load-estimate:
       name: "load-estimate"
@@ -1149,6 +1193,18 @@ components:
           key:
             type: "string"
             description: "{feeder_id}/{type}/{retailer}"
+          bindingVersion: "0.5.0"
+    temperatures:
+      name: "temperatures"
+      description: |
+        The household's own limits and setpoints. They go before those in the home's record.
+      payload:
+        $ref: "./temperatures.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{home_id}"
           bindingVersion: "0.5.0"
     thermostat-readings:
       name: "thermostat-readings"

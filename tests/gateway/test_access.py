@@ -18,6 +18,7 @@ OPEN = {
     *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz"),
     *("/openapi.json", "/schema", "/schema/openapi.json", "/schema/{path}"),
     *("/v1/token", "/openadr3/3.0.1/auth/token", "/openadr3/3.1.0/auth/token", "/openadr3/3.1.0/auth/server"),
+    *("/v1/sign-in", "/v1/sign-in/invitation", "/v1/sign-in/token"),
 }
 ABOUT_THE_CALLER = re.compile(r"/v1/me|/openadr3/.*")
 
@@ -72,7 +73,8 @@ def test_each_role_has_only_its_own_routes(site):
     ok(site.enrol().operator.put("/v1/feeders/elm", json={}))
     skipped = ("/stream", "/leave")
     routes = [r for r in guarded_routes(site) if "{feeder_id}" in r[1] and not r[1].endswith(skipped)]
-    routes.remove(("DELETE", "/v1/feeders/{feeder_id}/homes/{home_id}"))
+    for ends_the_walk in ("", "/sign-ins"):
+        routes.remove(("DELETE", "/v1/feeders/{feeder_id}/homes/{home_id}" + ends_the_walk))
 
     def allowed(client):
         found = statuses(client, routes)
@@ -80,8 +82,9 @@ def test_each_role_has_only_its_own_routes(site):
         return set(tails)
 
     own = {"", "signal", "status", "comfort", "opt-out", "override", "health", "readings", "bids"}
+    choices = {"choices", "temperatures", "consent", "invitations", "sign-ins"}
     assert allowed(site.client("device")) == own
-    assert allowed(site.client("household")) == own | {"history", "bills", "export"}
+    assert allowed(site.client("household")) == own | {"history", "bills", "export"} | choices
     assert allowed(site.client("collector", None)) == own | {"signals", "homes"}
     assert allowed(site.client("collector", None, "elm")) == set()
     assert site.client("household").put(HOME, json={"protected": True}).status_code == 403
@@ -97,7 +100,7 @@ def test_a_viewer_reads_what_an_operator_reads_and_can_change_nothing(site):
     withheld = {
         path.rpartition("/")[2]: seen[m, path] for m, path in reads if seen[m, path] != operators[m, path]
     }
-    assert withheld == {"export": 403, "clients": 403, "metrics": 403}
+    assert withheld == {"export": 403, "clients": 403, "metrics": 403, "sign-ins": 403}
     assert site.operator.put("/v1/clients/v", json={"role": "viewer", "feeder_id": "oak"}).status_code == 400
 
 

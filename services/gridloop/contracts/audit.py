@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from gridloop.contracts import topics
 from gridloop.contracts.credentials import Credential
+from gridloop.contracts.household import Invitation
 from gridloop.contracts.message import Message, Moment, Name
 
 _NOT_RECORDED = {
@@ -43,7 +44,7 @@ class Change(Message, frozen=True, kw_only=True):
 
 def change_of(message: Message, changed_by: str) -> Change:
     fields = msgspec.json.decode(msgspec.json.encode(message))
-    feeder_id = message.on_feeder if isinstance(message, Credential) else None
+    feeder_id = message.on_feeder if isinstance(message, Credential | Invitation) else None
     made_ns = time.time_ns()
     return Change(
         writer=message.writer,

@@ -4,15 +4,15 @@ from collections.abc import Collection, Sequence
 
 from gridloop.contracts.audit import change_of
 from gridloop.contracts.controls import OperatorLimit
-from gridloop.contracts.enrolment import Home
+from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.topics import FEEDERS, HOMES
 from gridloop.enrolment.files import FileRecord
-from gridloop.enrolment.records import OPERATOR, Changes, changes_for, without_erased
+from gridloop.enrolment.records import OPERATOR, Changes, changes_for, without_erased, without_withdrawn
 from gridloop.enrolment.rules import EnrolmentRules
 from gridloop.runtime.kafka.broker import Broker
 from gridloop.runtime.kafka.clock import system_time
-from gridloop.runtime.kafka.enrolled import read_enrolled, read_erasures
+from gridloop.runtime.kafka.enrolled import read_consents, read_enrolled, read_erasures
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.live.settings import COMMAND_WAIT_S
 
@@ -32,7 +32,14 @@ async def find_changes(
     now = await system_time(broker, COMMAND_WAIT_S)
     enrolled = {k: r for k, r in enrolled.items() if not (isinstance(r, Home) and erasures.is_blank(r))}
     wanted = without_erased(entries, enrolled, erasures, now, new_occupants)
-    return changes_for(wanted, enrolled, rules, now, effective_from)
+    changes = changes_for(wanted, enrolled, rules, now, effective_from)
+    if any(_returns(home, enrolled.get(home.key)) for home in changes.homes):
+        return without_withdrawn(changes, await read_consents(broker, COMMAND_WAIT_S))
+    return changes
+
+
+def _returns(home: Home, old: Feeder | Home | None) -> bool:
+    return home.active and isinstance(old, Home) and not old.active
 
 
 async def publish_changes(broker: Broker, changes: Changes) -> None:

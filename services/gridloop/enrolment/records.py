@@ -10,10 +10,12 @@ import msgspec
 from gridloop.contracts import codec
 from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home
 from gridloop.contracts.errors import InputError, warn
+from gridloop.contracts.household import Consent
 from gridloop.contracts.presets import Preset, record_with_preset
 from gridloop.enrolment.files import FileRecord
 from gridloop.enrolment.rules import (
     EnrolmentRules,
+    consent_conflict,
     erasure_conflict,
     feeder_warnings,
     home_conflict,
@@ -67,6 +69,17 @@ def without_erased(
         advice = f"take it out of the file, or give --new-occupant {_key(entry)}"
         warn(str(entry.error(f"this home has been erased, and is left out; {advice}")))
     return kept
+
+
+def without_withdrawn(changes: Changes, consents: Mapping[str, Consent]) -> Changes:
+    """A file may be older than a household's withdrawal, and must not bring its home back."""
+    kept = []
+    for home in changes.homes:
+        if conflict := consent_conflict(home, consents.get(home.key)):
+            warn(f"{home.key} is left out: {conflict}")
+        else:
+            kept.append(home)
+    return replace(changes, homes=kept)
 
 
 def changes_for(

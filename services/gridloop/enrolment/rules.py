@@ -6,6 +6,7 @@ from typing import Protocol
 
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.household import Consent
 from gridloop.contracts.timegrid import iso
 from gridloop.contracts.topics import GATEWAY, SERVICE_ORDER
 from gridloop.simulator.devices import MODELS
@@ -87,6 +88,12 @@ def erasure_conflict(erasure: ErasedId, now: int) -> str | None:
     if now >= erasure.forget_at:
         return None
     return f"this home is being erased; use another id, or wait until {iso(erasure.forget_at)}"
+
+
+def consent_conflict(home: Home, consent: Consent | None) -> str | None:
+    if consent is None or consent.given or not home.active:
+        return None
+    return f"the household withdrew its consent at {iso(consent.known_at)}; send it a new invitation"
 
 
 def node_conflict(home: Home, feeder: Feeder) -> str | None:

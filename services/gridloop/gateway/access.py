@@ -100,9 +100,12 @@ class Access:
         per_s = settings.home_requests_per_s if client.home_id else settings.fleet_requests_per_s
         self._clients.spend(client.client_id, per_s)
 
-    def _stranger(self, address: str, detail: str) -> Refusal:
+    def count_failure(self, address: str) -> None:
         """Only failures count against an address, so a flood from behind a shared proxy locks nobody out."""
         self._strangers.spend(address, self._settings.home_requests_per_s)
+
+    def _stranger(self, address: str, detail: str) -> Refusal:
+        self.count_failure(address)
         return Refusal(401, detail)
 
 

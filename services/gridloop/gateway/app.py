@@ -19,6 +19,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
 from gridloop.gateway.routes import (
+    choices,
     clients,
     devices,
     enrolment,
@@ -30,6 +31,7 @@ from gridloop.gateway.routes import (
     openadr,
     operator,
     pages,
+    sign_ins,
 )
 from gridloop.gateway.settings import MOST_BODY_BYTES
 from gridloop.gateway.status import StatusSchema
@@ -64,6 +66,8 @@ def make_app(gateway: Gateway) -> Litestar:
         devices,
         enrolment,
         household,
+        choices,
+        sign_ins,
         history,
         health,
         homes,

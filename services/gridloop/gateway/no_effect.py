@@ -72,6 +72,10 @@ def feeder_record_warnings(feeder: Feeder, roster: Roster) -> Iterator[str]:
 
 def home_record_warnings(home: Home, roster: Roster) -> Iterator[str]:
     row = roster.row_of.get(home.home_id)
+    chosen = roster.temperatures.get(home.home_id)
+    is_new = row is not None and home.hvac != roster.homes[row].hvac
+    if chosen and home.hvac and is_new and chosen.applied_to(home.hvac) != home.hvac:
+        yield "the household's own temperatures hold in place of those in hvac"
     if row is None or home.comfort in (roster.homes[row].comfort, roster.comfort[row]):
         return
     if any(setting.home_id == home.home_id for setting in roster.controls(ComfortSetting)):

@@ -1,7 +1,7 @@
 """What the programs give the gateway, which knows none of them by name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from litestar.handlers import HTTPRouteHandler
@@ -10,6 +10,7 @@ from gridloop.contracts.enrolment import ProgramName
 from gridloop.enrolment.rules import EnrolmentRules
 from gridloop.gateway.bodies import READINGS, Intake
 from gridloop.gateway.events import EventSource
+from gridloop.gateway.household.offer import Offer
 from gridloop.gateway.status import Statuses, StatusField
 from gridloop.signals.feeder import SignalRules
 
@@ -22,8 +23,8 @@ class GatewayPart:
     status_fields: Sequence[StatusField] = ()
     intakes: Sequence[Intake] = ()
     """What devices may send beside readings, over HTTP and MQTT."""
-    heeds_comfort: bool = False
-    """Whether the household's slider changes what its devices are told."""
+    offer: Offer = field(default_factory=Offer)
+    """What households are told of it."""
     price_expires_after_s: int | None = None
     """Only for a price that is renewed so often that silence means it is out of date."""
 
@@ -48,5 +49,5 @@ class GatewayParts:
         self.event_sources = programs.event_sources()
         self.enrolment_rules: EnrolmentRules = programs
         self.routes = [handler for part in parts for handler in part.routes]
-        self.statuses = Statuses([field for part in parts for field in part.status_fields])
+        self.statuses = Statuses([each for part in parts for each in part.status_fields])
         self.intakes = READINGS | {intake.path: intake for part in parts for intake in part.intakes}

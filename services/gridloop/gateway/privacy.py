@@ -56,7 +56,9 @@ async def export(gateway: Gateway, home: Home) -> Export:
             dated = min(message.known_at, getattr(message, "interval_start", message.known_at))
             if dated > erased_at and (part := _part(message, home)) is not None:
                 records.setdefault(str(message.__struct_config__.tag), []).append(part)
-    records["credential"] = [_plain(client, "secret_hash") for client in _clients(gateway, home)]
+    records["credential"] = [_plain(client, "secret_hash") for client in gateway.state.clients_of(home)]
+    links = gateway.state.invitations.of_home(home.feeder_id, home.home_id)
+    records["invitation"] = [_plain(link, "secret_hash") for link in links if link.account == home.account]
     return Export(EXPORT_FORMAT, home.feeder_id, home.home_id, gateway.state.time.now(), records)
 
 
@@ -121,14 +123,11 @@ async def erase(gateway: Gateway, client: Credential, home: Home) -> Erased:
         if issubclass(kind, HomeControl)
     ]
     await bus.forget(feeder_id, [*changes, *controls])
-    if clients := [(topics.CREDENTIALS, each.client_id) for each in _clients(gateway, home)]:
+    # Links go first, so that a sign-in which is being made is either seen below or finds its link gone.
+    book = gateway.state.invitations
+    if links := [(topics.CREDENTIALS, key) for key in book.keys(book.of_home(feeder_id, home_id))]:
+        await bus.forget(ALL_FEEDERS, links)
+    if clients := [(topics.CREDENTIALS, each.client_id) for each in gateway.state.clients_of(home)]:
         await bus.forget(ALL_FEEDERS, clients)
     await bus.forget(feeder_id, [(topics.HOMES, home.key)])
     return Erased(home.account, erasure.forget_at)
-
-
-def _clients(gateway: Gateway, home: Home) -> list[Credential]:
-    own = (home.feeder_id, home.home_id)
-    return [
-        client for client in gateway.state.credentials.values() if (client.on_feeder, client.home_id) == own
-    ]

@@ -21,6 +21,9 @@ class GatewaySettings(Struct, frozen=True, kw_only=True):
     """As clients reach it. Behind a proxy, the gateway cannot tell that from a request."""
     token_key: Secret | None = None
     token_lifetime_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
+    invitation_days: Annotated[int, Meta(ge=1, le=90)] = 14
+    provider_name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
+    terms_url: Annotated[str, Meta(pattern=r"^https?://\S+$", max_length=500)] | None = None
     home_requests_per_s: Rate = 5
     fleet_requests_per_s: Rate = 200
     write_timeout_s: Annotated[float, Meta(gt=0, le=300)] = 10

@@ -8,11 +8,13 @@ from gridloop.contracts.audit import Change
 from gridloop.contracts.clock import Deadline, Mark, Tick
 from gridloop.contracts.credentials import Credential
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.household import Consent, Invitation, InvitationClaim
 from gridloop.contracts.message import Effective, Message
 from gridloop.contracts.set_aside import FeederFault
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.contracts.topics import Topic
 from gridloop.gateway.bus import Refusal
+from gridloop.gateway.household.invitation_book import InvitationBook
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import SignalRules, expiry
@@ -31,6 +33,7 @@ class GatewayState:
         self.time = SystemTime()
         self.directory = Directory()
         self.credentials: dict[str, Credential] = {}
+        self.invitations = InvitationBook()
         self.changes: dict[str, Change] = {}
         """The most recent, by their keys."""
         self.faults: dict[str, FeederFault] = {}
@@ -53,6 +56,8 @@ class GatewayState:
         elif isinstance(message, Credential):
             self.credentials[message.client_id] = message
             self._changed.add(message.on_feeder or "")
+        elif isinstance(message, Invitation | InvitationClaim):
+            self.invitations.take(message)
         elif isinstance(message, Change):
             self.changes[message.key] = message
             if len(self.changes) > 2 * RECENT_CHANGES:
@@ -71,6 +76,8 @@ class GatewayState:
             self.changes.pop(key, None)
         elif topic is topics.CREDENTIALS and (gone := self.credentials.pop(key, None)):
             self._changed.add(gone.on_feeder or "")
+        elif topic is topics.CREDENTIALS:
+            self.invitations.forget(key)
 
     def refresh(self) -> None:
         """Call it after each lot of messages, and every second: signals also change as time passes."""
@@ -113,6 +120,15 @@ class GatewayState:
         if (home := self.directory.home(feeder_id, home_id)) is None:
             raise Refusal(404, f"no home {home_id!r:.80} is enrolled on feeder {feeder_id!r:.80}")
         return home
+
+    def clients_of(self, home: Home) -> list[Credential]:
+        own = (home.feeder_id, home.home_id)
+        return [client for client in self.credentials.values() if (client.on_feeder, client.home_id) == own]
+
+    def consent(self, home: Home) -> Consent | None:
+        """The household's last answer, if it has given one."""
+        signals = self._signals.get(home.feeder_id)
+        return signals.roster.consents.get(home.home_id) if signals else None
 
     def in_effect(self) -> dict[str, FeederSignals]:
         """By feeder. A value is replaced whenever it may have changed."""

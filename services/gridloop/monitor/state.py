@@ -13,6 +13,7 @@ from gridloop.contracts.load_estimate import LoadEstimate, SimulatedLoad
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
+from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.monitor import cells
@@ -150,9 +151,10 @@ class MonitorState:
         if isinstance(message, SimulatedLoad):
             return
         if isinstance(message, Batch):
-            recent = getattr(message, "interval_start", message.known_at) > now - max(
-                self._home_history_s, 2 * DAY_S * bool(message.tables)
-            )
+            about = getattr(message, "interval_start", message.known_at)
+            # Meters report days late. Their ring holds the latest hours that have come, however old.
+            dated = message.known_at if isinstance(message, MeterReadings) else about
+            recent = dated > now - max(self._home_history_s, 2 * DAY_S * bool(message.tables))
             if self._home_history_s and recent and message.topic is not topics.FORECASTS:
                 span_s = self._own_history_s.get(type(message), self._home_history_s)
                 writes += cells.home_rows(message, span_s, self.directory)

@@ -163,7 +163,7 @@ def reason(
     rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int
 ) -> str:
     """Why one home has its signal, in words for the household."""
-    if not roster.active[row]:
+    if not roster.active[row] or roster.withdrawn[row]:
         return "This home has left the program."
     if roster.protected[row]:
         return "This home is protected: no program acts on it."

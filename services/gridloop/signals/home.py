@@ -26,13 +26,16 @@ from gridloop.signals.feeder import (
     resume_delays_s,
     signals_at,
 )
-from gridloop.signals.setpoints import WriteBudget, bridged, reported_setpoints_c
+from gridloop.signals.setpoints import WriteBudget, bridged, reported_setpoints_c, within_chosen_limits
 
 M = TypeVar("M", bound=Message)
 
 _MODES: dict[int, Literal["heat", "cool"]] = {HEAT: "heat", COOL: "cool"}
 
 Status = Literal["active", "none", "opted_out", "protected", "shadow", "released", "left"]
+_OwnSetpoint = Annotated[
+    float | None, Meta(description="For a relay's own control, if the household has chosen one on its page.")
+]
 
 
 class Command(Struct, frozen=True):
@@ -78,6 +81,8 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     min_temperature_c: float | None = None
     max_temperature_c: float | None = None
     thermostat: Annotated[Thermostat | None, Meta(description="The kind that is enrolled, if any.")] = None
+    own_heating_setpoint_c: _OwnSetpoint = None
+    own_cooling_setpoint_c: _OwnSetpoint = None
 
 
 class _Moment(NamedTuple):
@@ -128,7 +133,8 @@ class FeederSignals:
                 if rule and rule.decided_in_interval:
                     waiting |= roster.enrolled(program) & (signals.expires_at == 0)
             signals = bridged(signals, self._interval_before.signals, waiting)
-        return budget.setpoints_c(signals, roster.derived(reported_setpoints_c), roster, self._present.time)
+        held_c = budget.setpoints_c(signals, roster.derived(reported_setpoints_c), roster, self._present.time)
+        return within_chosen_limits(held_c, roster)
 
     def latest(self, kind: type[M]) -> list[M]:
         """This interval's decisions of a kind or, until they come, those that still stand in for them."""
@@ -140,7 +146,8 @@ class FeederSignals:
     def of(self, home_id: str) -> HomeSignal:
         roster = self.roster
         row = roster.row_of[home_id]
-        home = roster.homes[row]
+        home, hvac = roster.homes[row], roster.units[row]
+        chosen = roster.temperatures.get(home_id)
         rule = self._rules[home.program]
         bridges = rule is not None and rule.decided_in_interval
         moment, before = self._present, self._interval_before
@@ -175,9 +182,11 @@ class FeederSignals:
             devices=_commands(signals, row) if active else {},
             colors=_colors(signals, row, home) if active else {},
             resume_delay_s=0 if resumes_at_once else int(roster.derived(resume_delays_s)[row]),
-            min_temperature_c=home.hvac.min_temperature_c if home.hvac else None,
-            max_temperature_c=home.hvac.max_temperature_c if home.hvac else None,
-            thermostat=home.hvac.thermostat if home.hvac else None,
+            min_temperature_c=hvac.min_temperature_c if hvac else None,
+            max_temperature_c=hvac.max_temperature_c if hvac else None,
+            thermostat=hvac.thermostat if hvac else None,
+            own_heating_setpoint_c=chosen.heating_setpoint_c if chosen else None,
+            own_cooling_setpoint_c=chosen.cooling_setpoint_c if chosen else None,
         )
 
     def _rate(self, rule: SignalRule | None, moment: _Moment, row: int) -> Rate:
@@ -209,7 +218,7 @@ def _of_known_homes(decision: Message, roster: Roster) -> Message:
 
 
 def _status(roster: Roster, row: int, has_signal: bool) -> Status:
-    if not roster.active[row]:
+    if not roster.active[row] or roster.withdrawn[row]:
         return "left"
     if roster.protected[row]:
         return "protected"

@@ -19,6 +19,16 @@ def reported_setpoints_c(roster: Roster) -> Floats:
     return own_c
 
 
+def within_chosen_limits(held_c: Floats, roster: Roster) -> Floats:
+    """A setpoint that was decided before the household narrowed its limits is given back at once."""
+    if not roster.temperatures:
+        return held_c
+    hvac, has_chosen = roster.hvac, np.zeros(roster.size, dtype=bool)
+    has_chosen[[roster.row_of[home_id] for home_id in roster.temperatures]] = True
+    beyond = (held_c < hvac.min_temperature_c) | (held_c > hvac.max_temperature_c)
+    return np.where(beyond & has_chosen, np.nan, held_c)
+
+
 def bridged(present: Signals, before: Signals, homes: Bools) -> Signals:
     """The setbacks and setpoints of the present, but those of the interval before for some homes."""
 

@@ -13,6 +13,7 @@ from gridloop.contracts.enrolment import DEVICE_KINDS, Feeder, Home
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.presets import Preset, record_with_preset
 from gridloop.enrolment.rules import (
+    consent_conflict,
     erasure_conflict,
     feeder_warnings,
     home_conflict,
@@ -236,7 +237,7 @@ def _home(
             raise Refusal(409, "this home was erased; for a new occupant, enrol it by itself with PUT")
     account = old.account if old else new_account()
     home = codec.checked(Home(**header, **fields, home_id=home_id, account=account))
-    if conflict := home_conflict(home, feeder, rules):
+    if conflict := home_conflict(home, feeder, rules) or consent_conflict(home, state.consent(home)):
         raise Refusal(409, conflict)
     return home
 

@@ -11,12 +11,13 @@ from gridloop.gateway.http import HOME, HOUSEHOLD, Call, Id, gateway_of, route
 from gridloop.runtime.views import layout as views
 
 _TAGS = ["household"]
+_METER = "meter-readings"
 
 Series = Annotated[list[list[float | None]], Meta(description="Pairs of a time and a value, oldest first.")]
 
 
 class HomeHistory(Struct):
-    """About the last day."""
+    """About the last day. Of the meter, the last day that it has reported, however late."""
 
     now: int
     day_start: int
@@ -62,10 +63,14 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
         views.home_history(feeder_id, home_id),
     )
     own: dict[str, list[dict[str, Any]]] = {}
-    since = max(now - 2 * timegrid.DAY_S, gateway.state.directory.erased_at(feeder_id, home_id))
+    erased_at = gateway.state.directory.erased_at(feeder_id, home_id)
+    metered = views.named(cells, _METER)
+    metered_until = min(metered[-1]["interval_start"], now) if metered else now
     for cell, name in sorted((cell, name) for name, cell in cells.items()):
-        if (row := views.content(cell))["interval_start"] > since:
-            own.setdefault(name.rpartition("/")[0].rstrip("/"), []).append(row)
+        kind, row = name.rpartition("/")[0].rstrip("/"), views.content(cell)
+        latest = metered_until if kind == _METER else now
+        if row["interval_start"] > max(latest - 2 * timegrid.DAY_S, erased_at):
+            own.setdefault(kind, []).append(row)
     return HomeHistory(
         now,
         *timegrid.day_bounds(timegrid.local_date(now, feeder.timezone), feeder.timezone),

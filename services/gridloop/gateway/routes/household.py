@@ -63,11 +63,14 @@ async def _control(request: Call, kind: Any, feeder_id: str, home_id: str, **fie
     else:
         await gateway.change(client, [control])
     status = _status(request, feeder_id, home_id)
-    program = status.signal.program
+    roster = gateway.state.signals(feeder_id).roster
+    home = roster.homes[roster.row_of[home_id]]
     if status.signal.status == "left":
         status.warnings = ["the home has left, so this counts only if it is enrolled again"]
-    elif kind is ComfortSetting and not gateway.parts.by_program[program].heeds_comfort:
-        status.warnings = [f"the setting is kept, but the home's program, {program}, does not use it"]
+    elif kind is ComfortSetting and not gateway.parts.by_program[home.program].offer.heeds_comfort(home):
+        status.warnings = [
+            f"the setting is kept, but the home's program, {home.program}, does not use it here"
+        ]
     return status
 
 

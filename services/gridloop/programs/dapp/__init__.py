@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import typer
 
     from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
     from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
@@ -64,6 +65,12 @@ class DappProgram(Program):
         from gridloop.programs.dapp.report import network_remarks
 
         return network_remarks(result)
+
+    def gateway(self) -> GatewayPart:
+        from gridloop.gateway.parts import GatewayPart
+        from gridloop.programs.dapp.offer import OFFER
+
+        return GatewayPart(offer=OFFER)
 
     def events(self) -> EventSource:
         from gridloop.programs.dapp.events import DappEvents

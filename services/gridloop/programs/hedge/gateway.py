@@ -12,6 +12,7 @@ from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, gateway_of, route
 from gridloop.gateway.parts import GatewayPart
 from gridloop.gateway.routes.operator import TAGS, give_orders
 from gridloop.gateway.status import FeederStatus, StatusField
+from gridloop.programs.hedge.offer import OFFER
 from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
 
@@ -65,6 +66,7 @@ def _emergency_until(roster: Roster, now: int) -> int | None:
 
 
 PART = GatewayPart(
+    offer=OFFER,
     routes=(put_strike, order_emergency, end_emergency),
     status_fields=(
         StatusField(

@@ -12,6 +12,7 @@ from gridloop.gateway.bodies import intake_of
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.intake import absent_devices, ratings_of
 from gridloop.gateway.parts import GatewayPart
+from gridloop.programs.market.offer import OFFER
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.home import FeederSignals
 
@@ -43,6 +44,6 @@ class BidRules:
 
 PART = GatewayPart(
     intakes=(intake_of("bids", Bids, BidRules(), without={"usual_kw"}),),
-    heeds_comfort=True,
+    offer=OFFER,
     price_expires_after_s=2 * INTERVAL_S,
 )

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import typer
 
     from gridloop.gateway.events import EventSource
+    from gridloop.gateway.parts import GatewayPart
     from gridloop.monitor.parts import MonitorPart
     from gridloop.replay.program import ReplayProgram
     from gridloop.replay.result import Result
@@ -58,6 +59,12 @@ class PriorityProgram(Program):
         from gridloop.programs.priority.report import sections
 
         return sections(result)
+
+    def gateway(self) -> GatewayPart:
+        from gridloop.gateway.parts import GatewayPart
+        from gridloop.programs.priority.offer import OFFER
+
+        return GatewayPart(offer=OFFER)
 
     def events(self) -> EventSource:
         from gridloop.programs.priority.events import PriorityEvents

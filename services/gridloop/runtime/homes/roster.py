@@ -11,6 +11,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.controls import ComfortSetting, Control, FeederMode, Mode, OperatorLimit, OptOut
 from gridloop.contracts.enrolment import Feeder, Home, Hvac, ProgramName
+from gridloop.contracts.household import Consent, Temperatures
 from gridloop.contracts.message import BLOCK_HOMES
 
 T = TypeVar("T")
@@ -113,8 +114,34 @@ class Roster:
         return comfort
 
     @cached_property
+    def consents(self) -> Mapping[str, Consent]:
+        return {each.home_id: each for each in self.controls(Consent)}
+
+    @cached_property
+    def withdrawn(self) -> Bools:
+        """The homes whose household has withdrawn its consent, whatever their records say."""
+        withdrawn = np.zeros(self.size, dtype=bool)
+        withdrawn[[self.row_of[each.home_id] for each in self.consents.values() if not each.given]] = True
+        return withdrawn
+
+    @cached_property
+    def temperatures(self) -> Mapping[str, Temperatures]:
+        """By home, those that households have chosen."""
+        return {each.home_id: each for each in self.controls(Temperatures)}
+
+    @cached_property
+    def units(self) -> Sequence[Hvac | None]:
+        """Each home's heating and cooling, with its household's temperatures in place of the record's."""
+        units = [home.hvac for home in self.homes]
+        for chosen in self.temperatures.values():
+            row = self.row_of[chosen.home_id]
+            if unit := units[row]:
+                units[row] = chosen.applied_to(unit)
+        return units
+
+    @cached_property
     def hvac(self) -> "HvacColumns":
-        return HvacColumns([home.hvac for home in self.homes])
+        return HvacColumns(self.units)
 
     @cached_property
     def programs(self) -> frozenset[ProgramName]:
@@ -129,7 +156,7 @@ class Roster:
     @cached_property
     def exempt(self) -> Bools:
         """The homes on which no program may act."""
-        return self.protected | self.opted_out | ~self.active | (self.mode == "released")
+        return self.protected | self.opted_out | self.withdrawn | ~self.active | (self.mode == "released")
 
     def responsive(self, program: ProgramName) -> Bools:
         """The homes on which a program may act."""

@@ -3,6 +3,7 @@
 from gridloop.contracts.controls import Erasure
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.household import Consent
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import CONTROLS, Topic
 from gridloop.runtime.homes.erasures import Erasures
@@ -31,6 +32,18 @@ async def read_erasures(broker: Broker, wait_s: float | None = None) -> Erasures
             if isinstance(message := _accepted(broker, record), Erasure | ErasedId):
                 erasures.take(message)
     return erasures
+
+
+async def read_consents(broker: Broker, wait_s: float | None = None) -> dict[str, Consent]:
+    """Each household's last answer, by its home's key."""
+    consents: dict[bytes | None, Consent] = {}
+    async with Follower(broker, [CONTROLS], wait_s=wait_s) as follower:
+        async for record in follower.history():
+            if record.value is None:
+                consents.pop(record.key, None)
+            elif isinstance(message := _accepted(broker, record), Consent):
+                consents[record.key] = message
+    return {f"{each.feeder_id}/{each.home_id}": each for each in consents.values()}
 
 
 def _accepted(broker: Broker, record: Record) -> Message | None:

@@ -1,0 +1,1 @@
+"""A household's way in, and what it is asked and offered."""
