@@ -17,15 +17,17 @@ from tests.hosts import LiveFeeder
 START = 1_565_892_000
 
 
-def test_a_step_equals_the_integrated_heat_balance():
-    b = draw_buildings(hash_names(["a"]), 0, np.array([200.0]))
+@pytest.mark.parametrize(("kind", "sun_to_air", "walls"), [("paper", 0.5, 0.0), ("texas", 0.32, 0.32)])
+def test_a_step_equals_the_integrated_heat_balance(kind, sun_to_air, walls):
+    b = draw_buildings(hash_names(["a"]), 0, np.array([200.0]), kind)
     sun_kw = b.aperture_m2[0] * 0.8
 
     def slopes(_, temperatures):
         air, mass = temperatures
         between = b.coupling_kw_c[0] * (mass - air)
-        to_air = b.envelope_kw_c[0] * (36 - air) + between - 9 + sun_kw / 2
-        return to_air / b.air_kwh_c[0], (sun_kw / 2 - between) / b.mass_kwh_c[0]
+        to_air = (1 - walls) * b.envelope_kw_c[0] * (36 - air) + between - 9 + sun_to_air * sun_kw
+        to_mass = walls * b.envelope_kw_c[0] * (36 - mass) - between + (1 - sun_to_air) * sun_kw
+        return to_air / b.air_kwh_c[0], to_mass / b.mass_kwh_c[0]
 
     expected = solve_ivp(slopes, (0, 1 / 12), [24, 25], rtol=1e-11, atol=1e-11).y[:, -1]
     stepped = Physics(b).step(np.array([[24.0], [25.0]]), 36.0, 800.0, np.array([-9.0]))

@@ -23,6 +23,7 @@ Bidding = Literal["myopic", "forward", "ramp"]
 DEVICE_KINDS = ("car", "water_heater", "battery", "solar")
 """Those that have a field of their own in ``Home``."""
 Thermostat = Literal["relay", "setpoint"]
+StockKind = Literal["paper", "texas"]
 ProtectionSeconds = Annotated[int, Meta(ge=0, le=3600)]
 
 
@@ -124,6 +125,12 @@ class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     override_rate: Added[
         Annotated[Share, Meta(description="The chance an hour that a household 2 °C off takes control back.")]
     ] = 0.0
+    stock: Added[Annotated[StockKind, Meta(description="How houses are built, and what else they use.")]] = (
+        "paper"
+    )
+    mass_factor: Added[
+        Annotated[float, Meta(ge=0.25, le=4, description="Multiplies each house's thermal mass.")]
+    ] = 1.0
 
 
 USUAL_WRITERS = (topics.GATEWAY, "forecast", "bidding", "market", "settlement")
@@ -204,6 +211,9 @@ class Hvac(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, gc=Fal
     writes_per_day: Added[
         Annotated[int, Meta(ge=4, le=288, description="How often its setpoints may be changed, on average.")]
     ] = 12
+    strips_kw: Added[
+        Annotated[float, Meta(ge=0, le=100, description="A heat pump's backup heat, beside `heating_kw`.")]
+    ] = 0.0
 
 
 class Home(Effective, frozen=True, kw_only=True):
@@ -254,6 +264,8 @@ class Home(Effective, frozen=True, kw_only=True):
             return "cooling_setpoint_c must be at least 1 °C above heating_setpoint_c"
         if hvac.thermostat == "setpoint" and hvac.bids_itself:
             return "a thermostat that takes setpoints cannot bid for itself"
+        if hvac.strips_kw and hvac.heating != "heat_pump":
+            return "strips_kw is a heat pump's backup heat; give resistance heat as heating_kw"
         if hvac.min_temperature_c > hvac.heating_setpoint_c:
             return "min_temperature_c is above heating_setpoint_c"
         if hvac.max_temperature_c < hvac.cooling_setpoint_c:

@@ -97,6 +97,7 @@ class SetpointBids(Batch, frozen=True, kw_only=True):
     indoor_c: Annotated[Floats, Meta(description="In that report.")]
     duty: Annotated[Floats, Meta(description="The share of that report's time for which it ran.")]
     overridden: Annotated[Bools, Meta(description="In that report.")]
+    heating_kw: Annotated[Floats, Meta(description="What it is expected to draw while it heats.")]
 
     @property
     def due(self) -> int:

@@ -117,6 +117,9 @@ class ThermostatReadings(Batch, frozen=True, kw_only=True):
     overridden: Annotated[
         Bools | None, Meta(description="The household has changed a signal's setpoint by hand.")
     ] = None
+    strips_s: Annotated[
+        Ints | None, Meta(description="How much of `heating_s` a heat pump's strips were on. Null: none.")
+    ] = None
 
     @property
     def end(self) -> int:
@@ -143,6 +146,11 @@ class ThermostatReadings(Batch, frozen=True, kw_only=True):
             "heating_s and cooling_s add up to over duration_s",
             (self.heating_s + self.cooling_s > self.duration_s),
         )
+        if self.strips_s is not None:
+            yield (
+                "strips_s is not from 0 to heating_s",
+                (self.strips_s < 0) | (self.strips_s > self.heating_s),
+            )
         for name, column in self.columns().items():
             if name.endswith("setpoint_c"):
                 yield f"{name} is not a temperature from 0 to 45 °C; is it in °F?", outside(column, 0, 45)

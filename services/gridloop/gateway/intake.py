@@ -181,7 +181,8 @@ class _Ratings:
 
 def _ratings(home: Home) -> Iterator[tuple[str, tuple[float, ...]]]:
     if hvac := home.hvac:
-        yield "hvac", (hvac.cooling_kw, hvac.heating_kw * (hvac.heating != "gas"), 0, hvac.bids_itself)
+        heating_kw = 0.0 if hvac.heating == "gas" else hvac.heating_kw + hvac.strips_kw
+        yield "hvac", (hvac.cooling_kw, heating_kw, 0, hvac.bids_itself)
     for kind, device in home.devices.items():
         yield kind, (device.power_kw, device.power_kw, device.power_kw * device.sells, device.bids_itself)
 

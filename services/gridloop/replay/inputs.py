@@ -104,6 +104,8 @@ class Inputs:
                 ignoring_share=self.scenario.stock.ignoring_share,
                 misreporting_share=self.scenario.stock.misreporting_share,
                 override_rate=self.scenario.stock.override_rate,
+                stock=self.scenario.stock.kind,
+                mass_factor=self.scenario.stock.mass_factor,
             ),
         )
 

@@ -50,11 +50,12 @@ class Equipment:
     """All that follows from the enrolments."""
 
     def __init__(self, roster: Roster) -> None:
-        seed, hvac = roster.feeder.simulation.seed, roster.hvac
+        simulation, hvac = roster.feeder.simulation, roster.hvac
+        seed, kind = simulation.seed, simulation.stock
         area_m2 = np.array([home.floor_area_m2 for home in roster.homes], dtype=float)
-        self.buildings = houses.draw_buildings(roster.hashes, seed, area_m2)
+        self.buildings = houses.draw_buildings(roster.hashes, seed, area_m2, kind, simulation.mass_factor)
         self.physics = houses.Physics(self.buildings)
-        self.households = Households(roster.hashes, seed, area_m2, roster.feeder.timezone)
+        self.households = Households(roster.hashes, seed, area_m2, roster.feeder.timezone, kind)
         self.setpoints = Setpoints(hvac.heating_setpoint_c, hvac.cooling_setpoint_c)
         self.blocks = roster.blocks(roster.active)
         self.hvac_blocks = roster.blocks(roster.active & hvac.present & ~hvac.takes_setpoints)

@@ -7,31 +7,24 @@ import numpy as np
 from gridloop.contracts import timegrid
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import mix, uniform
+from gridloop.contracts.enrolment import StockKind
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
+from gridloop.simulator.kinds import KINDS, TYPICAL_AREA_M2
 
-TYPICAL_KWH_A_YEAR = 2640
-"""The quarter of use that is not heating or cooling in the study by Arlt and others."""
-
-# fmt: off
-_WEEKDAY = (
-    0.72, 0.62, 0.57, 0.55, 0.56, 0.65, 0.90, 1.05, 0.98, 0.90, 0.88, 0.88,
-    0.90, 0.90, 0.92, 1.00, 1.15, 1.38, 1.52, 1.55, 1.52, 1.42, 1.20, 0.92,
-)
-_WEEKEND = (
-    0.78, 0.66, 0.59, 0.56, 0.55, 0.58, 0.68, 0.88, 1.08, 1.18, 1.20, 1.20,
-    1.20, 1.18, 1.16, 1.18, 1.24, 1.36, 1.46, 1.48, 1.45, 1.36, 1.18, 0.94,
-)
-# fmt: on
 _HOUSEHOLD_SALT = 2000
 _TABLE_S = 3 * HOUR_S
 
 
 class Households:
-    def __init__(self, hashes: Ints, seed: int, floor_area_m2: Floats, timezone: str) -> None:
+    def __init__(
+        self, hashes: Ints, seed: int, floor_area_m2: Floats, timezone: str, kind: StockKind = "paper"
+    ) -> None:
         self._hashes = mix(mix(hashes, seed), _HOUSEHOLD_SALT)
         self._timezone = timezone
-        size = (floor_area_m2 / 215) ** 0.5 * (0.7 + 0.6 * uniform(self._hashes, 0))
-        self.mean_kw: Floats = TYPICAL_KWH_A_YEAR / 8760 * size
+        self._usual = KINDS[kind].other_load
+        least, width = self._usual.spread
+        size = (floor_area_m2 / TYPICAL_AREA_M2) ** 0.5 * (least + width * uniform(self._hashes, 0))
+        self.mean_kw: Floats = self._usual.kwh_a_year / 8760 * size
         self._table_start = -1
 
     def power_kw(self, interval_start: int) -> Floats:
@@ -53,8 +46,8 @@ class Households:
     def _shape(self, start: int) -> list[float]:
         """The load over its yearly mean, in each interval of one hour."""
         local = timegrid.local_time(start, self._timezone)
-        daily = _WEEKEND if local.weekday() >= 5 else _WEEKDAY
-        season = 1 + 0.12 * math.cos(2 * math.pi * (local.timetuple().tm_yday - 10) / 365)
+        daily = self._usual.weekend if local.weekday() >= 5 else self._usual.weekday
+        season = 1 + self._usual.winter_rise * math.cos(2 * math.pi * (local.timetuple().tm_yday - 10) / 365)
         first_s = local.hour * HOUR_S + local.minute * 60
         times = (divmod(second, HOUR_S) for second in range(first_s, first_s + HOUR_S, INTERVAL_S))
         return [

@@ -6,12 +6,13 @@ import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.chance import mix, uniform
+from gridloop.contracts.enrolment import StockKind
 from gridloop.contracts.timegrid import INTERVAL_H
+from gridloop.simulator.kinds import KINDS, TYPICAL_AREA_M2
 
 LATENT_FACTOR = 1.3
 """Cooling also dries the air, which takes this much more than lowering its temperature does."""
 OCCUPANTS_KW = 0.2
-_SUN_TO_AIR = 0.5
 _BUILDING_SALT = 1000
 
 
@@ -27,24 +28,34 @@ class Buildings:
     """The sun's heat that enters, over the irradiance on level ground."""
     efficiency: Floats
     """The compressor's efficiency, as a multiple of the typical one."""
+    sun_to_air: float = 0.5
+    """The share of the sun's heat that goes to the air. The rest goes to the mass."""
+    envelope_to_mass: float = 0.0
+    """The share of the envelope that joins outdoors to the mass, as walls and a roof do."""
 
 
-def draw_buildings(hashes: Ints, seed: int, floor_area_m2: Floats) -> Buildings:
+def draw_buildings(
+    hashes: Ints, seed: int, floor_area_m2: Floats, kind: StockKind = "paper", mass_factor: float = 1.0
+) -> Buildings:
     """A building follows from its home's id, its floor area and the seed, whatever feeder it is on."""
-    seeded = mix(hashes, seed)
+    seeded, built = mix(hashes, seed), KINDS[kind].construction
 
     def spread(number: int, share: float) -> Floats:
         return 1 + share * (2 * uniform(seeded, _BUILDING_SALT + number) - 1)
 
     # Walls and roof grow more slowly than the floor does.
-    envelope = 0.33 * (floor_area_m2 / 215) ** 0.8 * spread(0, 0.25)
+    envelope = (
+        built.envelope_kw_c * (floor_area_m2 / TYPICAL_AREA_M2) ** 0.8 * spread(0, built.envelope_spread)
+    )
     return Buildings(
         envelope_kw_c=envelope,
-        coupling_kw_c=0.02 * floor_area_m2 * spread(1, 0.2),
-        air_kwh_c=0.008 * floor_area_m2 * spread(2, 0.2),
-        mass_kwh_c=0.03 * floor_area_m2 * spread(3, 0.3),
-        aperture_m2=12 * envelope * spread(4, 0.3),
+        coupling_kw_c=built.coupling_kw_c_m2 * floor_area_m2 * spread(1, 0.2) * mass_factor,
+        air_kwh_c=built.air_kwh_c_m2 * floor_area_m2 * spread(2, 0.2),
+        mass_kwh_c=built.mass_kwh_c_m2 * floor_area_m2 * spread(3, 0.3) * mass_factor,
+        aperture_m2=built.aperture_m2_c_kw * envelope * spread(4, 0.3),
         efficiency=spread(5, 0.15),
+        sun_to_air=built.sun_to_air,
+        envelope_to_mass=built.envelope_to_mass,
     )
 
 
@@ -62,11 +73,13 @@ class Physics:
 
     def __init__(self, buildings: Buildings) -> None:
         b = buildings
+        to_mass_kw_c = b.envelope_kw_c * b.envelope_to_mass
+        to_air_kw_c = b.envelope_kw_c - to_mass_kw_c
         rates = np.empty((len(b.envelope_kw_c), 2, 2))
-        rates[:, 0, 0] = -(b.envelope_kw_c + b.coupling_kw_c) / b.air_kwh_c
+        rates[:, 0, 0] = -(to_air_kw_c + b.coupling_kw_c) / b.air_kwh_c
         rates[:, 0, 1] = b.coupling_kw_c / b.air_kwh_c
         rates[:, 1, 0] = b.coupling_kw_c / b.mass_kwh_c
-        rates[:, 1, 1] = -rates[:, 1, 0]
+        rates[:, 1, 1] = -(to_mass_kw_c + b.coupling_kw_c) / b.mass_kwh_c
         kept = _exponential(rates * INTERVAL_H)
         stores = np.stack([b.air_kwh_c, b.mass_kwh_c], axis=1)[:, None, :]
         gained = np.linalg.solve(rates, kept - np.eye(2)) / stores
@@ -76,8 +89,8 @@ class Physics:
 
         self._from_air, self._from_mass = by_store(kept[:, :, 0]), by_store(kept[:, :, 1])
         self._from_heat = by_store(gained[:, :, 0])
-        self._from_outdoor = self._from_heat * b.envelope_kw_c
-        self._from_sun = by_store(gained @ np.array([_SUN_TO_AIR, 1 - _SUN_TO_AIR])) * b.aperture_m2 / 1000
+        self._from_outdoor = self._from_heat * to_air_kw_c + by_store(gained[:, :, 1]) * to_mass_kw_c
+        self._from_sun = by_store(gained @ np.array([b.sun_to_air, 1 - b.sun_to_air])) * b.aperture_m2 / 1000
         self._weather: tuple[float, float] | None = None
         self._inputs = tuple(np.empty_like(self._from_heat) for _ in range(3))
 

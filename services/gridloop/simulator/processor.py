@@ -11,8 +11,9 @@ from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Floats, Ints, any_of, total
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Header
-from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings
+from gridloop.contracts.readings import HEAT, FeederReading, HvacReadings, MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, floor
+from gridloop.runtime.homes.heat_strips import strips_share
 from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
@@ -81,6 +82,11 @@ class Simulator(Processor[SimulatorState]):
         mode, signals = self._modes(step, equipment, around, spans)
         homes.thermostats.switch(mode)
         hvac_kw, heat_kw = equipment.running(mode, outdoor_c)
+        strips_on = None
+        if roster.hvac.any_strips and any_of(mode == HEAT):
+            strips_on = self._strips_on(roster, mode, outdoor_c)
+            hvac_kw += strips_on * roster.hvac.strips_kw
+            heat_kw += strips_on * roster.hvac.strips_kw
         heat_kw += other_kw + OCCUPANTS_KW
         homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
         header: Header = {**step.header, "known_at": start + INTERVAL_S}
@@ -92,7 +98,16 @@ class Simulator(Processor[SimulatorState]):
         self._report(step, header, equipment, hvac_kw, around.home_kw)
         if roster.hvac.any_takes_setpoints and (thermostats := self.state.setpoint_thermostats):
             indoor_c = homes.temperatures_c[0].round(2)
+            if strips_on is not None:
+                thermostats.count_strips(strips_on)
             step.outputs += thermostats.report(step, header, indoor_c, mode, hvac_kw, outdoor_c)
+
+    def _strips_on(self, roster: Roster, mode: Ints, outdoor_c: float) -> Floats:
+        """The share of this interval for which each home's heat strips are on."""
+        share = np.full(roster.size, strips_share(outdoor_c))
+        if thermostats := self.state.setpoint_thermostats:
+            share[thermostats.hurries(roster, self.state.homes.temperatures_c[0])] = 1.0
+        return np.where((mode == HEAT) & (roster.hvac.strips_kw > 0), share, 0.0)
 
     def _modes(
         self, step: Step, equipment: Equipment, around: Surroundings, spans: list[Span]

@@ -31,6 +31,8 @@ _LATE_SHARE = 0.4
 _OFFLINE_SHARE = 0.01
 """Of a thermostat's hours."""
 _ANNOYED_C = 2.0
+_HURRY_C = 1.7
+"""This far below its heating setpoint, a thermostat turns on all of a heat pump's strips."""
 _OVERRIDE_S = 4 * HOUR_S
 _SLEEP, _COMMUTE, _HABIT, _LATE, _OFFLINE, _OVERRIDE = range(6201, 6207)
 """The salts of the draws."""
@@ -91,6 +93,7 @@ class SetpointThermostats(Struct):
     overridden_until: Ints = field(default_factory=_ints)
     heating_s: Ints = field(default_factory=_ints)
     cooling_s: Ints = field(default_factory=_ints)
+    strips_s: Ints = field(default_factory=_ints)
     counted_s: int = 0
 
     def follow(self, step: Step, signals: Signals | None, indoor_c: Floats, relays: Setpoints) -> Setpoints:
@@ -131,6 +134,13 @@ class SetpointThermostats(Struct):
         asked_c = np.where(signalled, asked_c, np.where(lingers, self.asked_c, np.nan))
         return np.where(self.overridden_until > start, np.nan, asked_c)
 
+    def hurries(self, roster: Roster, indoor_c: Floats) -> Bools:
+        """Where the thermostat calls for backup heat, as it does after a deep setback."""
+        return roster.hvac.takes_setpoints & (indoor_c < self.set_c[HEATING] - _HURRY_C)
+
+    def count_strips(self, share_on: Floats) -> None:
+        self.strips_s = self.strips_s + (INTERVAL_S * share_on).round().astype(np.int64)
+
     def report(
         self, step: Step, header: Header, indoor_c: Floats, mode: Ints, power_kw: Floats, outdoor_c: float
     ) -> Iterator[Message]:
@@ -154,6 +164,7 @@ class SetpointThermostats(Struct):
         if (start + INTERVAL_S) % QUARTER_S == 0:
             yield from self._readings(step, header, habits.steps.nearest(indoor_c))
             self.heating_s, self.cooling_s = np.zeros_like(mode), np.zeros_like(mode)
+            self.strips_s = np.zeros_like(mode)
             self.counted_s = 0
 
     def _readings(self, step: Step, header: Header, shown_c: Floats) -> Iterator[ThermostatReadings]:
@@ -161,12 +172,13 @@ class SetpointThermostats(Struct):
         habits = roster.derived(Habits)
         # A thermostat that has seen only a part of the quarter-hour reports the last interval of it.
         duration_s = QUARTER_S if self.counted_s == QUARTER_S else INTERVAL_S
-        heating_s, cooling_s = (
-            run_s * duration_s // self.counted_s for run_s in (self.heating_s, self.cooling_s)
+        heating_s, cooling_s, strips_s = (
+            run_s * duration_s // self.counted_s for run_s in (self.heating_s, self.cooling_s, self.strips_s)
         )
         if step.feeder.simulation.misreporting_share:
             lying = roster.derived(behavior.misreporting)
             heating_s = np.where(lying, 0, heating_s)
+            strips_s = np.where(lying, 0, strips_s)
             cooling_s = np.where(lying, duration_s * behavior.is_cheap(step), cooling_s)
         for home_ids, rows in roster.blocks(habits.reporting & ~habits.offline(step.interval_start)):
             yield ThermostatReadings(
@@ -182,10 +194,11 @@ class SetpointThermostats(Struct):
                 held_heating_setpoint_c=self.set_c[HEATING, rows],
                 held_cooling_setpoint_c=self.set_c[COOLING, rows],
                 overridden=self.overridden_until[rows] >= end,
+                strips_s=strips_s[rows] if strips_s.any() else None,
             )
 
     def _grow(self, size: int) -> None:
         if len(self.heating_s) < size:
             self.asked_c = grown(self.asked_c, size, np.nan)
-            for name in ("signalled_until", "overridden_until", "heating_s", "cooling_s"):
+            for name in ("signalled_until", "overridden_until", "heating_s", "cooling_s", "strips_s"):
                 setattr(self, name, grown(getattr(self, name), size))

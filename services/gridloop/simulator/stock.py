@@ -1,4 +1,4 @@
-"""A feeder's homes, drawn from Tables 4 and 5 of Arlt, Chassin, Rivetta and Sweeney (2022)."""
+"""A feeder's homes. Areas and heating follow Tables 4 and 5 of Arlt, Chassin, Rivetta and Sweeney (2022)."""
 
 import difflib
 import math
@@ -10,21 +10,21 @@ from msgspec import Meta, Struct, field
 
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.devices import Appliance, Battery, Car, Device, Solar, WaterHeater
-from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac, Thermostat
+from gridloop.contracts.enrolment import DEVICE_KINDS, Heating, Home, Hvac, StockKind, Thermostat
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Share
 from gridloop.simulator.devices import MODELS
 from gridloop.simulator.houses import cooling_cop, draw_buildings, heat_pump_cop
+from gridloop.simulator.kinds import KINDS
 
 M2_PER_FT2 = 0.09290304
 _ONE_STORY_SHARE = 0.7209
 _AREA_FT2 = {1: (1976.96, 47.05), 2: (3202.38, 226.41)}
 _HEATING_SHARES = {1: (17.50, 29.69, 24.90), 2: (6.77, 11.49, 9.64)}
-_HEATING_SETPOINT_F = (70.77, 2.93)
-_COOLING_SETPOINT_F = (73.70, 3.33)
 
 _DESIGN_HOT_C, _DESIGN_COLD_C, _DESIGN_SUN_W_M2 = 38.0, -6.0, 900.0
 _OVERSIZE = 1.3
+_STRIP_KW = 2.5
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 
 
@@ -41,6 +41,8 @@ class HeatingShares(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 class Stock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The housing stock. The defaults are the paper's Austin."""
 
+    kind: Annotated[StockKind, Meta(description="How houses are built, and what else they use.")] = "paper"
+    mass_factor: Annotated[float, Meta(ge=0.25, le=4, description="Multiplies each thermal mass.")] = 1.0
     comfort_spread: Annotated[Share, Meta(description="Sliders are spread evenly over this range.")] = 0.0
     protected_share: Share = 0.0
     ignoring_share: Annotated[Share, Meta(description="Homes that report, and obey no signal.")] = 0.0
@@ -100,7 +102,8 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
     heat_c, cool_c = _draw_setpoints(chance, stock)
     if stock.thermostat == "setpoint":
         heat_c, cool_c = _in_whole_fahrenheit(heat_c, cool_c)
-    cooling_kw, heating_kw = _size(home_id, seed, area_m2, heating, heat_c, cool_c)
+    cooling_kw, heating_kw, strips_kw = _size(home_id, seed, area_m2, heating, (heat_c, cool_c), stock.kind)
+    drawn_to_heat_kw = 0.0 if heating == "gas" else heating_kw + strips_kw
     devices = _draw_devices(number, seed, stock)
     devices_kw = sum(
         device.power_kw for device in devices.values() if not isinstance(device, Battery | Solar)
@@ -116,11 +119,12 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
         floor_area_m2=area_m2,
         comfort=round(0.5 + stock.comfort_spread * (chance.random() - 0.5), 2),
         protected=bool(chance.random() < stock.protected_share),
-        contract_kw=float(np.ceil(max(cooling_kw, heating_kw * (heating != "gas"), 7) + 3 + devices_kw)),
+        contract_kw=float(np.ceil(max(cooling_kw, drawn_to_heat_kw, 7) + 3 + devices_kw)),
         hvac=Hvac(
             heating=heating,
             cooling_kw=cooling_kw,
             heating_kw=heating_kw,
+            strips_kw=strips_kw,
             heating_setpoint_c=heat_c,
             cooling_setpoint_c=cool_c,
             min_temperature_c=min(round(heat_c - stock.tolerance_c, 1), heat_c),
@@ -143,7 +147,11 @@ def _draw_devices(number: int, seed: int, stock: Stock) -> dict[str, Device]:
 
 def _draw_setpoints(chance: np.random.Generator, stock: Stock) -> tuple[float, float]:
     """Setpoints that come out less than 1 °C apart are moved apart about their middle."""
-    usual = ((stock.heating_setpoint_c, _HEATING_SETPOINT_F), (stock.cooling_setpoint_c, _COOLING_SETPOINT_F))
+    kind = KINDS[stock.kind]
+    usual = (
+        (stock.heating_setpoint_c, kind.heating_setpoint_f),
+        (stock.cooling_setpoint_c, kind.cooling_setpoint_f),
+    )
     heat_c, cool_c = (
         (chance.normal(mean_f if mean_c is None else mean_c * 1.8 + 32, deviation_f) - 32) / 1.8
         for mean_c, (mean_f, deviation_f) in usual
@@ -160,14 +168,24 @@ def _in_whole_fahrenheit(heat_c: float, cool_c: float) -> tuple[float, float]:
 
 
 def _size(
-    home_id: str, seed: int, area_m2: float, heating: Heating, heat_c: float, cool_c: float
-) -> tuple[float, float]:
-    """Rated power for cooling and heating, as an installer would choose it for a design day."""
-    building = draw_buildings(hash_names([home_id]), seed, np.array([area_m2]))
+    home_id: str,
+    seed: int,
+    area_m2: float,
+    heating: Heating,
+    setpoints_c: tuple[float, float],
+    kind: StockKind,
+) -> tuple[float, float, float]:
+    """Rated power for cooling, heating and strips, as an installer would choose it for a design day."""
+    heat_c, cool_c = setpoints_c
+    building = draw_buildings(hash_names([home_id]), seed, np.array([area_m2]), kind)
     envelope, efficiency = float(building.envelope_kw_c[0]), float(building.efficiency[0])
-    gains_kw = float(building.aperture_m2[0]) * _DESIGN_SUN_W_M2 / 1000 + 0.6
+    gains_kw = float(building.aperture_m2[0]) * _DESIGN_SUN_W_M2 / 1000 + KINDS[kind].design_gains_kw
     cooling_kw = (envelope * (_DESIGN_HOT_C - cool_c) + gains_kw) / cooling_cop(_DESIGN_HOT_C) / efficiency
     heating_kw = envelope * (heat_c - _DESIGN_COLD_C)
+    if heating == "heat_pump" and KINDS[kind].heat_strips:
+        # One compressor cools and heats. The strips could carry the house alone, should it fail.
+        compressor_kw = round(cooling_kw * _OVERSIZE, 1)
+        return compressor_kw, compressor_kw, math.ceil(heating_kw / _STRIP_KW) * _STRIP_KW
     if heating == "heat_pump":
         heating_kw /= heat_pump_cop(_DESIGN_COLD_C) * efficiency
-    return round(cooling_kw * _OVERSIZE, 1), round(heating_kw * _OVERSIZE, 1)
+    return round(cooling_kw * _OVERSIZE, 1), round(heating_kw * _OVERSIZE, 1), 0.0

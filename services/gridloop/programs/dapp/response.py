@@ -27,7 +27,7 @@ def respond(home: Response) -> None:
     hvac, indoor_c, units = roster.hvac, home.homes.temperatures_c[0], home.homes.thermostats
     listening = roster.derived(_listening) & (signals.expires_at > 0)
     mode = np.where(home.own_mode != OFF, home.own_mode, units.last_running_mode)
-    rated_kw = np.where(mode == HEAT, hvac.heating_kw, hvac.cooling_kw)
+    rated_kw = np.where(mode == HEAT, hvac.heating_kw_at(home.outdoor_c), hvac.cooling_kw)
     if roster.feeder.dapp.pricing == "time_of_use":
         cheap, dear_soon = _by_the_clock(home)
     else:

@@ -205,7 +205,7 @@ class Hedge(Processor[HedgeState]):
         free_to_act = roster.responsive("hedge")
         room_kw = state.headroom.room_kw(now, step.limit_kw)
         hvac = roster.hvac
-        power_kw = hvac.heating_kw if _is_cold(known) else hvac.cooling_kw
+        power_kw = hvac.heating_kw + hvac.strips_kw if _is_cold(known) else hvac.cooling_kw
         busy = np.zeros(roster.size, dtype=bool)
         freed = np.zeros(roster.size, dtype=bool)
         for event in state.events:

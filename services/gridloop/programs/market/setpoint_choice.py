@@ -48,7 +48,7 @@ class Choice:
         steps = self._steps = roster.derived(steps_of)
         heats = self._heats = bids.mode == HEAT
         sign = self._sign = np.where(heats, -1.0, 1.0)
-        self.rated_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw)
+        self.rated_kw = np.where(heats, bids.heating_kw, hvac.cooling_kw)
         self.own = np.where(heats, -bids.heating_setpoint_c, bids.cooling_setpoint_c)
         self._span_c = bids.cooling_setpoint_c - bids.heating_setpoint_c
         self._air = sign * air_c

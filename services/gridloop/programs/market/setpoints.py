@@ -199,4 +199,5 @@ _COLUMNS: dict[str, type] = {
     "indoor_c": float,
     "duty": float,
     "overridden": bool,
+    "heating_kw": float,
 }

@@ -32,9 +32,9 @@ def respond(home: Response) -> None:
     served = np.array([signals.strips.get(color, everywhere) for color in COLORS])
     units, indoor_c = home.homes.thermostats, home.homes.temperatures_c[0]
     forced = safe_mode(np.zeros(roster.size, dtype=np.int64), units, roster.hvac, indoor_c)
-    must_kw = home.other_load_kw + _rated_kw(roster, forced)
+    must_kw = home.other_load_kw + _rated_kw(home, forced)
     firm_kw = must_kw + home.least_device_kw
-    wanted_kw = np.where(forced == OFF, _rated_kw(roster, home.own_mode), 0.0)
+    wanted_kw = np.where(forced == OFF, _rated_kw(home, home.own_mode), 0.0)
     told = subscribers.homes & (signals.expires_at > 0)
     if not roster.derived(_counts_credits):
         room = Room(np.where(served, strips.power_kw, 0.0).sum(axis=0), np.zeros(roster.size))
@@ -64,9 +64,9 @@ def _count(home: Response, subscribers: Subscribers) -> None:
     memory["hour_kwh"] = memory["hour_kwh"] + used_kwh
 
 
-def _rated_kw(roster: Roster, mode: Ints) -> Floats:
-    hvac = roster.hvac
-    running_kw = np.where(mode == HEAT, hvac.heating_kw, hvac.cooling_kw)
+def _rated_kw(home: Response, mode: Ints) -> Floats:
+    hvac = home.step.roster.hvac
+    running_kw = np.where(mode == HEAT, hvac.heating_kw_at(home.outdoor_c), hvac.cooling_kw)
     return np.where(hvac.present & (mode != OFF), running_kw, 0.0)
 
 

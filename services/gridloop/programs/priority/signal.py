@@ -37,7 +37,7 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
 def _setback_c(roster: Roster, interrupted: Bools, served_kw: Floats) -> Floats:
     """A unit that no longer fits under the strips that are served is set back as far as the home allows."""
     hvac = roster.hvac
-    fits = np.stack([hvac.heating_kw, hvac.cooling_kw]) + _OTHER_KW <= served_kw
+    fits = np.stack([hvac.heating_kw + hvac.strips_kw, hvac.cooling_kw]) + _OTHER_KW <= served_kw
     return np.where(interrupted & ~fits, hvac.max_temperature_c - hvac.min_temperature_c, 0.0)
 
 

@@ -15,7 +15,7 @@ def most_believed_kw(roster: Roster, kind: str) -> Floats:
     rated_kw = np.zeros(roster.size)
     if kind == "hvac":
         hvac = roster.hvac
-        rated_kw = np.where(hvac.present, np.maximum(hvac.cooling_kw, hvac.heating_kw), 0.0)
+        rated_kw = np.where(hvac.present, np.maximum(hvac.cooling_kw, hvac.heating_kw + hvac.strips_kw), 0.0)
     elif fleet := roster.derived(fleets).get(kind):
         rated_kw[fleet.rows] = fleet.power_kw
     return MOST_OF_RATING * rated_kw

@@ -13,6 +13,7 @@ from gridloop.contracts.controls import ComfortSetting, Control, FeederMode, Mod
 from gridloop.contracts.enrolment import Feeder, Home, Hvac, ProgramName
 from gridloop.contracts.household import Consent, Temperatures
 from gridloop.contracts.message import BLOCK_HOMES
+from gridloop.runtime.homes.heat_strips import strips_share
 
 T = TypeVar("T")
 C = TypeVar("C", bound=Control)
@@ -203,6 +204,8 @@ class HvacColumns:
         self.heat_pump: Bools = column("heating", str) == "heat_pump"
         self.cooling_kw: Floats = column("cooling_kw")
         self.heating_kw: Floats = np.where(self.gas, 0.0, column("heating_kw"))
+        self.strips_kw: Floats = column("strips_kw")
+        self.any_strips = bool(self.strips_kw.any())
         self.heating_setpoint_c: Floats = column("heating_setpoint_c")
         self.cooling_setpoint_c: Floats = column("cooling_setpoint_c")
         self.min_temperature_c: Floats = column("min_temperature_c")
@@ -215,6 +218,12 @@ class HvacColumns:
         self.any_takes_setpoints = bool(self.takes_setpoints.any())
         self.in_fahrenheit: Bools = column("setpoint_step", str) == "1F"
         self.writes_per_day: Floats = column("writes_per_day")
+
+    def heating_kw_at(self, outdoor_c: float | None) -> Floats:
+        """What each unit is expected to draw while it heats, with its strips."""
+        if not self.any_strips:
+            return self.heating_kw
+        return self.heating_kw + self.strips_kw * strips_share(outdoor_c)
 
 
 def grown(column: A, size: int, fill: Any = 0) -> A:

@@ -11,6 +11,8 @@ def as_power(readings: ThermostatReadings, roster: Roster) -> list[HvacReadings]
     """One reading for each interval that they cover, with the mean power and the mode that ran longer."""
     hvac, rows = roster.hvac, roster.rows(readings.home_ids)
     energy_kws = hvac.heating_kw[rows] * readings.heating_s + hvac.cooling_kw[rows] * readings.cooling_s
+    if readings.strips_s is not None:
+        energy_kws += hvac.strips_kw[rows] * readings.strips_s
     power_kw = energy_kws / readings.duration_s
     mode = np.sign(readings.heating_s - readings.cooling_s)
     return [

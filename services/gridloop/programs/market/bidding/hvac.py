@@ -155,7 +155,10 @@ class BidRule:
 
         mode = COOL + only_where(heats, HEAT - COOL)
         any_heats = any_of(heats)
-        power_kw = np.where(heats, hvac.heating_kw, hvac.cooling_kw) if any_heats else hvac.cooling_kw.copy()
+        if any_heats:
+            power_kw = np.where(heats, hvac.heating_kw_at(outdoor_c), hvac.cooling_kw)
+        else:
+            power_kw = hvac.cooling_kw.copy()
         if self._half_deadband_c:
             indoor_c = indoor_c + self._lean_c(latest, mode)
             felt_c = indoor_c + _MASS_SHARE * (latest.mass_c - indoor_c) if looks_ahead else indoor_c
@@ -193,7 +196,7 @@ class BidRule:
             hvac, model = self._hvac, self.model
             heating_kwh = -self._free_change_c(hvac.heating_setpoint_c, outdoor_c) / model.heating_c_kwh
             cooling_kwh = self._free_change_c(hvac.cooling_setpoint_c, outdoor_c) / model.cooling_c_kwh
-            self._usual_kw: Floats = (heating_kwh / INTERVAL_H).clip(0, hvac.heating_kw)
+            self._usual_kw: Floats = (heating_kwh / INTERVAL_H).clip(0, hvac.heating_kw_at(outdoor_c))
             self._usual_kw += (cooling_kwh / INTERVAL_H).clip(0, hvac.cooling_kw)
             self._usual_at_c = outdoor_c
         return self._usual_kw

@@ -101,6 +101,7 @@ def bid(observed: Observed, outlook: Outlook, step: Step) -> None:
         stored = stored_share(needed_duty)
         price += stored * (outlook.ahead_usd_mwh - price)
         slope *= 1 - stored
+    heating_kw = roster.hvac.heating_kw_at(step.weather.temperature_c if step.weather else None)
     reporting = roster.hvac.takes_setpoints & (observed.until >= start - SILENT_S)
     for home_ids, rows in roster.blocks(market_day(roster, start).bidders & reporting):
         step.emit(
@@ -120,6 +121,7 @@ def bid(observed: Observed, outlook: Outlook, step: Step) -> None:
                 indoor_c=observed.indoor_c[rows].copy(),
                 duty=np.abs(observed.duty[rows]),
                 overridden=observed.overridden[rows].copy(),
+                heating_kw=heating_kw[rows],
             )
         )
 

@@ -8,7 +8,6 @@ from msgspec import structs
 from gridloop.comfort.preferences import Preferences
 from gridloop.comfort.thermal import ThermalModel
 from gridloop.contracts.arrays import Bools, Floats
-from gridloop.contracts.enrolment import Simulation
 from gridloop.contracts.message import Message
 from gridloop.contracts.readings import DeviceReadings, HvacReadings, MeterReadings, SimulatedThermostats
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S
@@ -39,11 +38,12 @@ def survey(inputs: Inputs, number: int) -> Survey:
     load_kw = inputs.calibration.load_kw[number]
     chosen = _days_from_least_to_most_use(inputs, load_kw)
     starts = inputs.interval_start[chosen]
+    bare = inputs.bare_feeder(str(number), ("simulator",))
     feeder = structs.replace(
-        inputs.bare_feeder(str(number), ("simulator",)),
+        bare,
         tariff=structs.replace(inputs.scenario.tariff, flat_rate_usd_mwh=inputs.flat_rate_usd_mwh),
         # A household knows what its devices draw, whatever they report.
-        simulation=Simulation(seed=inputs.scenario.seed),
+        simulation=structs.replace(bare.simulation, ignoring_share=0.0, misreporting_share=0.0),
     )
     homes = [structs.replace(home, feeder_id=feeder.feeder_id) for home in inputs.homes[number]]
     roster = Roster(feeder, homes)
