@@ -16,12 +16,17 @@ from gridloop.runtime.homes.roster import Roster, grown
 
 LEARNING_S = 2 * DAY_S
 _GAIN = INTERVAL_S / 1200
+_SPARED_SHARE_C = 0.06
+"""Of its rating, what a unit is spared for each degree that its home is behind its setpoint.
+
+Without it, a ceiling that keeps homes warm would learn from them that it is high enough.
+"""
 
 
 class FirstDays(Struct):
     until: int
     steady_kw: Floats
-    """The power that would have held each home's temperature where it was, as a mean over some 20 minutes."""
+    """The power that would have held each home at its setpoint, as a mean over some 20 minutes."""
 
     def take(self, readings: HvacReadings, before: Latest, model: ThermalModel, roster: Roster) -> None:
         rows = roster.rows(readings.home_ids)
@@ -30,7 +35,11 @@ class FirstDays(Struct):
         effect_c_kwh = np.where(mode == HEAT, model.heating_c_kwh[rows], model.cooling_c_kwh[rows])
         gained_kw = mode * (readings.indoor_c - before.indoor_c[rows]) / effect_c_kwh / INTERVAL_H
         counts = (before.until[rows] == readings.interval_start) & ~(roster.hvac.gas[rows] & (mode == HEAT))
-        error_kw = readings.power_kw - gained_kw - self.steady_kw[rows]
+        hvac = roster.hvac
+        setpoint_c = np.where(mode == HEAT, hvac.heating_setpoint_c[rows], hvac.cooling_setpoint_c[rows])
+        behind_c = mode * (setpoint_c - readings.indoor_c)
+        spared_kw = _SPARED_SHARE_C * behind_c * hvac.cooling_kw[rows]
+        error_kw = readings.power_kw - gained_kw + spared_kw - self.steady_kw[rows]
         self.steady_kw[rows] += np.where(counts, _GAIN * error_kw, 0.0)
 
     def usual_kw(self, modelled_kw: Floats) -> Floats:
