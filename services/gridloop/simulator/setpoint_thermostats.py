@@ -136,7 +136,8 @@ class SetpointThermostats(Struct):
 
     def hurries(self, roster: Roster, indoor_c: Floats) -> Bools:
         """Where the thermostat calls for backup heat, as it does after a deep setback."""
-        return roster.hvac.takes_setpoints & (indoor_c < self.set_c[HEATING] - _HURRY_C)
+        far_below: Bools = indoor_c < self.set_c[HEATING] - _HURRY_C
+        return roster.hvac.takes_setpoints & far_below
 
     def count_strips(self, share_on: Floats) -> None:
         self.strips_s = self.strips_s + (INTERVAL_S * share_on).round().astype(np.int64)
