@@ -201,7 +201,7 @@ def test_a_homes_signal_is_its_limit_in_this_slot_until_the_plan_ends():
     signals = signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 600)
     assert (signals.limit_kw.tolist(), signals.expires_at[0]) == ([5, 5], MIDNIGHT + HOUR)
     assert reason(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 600, signals, 0).startswith(
-        "Until 01:00, you pay 5.4 cents"
+        "Until 1:00 AM, you pay 5.4 cents"
     )
     assert np.isnan(
         signals_at(PROGRAMS.signal_rules(), decisions, roster, MIDNIGHT + 24 * HOUR).limit_kw

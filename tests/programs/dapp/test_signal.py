@@ -13,7 +13,7 @@ def test_a_home_gets_its_own_limit_for_the_present_slot_and_the_low_price():
     assert (first.limit_kw, other.limit_kw, third.limit_kw) == (6, None, 2.5)
     assert (third.price_usd_mwh, third.expires_at) == (pytest.approx(54), NOON + 3600)
     assert third.reason == (
-        "Until 13:00, you pay 5.4 cents a kWh for an average of up to 2.5 kW, "
+        "Until 1:00 PM, you pay 5.4 cents a kWh for an average of up to 2.5 kW, "
         "and 12.0 cents only for what you use above that."
     )
 
@@ -29,5 +29,5 @@ def test_time_of_use_gives_the_hours_price_and_no_limit():
     homes = roster(DAPP, {"program": "flat"}, dapp=DappSettings(pricing="time_of_use"))
     own, other = told(homes, now=NOON + 5 * 3600 + 754)
     assert (own.price_usd_mwh, own.limit_kw) == (pytest.approx(213.333333), None)
-    assert (own.expires_at, own.reason) == (NOON + 6 * 3600, "Until 18:00, energy costs 21.3 cents a kWh.")
+    assert (own.expires_at, own.reason) == (NOON + 6 * 3600, "Until 6:00 PM, energy costs 21.3 cents a kWh.")
     assert other.price_usd_mwh is None

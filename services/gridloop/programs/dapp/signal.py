@@ -7,7 +7,7 @@ from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.dapp.setbacks import setback_c
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
+from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, clock
 
 
 def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
@@ -37,7 +37,7 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
 
 def explain(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int) -> str:
     feeder = roster.feeder
-    until = f"{local_time(int(signals.expires_at[row]), feeder.timezone):%H:%M}"
+    until = clock(int(signals.expires_at[row]), feeder.timezone)
     cents = signals.price_usd_mwh[row] / 10
     if feeder.dapp.pricing == "time_of_use":
         return f"Until {until}, energy costs {cents:.1f} cents a kWh."
