@@ -18,6 +18,7 @@ from gridloop.replay import read_output
 from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.hosts.partition import Partition
 from gridloop.settlement.statements import ledger_table, monthly_bills
+from tests.hosts import Restartable
 from tests.promises.samples import SECRET
 
 
@@ -98,3 +99,22 @@ def test_the_download_cache_opens(stored):
         "sample", pl.Schema({"interval_start": pl.Int64, "price_usd_mwh": pl.Float64})
     )
     assert (entry.table.row(0), entry.issued_at) == ((1_912_395_600, 31.5), 1_912_396_500)
+
+
+def test_four_open_days_move_to_the_archive_whole_and_are_corrected_as_their_release_did(stored):
+    blocks = msgspec.msgpack.decode(gzip.decompress((stored / "open-days.msgpack.gz").read_bytes()))
+    worker, posted = Restartable(PROGRAMS.service("settlement")), []
+    worker.saved, worker.partition = blocks, Partition(worker.partition.service, blocks)
+    later = messages(stored / "after-open-days.jsonl.gz")
+    for message in (message for message in later if not isinstance(message, Postings)):
+        worker.partition.receive(message)
+        posted += [output for output in worker.partition.advance() if isinstance(output, Postings)]
+        worker.restart()
+    expected = [message for message in later if isinstance(message, Postings)]
+    assert len({postings.day for postings in expected if postings.revision}) == 4
+    for ours, theirs in zip(posted, expected, strict=True):
+        assert ours.energy_kwh == pytest.approx(theirs.energy_kwh)
+        assert codec.encode(msgspec.structs.replace(ours, energy_kwh=theirs.energy_kwh)) == codec.encode(
+            theirs
+        )
+    assert sum('"Settlement","archive","2019-08' in name for name in worker.saved) == 8

@@ -9,6 +9,7 @@ from msgspec import Struct, field
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, QUARTER_S, floor
 from gridloop.runtime.homes.roster import Rows, grown
+from gridloop.runtime.saving.archive import Archived
 
 _PIECE_S = 2 * HOUR_S
 _NEVER = -(2**31)
@@ -31,8 +32,15 @@ class Piece(Struct, frozen=True):
     known_after_s: Any
 
 
+class ArchivedPiece(Struct, frozen=True):
+    closed: bool
+    piece: Archived
+
+
 class IntervalTable(Struct):
     pieces: dict[int, Piece] = field(default_factory=dict)
+    archive: dict[int, ArchivedPiece] = field(default_factory=dict)
+    """A piece is in one of the two."""
 
     def write(self, entries: Iterable[Values], width: int) -> None:
         """Of two values for one cell, the one that became known last holds."""
@@ -50,9 +58,15 @@ class IntervalTable(Struct):
             piece.values[cells] = np.where(newer, entry.values, piece.values[cells])
             piece.known_after_s[cells] = np.maximum(piece.known_after_s[cells], known)
         self.pieces.update(drafts)
+        for start in drafts:
+            self.archive.pop(start, None)
+
+    def _piece(self, start: int) -> Piece | None:
+        archived = self.archive.get(start)
+        return archived.piece.opened(Piece) if archived else self.pieces.get(start)
 
     def _draft(self, start: int, width: int) -> Piece:
-        if (old := self.pieces.get(start)) is None:
+        if (old := self._piece(start)) is None:
             shape = (_PIECE_S // INTERVAL_S, width)
             return Piece(np.full(shape, np.nan, np.float32), np.full(shape, _NEVER, np.int32))
         if old.known_after_s is None:
@@ -65,16 +79,26 @@ class IntervalTable(Struct):
         starts = range(first, end, _PIECE_S)
         table = np.full((len(starts) * rows, width), np.nan)
         for number, piece_start in enumerate(starts):
-            if piece := self.pieces.get(piece_start):
+            if piece := self._piece(piece_start):
                 table[number * rows : (number + 1) * rows, : piece.values.shape[1]] = _by_quarter(piece)
         return table[(start - first) // QUARTER_S : (end - first) // QUARTER_S]
 
     def trim(self, close_before: int, forget_before: int) -> None:
+        for start, archived in list(self.archive.items()):
+            if start + _PIECE_S <= forget_before:
+                del self.archive[start]
+            elif start + _PIECE_S <= close_before and not archived.closed:
+                self.pieces[start] = self.archive.pop(start).piece.opened(Piece)
         for start, piece in list(self.pieces.items()):
             if start + _PIECE_S <= forget_before:
                 del self.pieces[start]
             elif start + _PIECE_S <= close_before and piece.known_after_s is not None:
                 self.pieces[start] = Piece(_by_quarter(piece), None)
+
+    def archive_before(self, moment: int) -> None:
+        for start in [start for start in self.pieces if start + _PIECE_S <= moment]:
+            piece = self.pieces.pop(start)
+            self.archive[start] = ArchivedPiece(piece.known_after_s is None, Archived.of(piece))
 
 
 def _by_quarter(piece: Piece) -> Any:

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.money import cost_usd
@@ -25,6 +25,9 @@ from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_da
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.homes.run_time import as_power
 from gridloop.runtime.processor import Processor, Step
+from gridloop.runtime.saving.state import FIRST_FORMAT, GUARDED_FORMAT
+from gridloop.settlement import archiving
+from gridloop.settlement.archived_day import ArchivedDay, enrolled_under
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.journal import (
@@ -57,6 +60,9 @@ class SettlementState(Struct):
     today_end: int = 0
     rehearsed: int = -1
     """The interval of the readings that open a replay, which is not billed."""
+    archive: dict[str, ArchivedDay] = field(default_factory=dict)
+    """A day that is here has no books, and a journal only of what has arrived since it was last posted."""
+    midnights: int = 0
 
 
 class Settlement(Processor[SettlementState]):
@@ -71,9 +77,14 @@ class Settlement(Processor[SettlementState]):
         self._roster: Roster | None = None
         self._billed: Roster | None = None
 
+    def state_format(self) -> int:
+        return GUARDED_FORMAT if self.state.archive else FIRST_FORMAT
+
     def observe(self, step: Step) -> None:
         state, start, phase = self.state, step.interval_start, step.tick.phase
         new_day = start >= state.today_end
+        if new_day and state.today:
+            state.midnights = archiving.next_count(state.midnights)
         if new_day or step.roster is not self._roster:
             self._note_terms(step)
         if phase == "open":
@@ -98,9 +109,17 @@ class Settlement(Processor[SettlementState]):
         elif new_day or start % HOUR_S == 0:
             self._post(step, until=_shifted(state.today, -1))
         if new_day:
-            for day in [day for day in state.journals if day < state.oldest_open]:
-                del state.journals[day]
-                state.books.pop(day, None)
+            for day in [day for day in (*state.journals, *state.archive) if day < state.oldest_open]:
+                for days in (state.journals, state.books, state.archive):
+                    days.pop(day, None)
+            for day in list(state.journals):
+                self._archive_if_past(step, day)
+
+    def _archive_if_past(self, step: Step, day: str) -> None:
+        state, journal = self.state, self.state.journals[day]
+        if day < state.today and journal.terms and archiving.archives(step.feeder, state.midnights):
+            state.archive[day] = ArchivedDay.of(journal.terms, journal.bind(), state.books.pop(day, Books()))
+            del state.journals[day]
 
     def _note_terms(self, step: Step) -> None:
         state, timezone = self.state, step.feeder.timezone
@@ -149,21 +168,31 @@ class Settlement(Processor[SettlementState]):
         state, roster = self.state, step.roster
         if day == state.today and roster.derived(_all_active):
             return readings
-        if day not in state.journals or (terms := state.journals[day].terms) is None:
+        enrolled = self._enrolled_on(day)
+        if enrolled is None:
             return readings
-        enrolled = grown(np.array([home.active for home in terms.homes], dtype=bool), roster.size)
-        if (billed := enrolled[roster.rows(readings.home_ids)]).all():
+        billed = grown(enrolled, roster.size)[roster.rows(readings.home_ids)]
+        if billed.all():
             return readings
         step.reject(
             readings, f"not billed: the home was not enrolled on {day}", readings.only(~billed).home_ids
         )
         return readings.only(billed)
 
+    def _enrolled_on(self, day: str) -> Bools | None:
+        """None for a day on which no program was running."""
+        if archived := self.state.archive.get(day):
+            return archived.enrolled
+        journal = self.state.journals.get(day)
+        return enrolled_under(journal.terms) if journal and journal.terms else None
+
     def _post(self, step: Step, until: str) -> None:
         state = self.state
         for name in sorted(
             name for name, journal in state.journals.items() if journal.changed and name <= until
         ):
+            if archived := state.archive.pop(name, None):
+                state.journals[name], state.books[name] = archived.reopened(state.journals[name])
             journal = state.journals[name]
             journal.changed = False
             page = journal.bind()
@@ -187,6 +216,7 @@ class Settlement(Processor[SettlementState]):
             charges = [entry for entry in entries if isinstance(entry, Charge)]
             step.outputs += books.settle(step.header, day.date, roster, charges)
             step.outputs += [entry for entry in entries if isinstance(entry, Message)]
+            self._archive_if_past(step, name)
 
     def _roster_of(self, terms: Terms, now: Roster) -> Roster:
         """Homes that joined later have their rows, but no part in the day."""

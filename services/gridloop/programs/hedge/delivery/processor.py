@@ -26,6 +26,8 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, l
 from gridloop.programs.hedge.delivery.measure import DISPATCHED, SETTLED, EventRecord, Evidence, measure
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
+from gridloop.runtime.saving.state import FIRST_FORMAT, GUARDED_FORMAT
+from gridloop.settlement import archiving
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.interval_table import IntervalTable, Values
 from gridloop.settlement.like_days import LOOKBACK_DAYS
@@ -48,6 +50,7 @@ class DeliveryState(Struct):
     month: str = ""
     enrolled: dict[str, Bools] = field(default_factory=dict)
     """By retailer, the homes that the ledger has been told of this month."""
+    midnights: int = 0
 
 
 class Delivery(Processor[DeliveryState]):
@@ -57,6 +60,9 @@ class Delivery(Processor[DeliveryState]):
     writes = (topics.LEDGER,)
 
     _roster: Roster | None = None
+
+    def state_format(self) -> int:
+        return GUARDED_FORMAT if self.state.meters_kw.archive else FIRST_FORMAT
 
     def observe(self, step: Step) -> None:
         state, now, closing = self.state, step.interval_start, step.tick.phase == "close"
@@ -71,6 +77,8 @@ class Delivery(Processor[DeliveryState]):
             self._settle(step)
         if now >= state.today_end:
             self._begin_day(step)
+        if now % HOUR_S == 0 and archiving.archives(step.feeder, state.midnights):
+            state.meters_kw.archive_before(now - HOUR_S)
 
     def decide(self, step: Step) -> None:
         if step.roster is not self._roster and "hedge" in step.roster.programs:
@@ -81,6 +89,8 @@ class Delivery(Processor[DeliveryState]):
         state, timezone = self.state, step.feeder.timezone
         today = local_date(step.interval_start, timezone)
         oldest = today - timedelta(step.feeder.tariff.open_days)
+        if state.today_end:
+            state.midnights = archiving.next_count(state.midnights)
         state.today_end = day_bounds(today, timezone)[1]
         state.open_from = max(state.open_from, day_bounds(oldest, timezone)[0])
         # An event that runs into an open day still takes corrections, and so needs all that it rests on.
