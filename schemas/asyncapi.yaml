@@ -100,7 +100,7 @@ channels:
         bindingVersion: "0.5.0"
   credentials:
     address: "gridloop.credentials"
-    description: "Hashes of clients' secrets."
+    description: "Hashes of secrets and invitations."
     messages:
       credential:
         $ref: "#/components/messages/credential"

@@ -31,7 +31,7 @@ HOMES = Topic("homes", "Each home's enrolment.", (DRIVER,), compacted=True, rete
 CONTROLS = Topic(
     "controls", "Comfort, opt-outs and operators' orders.", (DRIVER,), compacted=True, retention_days=None
 )
-CREDENTIALS = Topic("credentials", "Hashes of clients' secrets.", compacted=True, retention_days=None)
+CREDENTIALS = Topic("credentials", "Hashes of secrets and invitations.", compacted=True, retention_days=None)
 AUDIT = Topic(
     "audit", "Who changed what, and which feeders are set aside.", compacted=True, retention_days=None
 )
