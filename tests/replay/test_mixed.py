@@ -56,7 +56,7 @@ def test_all_programs_together_survive_a_disorderly_host(result):
 
 def test_runs_in_processes_of_their_own_give_the_same_summary(result, monkeypatch):
     monkeypatch.setattr(parallel, "_WORTH_A_PROCESS", 0)
-    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     assert replay(read_scenario(options=MIXED), host=parallel.in_processes).summary == result.summary
 
 
@@ -69,7 +69,7 @@ def test_no_other_thread_copies_a_plan_while_playing_fills_its_caches(monkeypatc
 
     monkeypatch.setattr(Plan, "__getstate__", state, raising=False)
     monkeypatch.setattr(parallel, "_WORTH_A_PROCESS", 0)
-    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     replay(read_scenario(options={"homes": 5}), host=parallel.in_processes)
     assert threads == {threading.current_thread()}
 

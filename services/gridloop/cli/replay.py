@@ -1,5 +1,6 @@
 """``gridloop replay``."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,10 @@ def replay(
     homes: Annotated[int | None, _option("--homes", "N", "Homes on each feeder (default 437).")] = None,
     feeders: Annotated[int | None, _option("--feeders", "N", "Feeders (default 1).")] = None,
     seed: Annotated[int | None, _option("--seed", "N", "Chooses the homes (default 0).")] = None,
+    repeats: Annotated[
+        int | None,
+        _option("--repeats", "N", "Run N times, with other seeds, thermal mass and overrides, for a range."),
+    ] = None,
     programs: Annotated[
         list[str] | None,
         _option(
@@ -96,10 +101,12 @@ def replay(
     """
     from gridloop import replay as replays
     from gridloop.replay.parallel import in_processes
+    from gridloop.replay.processes import usable_cores
     from gridloop.replay.run import Host
     from gridloop.reports.comparison import comparison_notes, comparison_tables
     from gridloop.reports.replay import write_replay
     from gridloop.reports.replay_page import PAPERS_SETTINGS
+    from gridloop.reports.spread import harms_in_other_repeats
     from gridloop.runtime.files import check_folder
 
     files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
@@ -108,6 +115,7 @@ def replay(
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
     given |= {"preset": preset, "network": network, "rebound_guard": rebound_guard}
+    given["repeats"] = repeats
     if programs:
         given["programs"] = options.program_names(programs)
     if scenario_file:
@@ -125,7 +133,7 @@ def replay(
     elif speed is not None or topic_prefix is not None or running_services or config:
         raise InputError("--speed, --topic-prefix, --running-services and --config need --kafka")
     with output.progress() as progress:
-        result = replays.replay(scenario, host=host, progress=progress)
+        result = replays.replay(scenario, host=host, progress=progress, processes=usable_cores())
     with output.waiting("Writing the report"):
         write_replay(result, folder)
     if result.inputs.history.synthetic:
@@ -142,13 +150,29 @@ def replay(
             output.print_table(table.header, table.rows)
             print()
         print(*comparison_notes(result), sep="\n")
+        _print_spread(result.summary)
         print("", verdict["operator"], verdict["households"], verdict["feeder"], sep="\n", flush=True)
     for warning in verdict["warnings"]:
         warn(warning["text"])
+    for text in harms_in_other_repeats(result.summary):
+        warn(text)
     if json:
         output.remark(f"Report: {folder / 'report.html'}")
     else:
         print(f"\nReport ({result.summary['prices']} prices): {folder / 'report.html'}")
+
+
+def _print_spread(summary: dict[str, Any]) -> None:
+    from gridloop.reports.page import Table
+    from gridloop.reports.spread import spread_sections
+
+    for section in spread_sections(summary, in_full=False):
+        for block in section.blocks:
+            print()
+            if isinstance(block, Table):
+                output.print_table(block.header, block.rows)
+            else:
+                print(textwrap.fill(f"{section.title}. {block}", 100))
 
 
 def _check_is_a_scenario(file: Path) -> None:

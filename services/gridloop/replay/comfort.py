@@ -1,5 +1,8 @@
 """What a feeder's thermostats reported over a run, kept as sums so that memory does not grow with time."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
 
 from gridloop.comfort import thermal
@@ -16,10 +19,27 @@ _AROUND_C = 22.0
 """Squares are summed about this, which keeps their digits."""
 
 
-class ComfortLog:
-    """Takes readings in the order of their intervals."""
+@dataclass(frozen=True)
+class ComfortSums:
+    """What scores each home's comfort over some intervals."""
 
-    def __init__(self, roster: Roster, interval_start: Ints, outdoor_c: Floats, learns: bool) -> None:
+    intervals: int
+    apart_c: Floats
+    squares: Floats
+    uncomfortable_hours: Floats
+
+    def discomfort_usd(self, yardstick: Preferences) -> Floats:
+        ideal_c = yardstick.comfort_c - _AROUND_C
+        squares = self.squares - 2 * ideal_c * self.apart_c + self.intervals * ideal_c**2
+        return yardstick.discomfort_usd * squares
+
+
+class ComfortLog:
+    """Takes readings in the order of their intervals. Its sums can be split at the columns in ``cuts``."""
+
+    def __init__(
+        self, roster: Roster, interval_start: Ints, outdoor_c: Floats, learns: bool, cuts: Iterable[int] = ()
+    ) -> None:
         self._roster = roster
         self._starts = interval_start
         self._outdoor_c = outdoor_c
@@ -36,6 +56,7 @@ class ComfortLog:
         self.hvac_kwh = np.zeros(size)
         self.degree_hours_beyond_limits = np.zeros(size)
         self.uncomfortable_hours = np.zeros(size)
+        self._sums_before = {cut: np.zeros((3, size)) for cut in cuts}
         self.compressor_starts = np.zeros(size, dtype=np.int64)
         self._compressor_mode: Ints | None = None
         self.indoor_c = np.full((3, len(interval_start)), np.nan)
@@ -70,13 +91,18 @@ class ComfortLog:
             self._moments += thermal.moments(history_c, outdoor_c, self._mode[:count], power_kw, hvac)
         felt_c = indoor_c - self._schedule_c[:count]
         apart_c = felt_c - _AROUND_C
+        too_warm = felt_c > hvac.cooling_setpoint_c + UNCOMFORTABLE_C
+        too_cold = felt_c < hvac.heating_setpoint_c - UNCOMFORTABLE_C
+        for cut in self._sums_before:
+            if 0 < (rows := cut - self._first) <= count:
+                before_cut = (apart_c[:rows], apart_c[:rows] ** 2, (too_warm | too_cold)[:rows] * INTERVAL_H)
+                so_far = np.stack([self._sum, self._sum_of_squares, self.uncomfortable_hours])
+                self._sums_before[cut] = so_far + np.sum(before_cut, axis=1)
         self._sum += apart_c.sum(axis=0)
         self._sum_of_squares += np.einsum("th,th->h", apart_c, apart_c)
         self.hvac_kwh += power_kw.sum(axis=0) * INTERVAL_H
         beyond_c = np.abs(indoor_c - indoor_c.clip(hvac.min_temperature_c, hvac.max_temperature_c))
         self.degree_hours_beyond_limits += beyond_c.sum(axis=0) * INTERVAL_H
-        too_warm = felt_c > hvac.cooling_setpoint_c + UNCOMFORTABLE_C
-        too_cold = felt_c < hvac.heating_setpoint_c - UNCOMFORTABLE_C
         self.uncomfortable_hours += (too_warm | too_cold).sum(axis=0) * INTERVAL_H
         self._count_starts(self._mode[:count])
         self.indoor_c[:, span] = indoor_c.min(axis=1), indoor_c.mean(axis=1), indoor_c.max(axis=1)
@@ -103,6 +129,11 @@ class ComfortLog:
         )
 
     def discomfort_usd(self, yardstick: Preferences) -> Floats:
-        ideal_c = yardstick.comfort_c - _AROUND_C
-        squares = self._sum_of_squares - 2 * ideal_c * self._sum + len(self._starts) * ideal_c**2
-        return yardstick.discomfort_usd * squares
+        whole = ComfortSums(len(self._starts), self._sum, self._sum_of_squares, self.uncomfortable_hours)
+        return whole.discomfort_usd(yardstick)
+
+    def sums_within(self, columns: range) -> ComfortSums:
+        """Both of its ends must be among the cuts."""
+        return ComfortSums(
+            len(columns), *(self._sums_before[columns.stop] - self._sums_before[columns.start])
+        )

@@ -1,7 +1,9 @@
 """What is settled before a replay runs: its period, its homes, its rates and its limits."""
 
 from collections.abc import Callable, Iterable
+from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from msgspec.structs import replace
@@ -9,7 +11,7 @@ from msgspec.structs import replace
 from gridloop.contracts.enrolment import Feeder, Simulation
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Message
-from gridloop.contracts.timegrid import INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
 from gridloop.contracts.topics import DRIVER, SERVICE_ORDER
 from gridloop.replay.calibration import Calibration, calibrate
 from gridloop.replay.driver import PLACE, Script
@@ -51,6 +53,14 @@ class Inputs:
     def __getstate__(self) -> dict[str, Any]:
         """Another process cannot show progress here."""
         return vars(self) | {"progress": None}
+
+    @cached_property
+    def years(self) -> dict[int, range]:
+        """For each local calendar year that is run, its columns in ``interval_start``."""
+        first, last = (local_date(int(self.interval_start[end]), self.timezone).year for end in (0, -1))
+        new_years = [day_bounds(date(year, 1, 1), self.timezone)[0] for year in range(first, last + 2)]
+        spans = (range(*ends) for ends in pairwise(self.interval_start.searchsorted(new_years).tolist()))
+        return {year: columns for year, columns in enumerate(spans, first) if columns}
 
     @cached_property
     def calibration(self) -> Calibration:

@@ -32,8 +32,9 @@ class FeederLog:
         self.roster = Roster(planned.feeder, planned.homes)
         self.load_kw = np.zeros(len(inputs.interval_start))
         """The load at the feeder's head, in each interval that was run."""
+        year_ends = [0, *(year.stop for year in inputs.years.values())] if len(inputs.years) > 1 else []
         self.comfort = ComfortLog(
-            self.roster, inputs.interval_start, inputs.outdoor_c, learns=planned.run == "flat"
+            self.roster, inputs.interval_start, inputs.outdoor_c, learns=planned.run == "flat", cuts=year_ends
         )
         self.devices = {
             k: DeviceLog(fleet, inputs.interval_start) for k, fleet in fleets(self.roster).items()

@@ -16,6 +16,7 @@ from gridloop.replay.program import Programs
 from gridloop.replay.recorder import Recorder
 from gridloop.replay.runs import Run, Runs
 from gridloop.replay.verdict import verdict
+from gridloop.replay.years import over_years, years
 
 SUMMARY_FORMAT = 1
 
@@ -77,6 +78,7 @@ class Result(Runs):
                 "timezone": inputs.timezone,
                 "feeders": scenario.feeders,
                 "seed": scenario.seed,
+                "stock": scenario.stock.kind,
                 "price_timing": scenario.price_timing,
                 "bidding": scenario.bidding,
                 "billing": scenario.billing,
@@ -91,7 +93,14 @@ class Result(Runs):
                 for gap in inputs.coverage.gaps
             ],
             "warnings": self.warnings,
-        }
+        } | self._by_year()
+
+    def _by_year(self) -> dict[str, Any]:
+        # A file of one UTC year reaches a few hours into another local one.
+        if sum(len(columns) * INTERVAL_S >= DAY_S / 2 for columns in self.inputs.years.values()) < 2:
+            return {}
+        found = years(self)
+        return {"years": found, "over_years": over_years(found)}
 
     def _figures(self, run: Run) -> RunFigures:
         flat, busiest_kw = self.runs["flat"], run.load_kw[run.busiest]

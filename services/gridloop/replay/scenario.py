@@ -77,6 +77,7 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     homes: Annotated[int, Meta(ge=1, le=MOST_HOMES)] = 437
     feeders: Annotated[int, Meta(ge=1, le=10_000)] = 1
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    repeats: Annotated[int, Meta(ge=1, le=1000)] = 1
     programs: tuple[ProgramName, ...] = ("flat", "market")
     limit_kw: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     limit_share: Annotated[float, Meta(gt=0, le=10)] | None = None

@@ -13,6 +13,7 @@ from gridloop.replay.runs import Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
 from gridloop.reports.comparison import comparison_chart, comparison_notes, comparison_tables
 from gridloop.reports.page import Page, Section, Table
+from gridloop.reports.spread import harms_in_other_repeats, spread_sections
 from gridloop.reports.timeline import Timeline, color_of
 
 _MOST_HOMES_DRAWN = 1000
@@ -39,7 +40,8 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
     inputs, summary = result.inputs, result.summary
     first, last = (local_date(int(inputs.interval_start[row]), inputs.timezone) for row in (0, -1))
     timeline = Timeline(result)
-    sections = [_load(result, timeline), _temperatures(result, timeline), _gains(result), _bills(result)]
+    sections = spread_sections(summary, in_full=True)
+    sections += [_load(result, timeline), _temperatures(result, timeline), _gains(result), _bills(result)]
     in_words = {MIXED: "the mix of programs"}
     on_the_network: list[str] = []
     for program in programs:
@@ -59,7 +61,7 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
         subtitle=f"{summary['homes']:,} simulated homes, {first} to {last}, on {summary['prices']} prices. "
         f"Times are {inputs.timezone}. {preset}",
         verdict=[verdict["operator"], verdict["households"], verdict["feeder"], *network_verdict(result)],
-        cautions=[warning["text"] for warning in verdict["warnings"]],
+        cautions=[*(warning["text"] for warning in verdict["warnings"]), *harms_in_other_repeats(summary)],
         overview=[
             *([chart] if chart else []),
             "; ".join([key, *names]) + ".",
