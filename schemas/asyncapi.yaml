@@ -77,6 +77,8 @@ channels:
         $ref: "#/components/messages/erased-id"
       erasure:
         $ref: "#/components/messages/erasure"
+      event-order:
+        $ref: "#/components/messages/event-order"
       feeder-mode:
         $ref: "#/components/messages/feeder-mode"
       mark:
@@ -346,6 +348,10 @@ channels:
     messages:
       credit-statement:
         $ref: "#/components/messages/credit-statement"
+      event-delivery:
+        $ref: "#/components/messages/event-delivery"
+      event-shares:
+        $ref: "#/components/messages/event-shares"
       hedge-delivery:
         $ref: "#/components/messages/hedge-delivery"
       hedge-deployment:
@@ -710,6 +716,42 @@ components:
           key:
             type: "string"
             description: "{feeder_id}/{type}/{home_id}"
+          bindingVersion: "0.5.0"
+    event-delivery:
+      name: "event-delivery"
+      description: |
+        What an event delivered on one feeder. A later revision takes the place of the earlier ones.
+      payload:
+        $ref: "./event-delivery.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    event-order:
+      name: "event-order"
+      description: |
+        One feeder's part in an event. Who is called, and when, follows from it and the enrolments alone.
+      payload:
+        $ref: "./event-order.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}/{type}/{event_id}"
+          bindingVersion: "0.5.0"
+    event-shares:
+      name: "event-shares"
+      description: |
+        Each home's part in an event, under its pseudonym. The money itself moves by postings.
+      payload:
+        $ref: "./event-shares.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{feeder_id}"
           bindingVersion: "0.5.0"
     feeder:
       name: "feeder"

@@ -84,7 +84,7 @@ def test_each_role_has_only_its_own_routes(site):
     own = {"", "signal", "status", "comfort", "opt-out", "override", "health", "readings", "bids"}
     choices = {"choices", "temperatures", "consent", "invitations", "sign-ins"}
     assert allowed(site.client("device")) == own
-    assert allowed(site.client("household")) == own | {"history", "bills", "export"} | choices
+    assert allowed(site.client("household")) == own | {"history", "bills", "events", "export"} | choices
     assert allowed(site.client("collector", None)) == own | {"signals", "homes"}
     assert allowed(site.client("collector", None, "elm")) == set()
     assert site.client("household").put(HOME, json={"protected": True}).status_code == 403

@@ -106,7 +106,8 @@ def test_an_order_that_reaches_no_home_says_so(site):
     emergency = {"until": START + 3600}
     assert warnings(operator.put(f"{OAK}/emergency", json=emergency)) == ""
     assert warnings(operator.put(f"{OAK}/mode", json={"mode": "released"})) == ""
-    assert "mode is released" in warnings(operator.put(f"{OAK}/emergency", json=emergency))
+    assert "mode is released" in warnings(operator.put(f"{OAK}/strike", json={"strike_usd_mwh": 90}))
+    assert operator.put(f"{OAK}/emergency", json=emergency).status_code == 409
 
 
 def test_a_field_of_a_record_that_a_control_outranks_says_so(site):

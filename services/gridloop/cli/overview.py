@@ -45,6 +45,7 @@ _SECTIONS = {
         "run": _in("cli.run", "Run services."),
         "enrol": _in("cli.enrol", "Enrol feeders and homes, or change them."),
         "limit": _in("cli.limit", "Change a feeder's limit."),
+        "events": _in("cli.events", "Schedule events across feeders, and see what they delivered."),
         "faults": _in("cli.faults", "List the feeders that are set aside, and resume them."),
         "clients": _in("cli.clients", "Make, list and revoke the gateway's clients."),
         "export": _in("cli.export", "Write the ledger or the bills to a file."),

@@ -244,10 +244,20 @@ class Home(Effective, frozen=True, kw_only=True):
     maker: Added[
         Annotated[Name | None, Meta(description="The device maker whose cloud may speak for this home.")]
     ] = None
+    in_other_program: Added[
+        Annotated[
+            bool, Meta(description="It is in another demand-response program, so none here acts on it.")
+        ]
+    ] = False
 
     @property
     def key(self) -> str:
         return f"{self.feeder_id}/{self.home_id}"
+
+    @property
+    def left_alone(self) -> bool:
+        """Whether no program ever acts on it."""
+        return self.protected or self.in_other_program
 
     @property
     def devices(self) -> dict[str, Device]:

@@ -60,6 +60,7 @@ class Gateway:
         self.metrics = GatewayMetrics(registry)
         self.streams: Counter[str] = Counter()
         self.exporting = asyncio.Lock()
+        self.scheduling = asyncio.Lock()
         self._views = views
 
     def header(self, feeder_id: str) -> Header:

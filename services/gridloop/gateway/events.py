@@ -10,7 +10,7 @@ from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.signals.home import FeederSignals, HomeSignal
 
 Quantity = Literal[
-    "price_usd_mwh", "level", "limit_kw", "setback_c", "heating_setpoint_c", "cooling_setpoint_c"
+    "price_usd_mwh", "level", "limit_kw", "setback_c", "precool_c", "heating_setpoint_c", "cooling_setpoint_c"
 ]
 """A level is 0 for nothing asked, and up to 3 for an emergency."""
 SETPOINTS: tuple[Quantity, ...] = ("heating_setpoint_c", "cooling_setpoint_c")

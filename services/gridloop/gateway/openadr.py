@@ -8,10 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from gridloop.contracts.credentials import Credential
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import iso
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.events import SETPOINTS, Event, Quantity, setpoint_events
+from gridloop.gateway.scheduled import SCHEDULED, scheduled_in_home, scheduled_on_feeder
 
 Object = dict[str, Any]
 
@@ -20,6 +22,7 @@ _PAYLOAD_TYPES: dict[Quantity, Object] = {
     "level": {"payloadType": "SIMPLE"},
     "limit_kw": {"payloadType": "IMPORT_CAPACITY_LIMIT", "units": "KW"},
     "setback_c": {"payloadType": "GRIDLOOP_SETBACK", "units": "CELSIUS"},
+    "precool_c": {"payloadType": "GRIDLOOP_PRECOOL", "units": "CELSIUS"},
     "heating_setpoint_c": {"payloadType": "GRIDLOOP_HEATING_SETPOINT", "units": "CELSIUS"},
     "cooling_setpoint_c": {"payloadType": "GRIDLOOP_COOLING_SETPOINT", "units": "CELSIUS"},
 }
@@ -85,10 +88,15 @@ def programs(gateway: Gateway) -> list[Object]:
             "createdDateTime": _BUILT_IN,
             "modificationDateTime": _BUILT_IN,
             "programName": name,
-            "payloadDescriptors": _descriptors((*source.quantities, *SETPOINTS)),
+            "payloadDescriptors": _descriptors(_quantities(gateway, name)),
         }
-        for name, source in gateway.parts.event_sources.items()
+        for name in gateway.parts.event_sources
     ]
+
+
+def _quantities(gateway: Gateway, program: ProgramName) -> Iterable[Quantity]:
+    scheduled = SCHEDULED if program in gateway.parts.event_rules else ()
+    return dict.fromkeys((*gateway.parts.event_sources[program].quantities, *SETPOINTS, *scheduled))
 
 
 def programs_in_3_0(gateway: Gateway) -> list[Object]:
@@ -125,13 +133,18 @@ def _feeder_events(gateway: Gateway, feeder_id: str) -> Iterator[TargetedEvent]:
         for program, source in gateway.parts.event_sources.items():
             for event in source.feeder_events(signals):
                 yield TargetedEvent(program, event, feeder_id)
+        now = gateway.state.time.now()
+        for program, event in scheduled_on_feeder(gateway.parts.event_rules, signals.roster, now):
+            yield TargetedEvent(program, event, feeder_id)
 
 
 def _home_events(gateway: Gateway, feeder_id: str, home_id: str) -> Iterator[TargetedEvent]:
     signal = gateway.state.signal(feeder_id, home_id)
     if source := gateway.parts.event_sources.get(signal.program):
-        own = source.home_events(gateway.state.signals(feeder_id), home_id, signal)
-        for event in (*own, *setpoint_events(signal)):
+        signals = gateway.state.signals(feeder_id)
+        own = source.home_events(signals, home_id, signal)
+        scheduled = scheduled_in_home(gateway.parts.event_rules, signals.roster, signal)
+        for event in (*own, *scheduled, *setpoint_events(signal)):
             yield TargetedEvent(signal.program, event, feeder_id, home_id)
 
 

@@ -12,7 +12,7 @@ from gridloop.gateway.bodies import READINGS, Intake
 from gridloop.gateway.events import EventSource
 from gridloop.gateway.household.offer import Offer
 from gridloop.gateway.status import Statuses, StatusField
-from gridloop.signals.feeder import SignalRules
+from gridloop.signals.feeder import SignalRules, event_rules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +46,7 @@ class GatewayParts:
         self.by_program = programs.gateway_parts()
         parts = self.by_program.values()
         self.signal_rules = programs.signal_rules()
+        self.event_rules = event_rules(self.signal_rules)
         self.event_sources = programs.event_sources()
         self.enrolment_rules: EnrolmentRules = programs
         self.routes = [handler for part in parts for handler in part.routes]

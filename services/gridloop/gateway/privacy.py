@@ -12,6 +12,7 @@ from gridloop.contracts.controls import Erasure, HomeControl
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.erased import trace_of
+from gridloop.contracts.events import EventShares
 from gridloop.contracts.ledger import Postings
 from gridloop.contracts.message import Batch, Message
 from gridloop.contracts.registry import MESSAGE_TYPES
@@ -72,6 +73,8 @@ def _part(message: Message, home: Home) -> dict[str, Any] | None:
         own = {name: column[row].tolist() for name, column in columns.items()}
         return _plain(message, "home_ids", *_OF_ALL_ROWS, *columns) | own
     if home.account in (parties := getattr(message, "parties", ())):
+        if isinstance(message, EventShares):
+            return _plain(message.of_party(home.account), "parties")
         if not isinstance(message, Postings):
             return _plain(message, "parties")
         row = parties.index(home.account)

@@ -16,6 +16,7 @@ from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
+from gridloop.events import views as event_views
 from gridloop.monitor import cells
 from gridloop.monitor.devices import DeviceHealth
 from gridloop.monitor.feeder import RECENT_S, FeederState
@@ -26,7 +27,7 @@ from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
 from gridloop.runtime.views.devices import CHECKED
 from gridloop.runtime.views.layout import HISTORY_S, Write, content
-from gridloop.signals.feeder import SignalRules
+from gridloop.signals.feeder import SignalRules, event_rules
 
 READS = tuple(topic for topic in topics.TOPICS.values() if topic not in (topics.CREDENTIALS, topics.AUDIT))
 
@@ -36,6 +37,7 @@ class MonitorState:
         self, parts: Sequence[MonitorPart], rules: SignalRules, home_history_s: int = HISTORY_S
     ) -> None:
         self.parts = parts
+        self._event_rules = event_rules(rules)
         self.time = SystemTime()
         self.directory = Directory()
         self.feeders: dict[str, FeederState] = {}
@@ -150,6 +152,8 @@ class MonitorState:
     def _take(self, message: Message, now: int, writes: list[Write]) -> None:
         if isinstance(message, SimulatedLoad):
             return
+        if message.topic is topics.LEDGER:
+            writes += event_views.writes(message, self._event_rules)
         if isinstance(message, Batch):
             about = getattr(message, "interval_start", message.known_at)
             # Meters report days late. Their ring holds the latest hours that have come, however old.

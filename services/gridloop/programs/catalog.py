@@ -12,6 +12,7 @@ from gridloop.programs.spec import Program
 
 if TYPE_CHECKING:
     from gridloop.contracts.enrolment import Feeder, Home, ProgramName
+    from gridloop.events.rules import EventRules
     from gridloop.gateway.events import EventSource
     from gridloop.gateway.parts import GatewayPart
     from gridloop.monitor.parts import MonitorPart
@@ -60,6 +61,11 @@ class Catalog:
 
     def signal_rules(self) -> SignalRules:
         return {program.name: program.signal() for program in self}
+
+    def event_rules(self) -> EventRules:
+        from gridloop.signals.feeder import event_rules
+
+        return event_rules(self.signal_rules())
 
     def gateway_parts(self) -> dict[ProgramName, GatewayPart]:
         return {program.name: program.gateway() for program in self}
@@ -111,7 +117,8 @@ class Catalog:
             case "settlement":
                 from gridloop.settlement.processor import Settlement
 
-                return [*added, partial(Settlement, {program.name: program.tariff() for program in self})]
+                tariffs = {program.name: program.tariff() for program in self}
+                return [*added, partial(Settlement, tariffs, self.event_rules())]
         return added
 
     def _check_names(self) -> None:

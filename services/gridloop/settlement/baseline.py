@@ -85,6 +85,19 @@ def from_like_days(called: Usage, days: Iterable[tuple[Usage, Floats]]) -> Basel
     return Baseline(covered, power_kw, misses / np.sqrt(LIKE_DAYS))
 
 
+def weighted(weights: Floats, table: Floats) -> Floats:
+    """Each column's sum over time."""
+    total: Floats = (weights[:, None] * table).sum(axis=0)
+    return total
+
+
+def mean_of_read(table: Floats) -> Floats:
+    """Of what was read in each column, or NaN."""
+    count = (~np.isnan(table)).sum(axis=0)
+    mean: Floats = np.where(count, np.nansum(table, axis=0) / np.maximum(count, 1), np.nan)
+    return mean
+
+
 def _sizes(usage: Usage) -> Floats:
     return np.ones(len(usage.before_kw)) if usage.size is None else usage.size
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from gridloop.contracts import topics
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Batch, Message
@@ -22,6 +24,8 @@ from gridloop.contracts.readings import (
     ThermostatReadings,
 )
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.events.calls import orders_of
+from gridloop.events.rules import EventRules
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.homes.run_time import as_power
 from gridloop.runtime.processor import Processor, Step
@@ -30,6 +34,7 @@ from gridloop.settlement import archiving
 from gridloop.settlement.archived_day import ArchivedDay, enrolled_under
 from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.day import Day
+from gridloop.settlement.events import EventAccounts
 from gridloop.settlement.journal import (
     DEVICE_KW,
     EXEMPT,
@@ -63,6 +68,7 @@ class SettlementState(Struct):
     archive: dict[str, ArchivedDay] = field(default_factory=dict)
     """A day that is here has no books, and a journal only of what has arrived since it was last posted."""
     midnights: int = 0
+    events: Added[EventAccounts | None] = None
 
 
 class Settlement(Processor[SettlementState]):
@@ -71,14 +77,15 @@ class Settlement(Processor[SettlementState]):
     reads = (topics.WHOLESALE_PRICES, topics.METER_READINGS, topics.DEVICE_READINGS, *topics.DECISIONS)
     writes = (topics.LEDGER,)
 
-    def __init__(self, tariffs: Mapping[ProgramName, Charges]) -> None:
+    def __init__(self, tariffs: Mapping[ProgramName, Charges], event_rules: EventRules | None = None) -> None:
         super().__init__()
         self._tariffs = tariffs
+        self._event_rules = event_rules or {}
         self._roster: Roster | None = None
         self._billed: Roster | None = None
 
     def state_format(self) -> int:
-        return GUARDED_FORMAT if self.state.archive else FIRST_FORMAT
+        return GUARDED_FORMAT if self.state.archive or self.state.events else FIRST_FORMAT
 
     def observe(self, step: Step) -> None:
         state, start, phase = self.state, step.interval_start, step.tick.phase
@@ -103,6 +110,8 @@ class Settlement(Processor[SettlementState]):
             if day not in state.journals:
                 state.journals[day] = Journal()
             state.journals[day].add(columns, messages)
+        if state.events or step.roster.derived(orders_of):
+            self._settle_events(step, new_day)
         every_s = step.feeder.tariff.post_every_s
         if phase == "close" or (every_s and start % every_s == 0):
             self._post(step, until=state.today)
@@ -120,6 +129,27 @@ class Settlement(Processor[SettlementState]):
         if day < state.today and journal.terms and archiving.archives(step.feeder, state.midnights):
             state.archive[day] = ArchivedDay.of(journal.terms, journal.bind(), state.books.pop(day, Books()))
             del state.journals[day]
+
+    def _settle_events(self, step: Step, new_day: bool) -> None:
+        state, now = self.state, step.interval_start
+        accounts = state.events or EventAccounts()
+        accounts.follow(step, self._event_rules)
+        if new_day or step.tick.phase == "close" or now % HOUR_S == 0:
+            accounts.settle(step, self._event_rules, partial(self._day, step))
+        if new_day:
+            accounts.close(state.oldest_open, step.feeder.timezone)
+        state.events = accounts if accounts.records else None
+
+    def _day(self, step: Step, day: date) -> Day | None:
+        """A day's readings and prices, with a column for every home that there now is."""
+        journal = self.state.journals.get(day.isoformat())
+        if archived := self.state.archive.get(day.isoformat()):
+            journal, _ = archived.reopened(journal or Journal())
+        if journal is None:
+            return None
+        terms = journal.terms
+        roster = Roster(terms.feeder if terms else step.feeder, step.roster.homes)
+        return Day(day, roster, journal.bind(), terms.price_before_usd_mwh if terms else None)
 
     def _note_terms(self, step: Step) -> None:
         state, timezone = self.state, step.feeder.timezone

@@ -14,7 +14,10 @@ from gridloop.contracts.message import Decision, Message, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.contracts.timegrid import local_time
 from gridloop.contracts.topics import DECISIONS
+from gridloop.events.calls import orders_of
+from gridloop.events.rules import EventRule, EventRules
 from gridloop.runtime.homes.roster import Roster
+from gridloop.signals import events
 
 M = TypeVar("M", bound=Message)
 
@@ -70,6 +73,15 @@ class Signals(Struct):
     """For thermostats that take them, the pair to hold, as in ``runtime.homes.setpoints``."""
     setpoint_setback_c: Floats | None = None
     """For those only, how far to move each of the household's own pair, where no setpoints are named."""
+    precool_c: Floats | None = None
+    """How much further to cool, ahead of an event."""
+    held_by_event: Bools | None = None
+    own_expires_at: Ints | None = None
+    """As ``expires_at`` was before a scheduled event was laid over the programs' signals."""
+
+    @property
+    def program_expires_at(self) -> Ints:
+        return self.expires_at if self.own_expires_at is None else self.own_expires_at
 
     @classmethod
     def empty(cls, size: int) -> "Signals":
@@ -108,6 +120,9 @@ class Signals(Struct):
             self.setpoints_c[:, homes] = np.nan
         if self.setpoint_setback_c is not None:
             self.setpoint_setback_c[:, homes] = 0
+        for of_events in (self.precool_c, self.held_by_event, self.own_expires_at):
+            if of_events is not None:
+                of_events[homes] = 0
 
 
 class Rate(Struct, frozen=True):
@@ -148,30 +163,51 @@ class SignalRule:
     """Live, each decision comes some time after its interval began, so the one before must bridge the gap."""
     rate: Callable[[ActiveDecisions, Roster, int, Signals, int], Rate | None] = lambda *_: None
     """What the home in a row pays, as the program's tariff bills it. None stands for the flat rate."""
+    in_events: EventRule | None = None
+    """Its homes' part in scheduled events. None if those do not call them."""
 
 
 SignalRules = Mapping[ProgramName, SignalRule | None]
 """Of every program. None for one that tells its homes nothing."""
 
 
-def signals_at(rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int) -> Signals:
-    """What each home is told at a moment. Nothing, unless the feeder is active."""
+def event_rules(rules: SignalRules) -> EventRules:
+    return {program: rule.in_events for program, rule in rules.items() if rule and rule.in_events}
+
+
+def signals_at(
+    rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int, events_at: int | None = None
+) -> Signals:
+    """What each home is told at a moment. Nothing, unless the feeder is active.
+
+    ``events_at`` is the present, where the decisions of an earlier moment still stand in.
+    """
     signals = Signals.empty(roster.size)
     if roster.mode == "active":
         for program, rule in rules.items():
             if rule and program in roster.programs:
                 rule.apply(decisions, roster, now, signals)
+        if roster.derived(orders_of):
+            events.lay_over(event_rules(rules), roster, events_at or now, signals)
         if roster.derived(_any_exempt):
             signals.clear(roster.exempt)
     return signals
 
 
 def reason(
-    rules: SignalRules, decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals, row: int
+    rules: SignalRules,
+    decisions: ActiveDecisions,
+    roster: Roster,
+    now: int,
+    signals: Signals,
+    row: int,
+    events_at: int | None = None,
 ) -> str:
     """Why one home has its signal, in words for the household."""
     if not roster.active[row] or roster.withdrawn[row]:
         return "This home has left the program."
+    if roster.in_other_program[row]:
+        return "This home is in another demand-response program: none here acts on it."
     if roster.protected[row]:
         return "This home is protected: no program acts on it."
     if roster.overridden[row]:
@@ -182,8 +218,10 @@ def reason(
         return "The operator has released all homes: your own settings are in control."
     if roster.mode == "shadow":
         return "The program is only being observed: your own settings are in control."
+    if words := events.explain(event_rules(rules), roster, events_at or now, signals, row):
+        return words
     rule = rules[roster.homes[row].program]
-    if rule is None or not signals.expires_at[row]:
+    if rule is None or not signals.program_expires_at[row]:
         return "Nothing is asked of this home now: your own settings are in control."
     return rule.explain(decisions, roster, now, signals, row)
 

@@ -14,6 +14,7 @@ from gridloop.contracts.readings import COOL, HEAT
 from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.homes.setpoints import COOLING, HEATING
+from gridloop.signals.events import EventNotice, notice, notice_words
 from gridloop.signals.feeder import (
     ActiveDecisions,
     Rate,
@@ -21,6 +22,7 @@ from gridloop.signals.feeder import (
     SignalRules,
     Signals,
     cents,
+    event_rules,
     flat_rate,
     reason,
     resume_delays_s,
@@ -67,6 +69,12 @@ class HomeSignal(Struct, frozen=True, kw_only=True):
     delivery_usd_mwh: Annotated[float, Meta(description="What it pays others beside that, if known.")] = 0.0
     limit_kw: Annotated[float | None, Meta(description="For the whole home.")] = None
     setback_c: Annotated[float, Meta(description="How far to move the thermostat from comfort.")] = 0.0
+    precool_c: Annotated[
+        float, Meta(description="How far to lower the cooling setpoint, ahead of an event.")
+    ] = 0.0
+    event: Annotated[EventNotice | None, Meta(description="The next or present one that calls the home.")] = (
+        None
+    )
     heating_setpoint_c: Annotated[
         float | None, Meta(description="For a thermostat that takes setpoints. Null: the household's own.")
     ] = None
@@ -111,6 +119,8 @@ class FeederSignals:
         """``budget`` carries the count of setpoints' writes from one instance to the next."""
         self.roster = roster
         self._rules = rules
+        self._event_rules = event_rules(rules)
+        self._now = now
         self._handover_s = roster.feeder.act_within_s
         known = [_of_known_homes(decision, roster) for decision in decisions]
         start = floor(now)
@@ -131,7 +141,7 @@ class FeederSignals:
             waiting = np.zeros(roster.size, dtype=bool)
             for program, rule in self._rules.items():
                 if rule and rule.decided_in_interval:
-                    waiting |= roster.enrolled(program) & (signals.expires_at == 0)
+                    waiting |= roster.enrolled(program) & (signals.program_expires_at == 0)
             signals = bridged(signals, self._interval_before.signals, waiting)
         held_c = budget.setpoints_c(signals, roster.derived(reported_setpoints_c), roster, self._present.time)
         return within_chosen_limits(held_c, roster)
@@ -143,6 +153,10 @@ class FeederSignals:
             return self._interval_before.decisions.of(kind)
         return found
 
+    def hears_its_program(self, home_id: str) -> bool:
+        """Whether the home's own program tells it something now, beside any scheduled event."""
+        return bool(self._present.signals.program_expires_at[self.roster.row_of[home_id]])
+
     def of(self, home_id: str) -> HomeSignal:
         roster = self.roster
         row = roster.row_of[home_id]
@@ -151,14 +165,19 @@ class FeederSignals:
         rule = self._rules[home.program]
         bridges = rule is not None and rule.decided_in_interval
         moment, before = self._present, self._interval_before
-        if bridges and before and before.signals.expires_at[row] and not moment.signals.expires_at[row]:
-            moment = before
+        if bridges and before and not moment.signals.program_expires_at[row]:
+            moment = before if before.signals.program_expires_at[row] else moment
         signals = moment.signals
         status = _status(roster, row, has_signal=bool(signals.expires_at[row]))
         active = status == "active"
-        expires_at = int(signals.expires_at[row]) + (self._handover_s if bridges else 0)
+        handover_s = self._handover_s if bridges and signals.program_expires_at[row] else 0
+        expires_at = int(signals.expires_at[row]) + handover_s
         resumes_at_once = status in ("opted_out", "protected", "left")
-        why = reason(self._rules, moment.decisions, roster, moment.time, signals, row)
+        why = reason(self._rules, moment.decisions, roster, moment.time, signals, row, self._now)
+        event = notice(self._event_rules, roster, self._now, row)
+        precool_c = 0.0 if signals.precool_c is None else float(signals.precool_c[row])
+        if event and self._now < event.start and not precool_c:
+            why = f"{why} {notice_words(event, roster)}".lstrip()
         rate = Rate(None, "") if status == "left" else self._rate(rule, moment, row)
         delivery_usd_mwh = 0.0 if status == "left" else roster.feeder.tariff.delivery_usd_mwh
         delivery = f"Delivery adds {cents(delivery_usd_mwh)} per kWh." if delivery_usd_mwh else ""
@@ -177,6 +196,8 @@ class FeederSignals:
             delivery_usd_mwh=delivery_usd_mwh,
             limit_kw=_number(signals.limit_kw[row]),
             setback_c=float(signals.setback_c[row]),
+            precool_c=precool_c,
+            event=event,
             heating_setpoint_c=_number(self._setpoints_c[HEATING, row]) if active else None,
             cooling_setpoint_c=_number(self._setpoints_c[COOLING, row]) if active else None,
             devices=_commands(signals, row) if active else {},
@@ -204,7 +225,7 @@ class FeederSignals:
     def _at(self, time: int, known: list[Message]) -> _Moment:
         decisions = ActiveDecisions()
         decisions.take(known, time)
-        return _Moment(time, decisions, signals_at(self._rules, decisions, self.roster, time))
+        return _Moment(time, decisions, signals_at(self._rules, decisions, self.roster, time, self._now))
 
 
 def _of_known_homes(decision: Message, roster: Roster) -> Message:

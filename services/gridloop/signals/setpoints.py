@@ -7,7 +7,16 @@ from msgspec.structs import replace
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.controls import OwnSetpoints
 from gridloop.runtime.homes.roster import Roster, grown
-from gridloop.runtime.homes.setpoints import LEAST_WRITES, differs, holds, refilled, set_back
+from gridloop.runtime.homes.setpoints import (
+    COOLING,
+    HEATING,
+    LEAST_WRITES,
+    cooled_ahead,
+    differs,
+    holds,
+    refilled,
+    set_back,
+)
 from gridloop.signals.feeder import Signals
 
 
@@ -57,12 +66,24 @@ class WriteBudget(Struct):
         if signals.setpoint_setback_c is not None:
             setback_c = np.maximum(setback_c, signals.setpoint_setback_c)
         held_c = grown(self.held_c, roster.size, np.nan)
-        if setback_c.any() or holds(held_c).any():
+        if setback_c.any() or signals.precool_c is not None or holds(held_c).any():
             wanted_c = np.where(hvac.takes_setpoints, set_back(own_c, setback_c, hvac), np.nan)
+            needed = np.full(roster.size, LEAST_WRITES)
+            if signals.precool_c is not None:
+                cooling = hvac.takes_setpoints & (signals.precool_c > 0)
+                wanted_c[COOLING, cooling] = cooled_ahead(own_c, signals.precool_c, hvac)[cooling]
+                needed[cooling] += 1  # For the setback that follows.
             writes = refilled(grown(self.writes, roster.size, np.nan), max(now - self.counted_at, 0), hvac)
-            written = differs(wanted_c, held_c) & ((writes >= LEAST_WRITES) | ~holds(wanted_c))
+            written = differs(wanted_c, held_c) & ((writes >= needed) | ~holds(wanted_c))
             held_c = np.where(written, wanted_c, held_c)
             self.held_c, self.writes, self.counted_at = held_c, writes - written, now
         if signals.setpoints_c is None:
             return held_c
-        return np.where(holds(signals.setpoints_c), signals.setpoints_c, held_c)
+        named_c = signals.setpoints_c
+        if signals.held_by_event is not None:
+            deeper_c = [
+                np.fmin(named_c[HEATING], held_c[HEATING]),
+                np.fmax(named_c[COOLING], held_c[COOLING]),
+            ]
+            named_c = np.where(signals.held_by_event, np.stack(deeper_c), named_c)
+        return np.where(holds(named_c), named_c, held_c)

@@ -125,6 +125,8 @@ class Simulator(Processor[SimulatorState]):
             self._keep_waiting(step, signals)
             if any_of(signals.setback_c != 0):
                 setpoints = thermostat.set_back(roster.hvac, signals.setback_c)
+            if signals.precool_c is not None:
+                setpoints = thermostat.cooled_ahead(setpoints, signals.precool_c)
         if roster.hvac.any_takes_setpoints:
             state.setpoint_thermostats = state.setpoint_thermostats or SetpointThermostats()
             setpoints = state.setpoint_thermostats.follow(step, signals, indoor_c, setpoints)

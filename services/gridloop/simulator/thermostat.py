@@ -8,6 +8,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints, any_of, only_where
 from gridloop.contracts.readings import COOL, HEAT, OFF
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.runtime.homes.roster import HvacColumns, grown
+from gridloop.runtime.homes.setpoints import MODES_APART_C
 from gridloop.signals.feeder import Commands
 
 HALF_BAND_C = 0.25
@@ -47,6 +48,11 @@ def set_back(hvac: HvacColumns, setback_c: Floats) -> Setpoints:
     """Gas heat is never set back, for that would save no power."""
     heating = np.maximum(hvac.heating_setpoint_c - np.where(hvac.gas, 0.0, setback_c), hvac.min_temperature_c)
     return Setpoints(heating, np.minimum(hvac.cooling_setpoint_c + setback_c, hvac.max_temperature_c))
+
+
+def cooled_ahead(setpoints: Setpoints, precool_c: Floats) -> Setpoints:
+    lowest_c = np.minimum(setpoints.heating_c + MODES_APART_C, setpoints.cooling_c)
+    return Setpoints(setpoints.heating_c, np.maximum(setpoints.cooling_c - precool_c, lowest_c))
 
 
 def own_mode(units: Thermostats, indoor_c: Floats, setpoints: Setpoints) -> Ints:

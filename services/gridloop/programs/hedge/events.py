@@ -24,7 +24,7 @@ class HedgeEvents(EventSource):
                 )
 
     def home_events(self, signals: FeederSignals, home_id: str, signal: HomeSignal) -> Iterator[Event]:
-        if signal.expires_at is None:
+        if signal.expires_at is None or not signals.hears_its_program(home_id):
             return
         home = signals.roster.homes[signals.roster.row_of[home_id]]
         event = _latest_by_retailer(signals).get(home.retailer)

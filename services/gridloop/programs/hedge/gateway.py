@@ -1,5 +1,6 @@
 """The hedge's part of the API: strikes and emergencies."""
 
+from itertools import compress
 from typing import Annotated, Any
 
 import msgspec
@@ -12,6 +13,7 @@ from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, gateway_of, route
 from gridloop.gateway.parts import GatewayPart
 from gridloop.gateway.routes.operator import TAGS, give_orders
 from gridloop.gateway.status import FeederStatus, StatusField
+from gridloop.programs.hedge.conditions import can_respond
 from gridloop.programs.hedge.offer import OFFER
 from gridloop.programs.hedge.strikes import strikes_usd_mwh
 from gridloop.runtime.homes.roster import Roster
@@ -35,10 +37,12 @@ async def put_strike(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
 @route("PUT", f"{FEEDER}/emergency", OPERATORS, tags=TAGS)
 @typed(data=EmergencyBody)
 async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
-    """Set back the hedge's homes until a moment, whatever the price. For other programs, lower the limit."""
+    """Set back the hedge's homes until a moment, whatever the price. /v1/emergency has the market's too."""
     _check_retailer(request, feeder_id, data.retailer)
     if data.until <= gateway_of(request).state.time.now():
         raise Refusal(400, "until has passed; it is a time in seconds since 1970")
+    if why := _reaches_nobody(gateway_of(request).state.signals(feeder_id).roster, data.retailer, data.until):
+        raise Refusal(409, f"the order would reach no home: {why}")
     return await give_orders(request, feeder_id, EmergencyOrder, msgspec.structs.asdict(data))
 
 
@@ -59,6 +63,17 @@ def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None
         raise Refusal(409, "no home on this feeder is on the hedge")
     if retailer is not None and retailer not in known:
         raise Refusal(409, f"the retailers with homes on the hedge here are: {', '.join(known)}")
+
+
+def _reaches_nobody(roster: Roster, retailer: str | None, until: int) -> str | None:
+    if roster.mode != "active":
+        return f"the feeder's mode is {roster.mode}; make it active first"
+    homes = roster.enrolled("hedge") & ~roster.protected & can_respond(roster, cold=False)
+    for opt_out in roster.opt_outs.values():
+        homes[roster.row_of[opt_out.home_id]] &= opt_out.until < until
+    if not any(retailer in (None, home.retailer) for home in compress(roster.homes, homes)):
+        return "its homes are all protected, in another program, opted out or without a device"
+    return None
 
 
 def _emergency_until(roster: Roster, now: int) -> int | None:

@@ -4,10 +4,11 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec.structs import replace
 
 from gridloop.contracts import topics
-from gridloop.contracts.arrays import Bools, Ints
+from gridloop.contracts.arrays import Bools
+from gridloop.contracts.events import EventTerms
 from gridloop.contracts.hedge import EventLimits, RetailerSettings, degrees_f_above_balance
 from gridloop.contracts.hedge_messages import (
     LEASE_S,
@@ -24,36 +25,18 @@ from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, QUARTER_S, ceil,
 from gridloop.programs.hedge import policy, sharing
 from gridloop.programs.hedge.conditions import can_respond, conditions, emergency, retailers
 from gridloop.programs.hedge.event import Event
-from gridloop.programs.hedge.headroom import Headroom
 from gridloop.programs.hedge.limits import opening
-from gridloop.programs.hedge.policy import Conditions, PolicyState
+from gridloop.programs.hedge.policy import Conditions
+from gridloop.programs.hedge.scheduled import limits_left, reserved_from, scheduled_for
+from gridloop.programs.hedge.state import HedgeState, Retailer
 from gridloop.runtime.homes.roster import grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.settlement.control_group import control_count, draw_controls
 from gridloop.settlement.like_days import LIKE_DAYS, LOOKBACK_DAYS, days_like
 
 _SPARE_LIKE_DAYS = 2  # Settlement may find a quiet day unusable, after an event late on the day before.
-
-
-class Retailer(Struct):
-    policy: PolicyState = field(default_factory=PolicyState)
-    waiting_reason: str = ""
-    today: int = 0
-    quiet_days: list[int] = field(default_factory=list)
-    """The ordinals of recent days on which no home was set back."""
-
-
-class HedgeState(Struct):
-    retailers: dict[str, Retailer] = field(default_factory=dict)
-    events: list[Event] = field(default_factory=list)
-    outlook: PriceOutlook | None = None
-    last_interval: int = 0
-    price_seen: tuple[int, int] = (0, 0)
-    season: int = 0
-    burden_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    """How long each home has been set back in this season."""
-    released_at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    headroom: Headroom = field(default_factory=Headroom)
+_LEAST_ROOM_S = 2 * QUARTER_S  # For the shortest event, or the quickest release.
+_RESERVED = "the homes are kept for a scheduled event"
 
 
 class Hedge(Processor[HedgeState]):
@@ -79,6 +62,10 @@ class Hedge(Processor[HedgeState]):
         state.released_at = grown(state.released_at, roster.size)
         for event in state.events:
             event.grow(roster.size)
+        known = conditions(step, state.outlook)
+        switched = (roster.mode == "shadow") != (state.before_shadow is not None)
+        if switched:
+            self._switch_mode(step, known)
         running = {event.retailer: event for event in state.events if event.ended_at is None}
         current = roster.derived(retailers)
         silent = now - state.last_interval > LEASE_S
@@ -88,10 +75,9 @@ class Hedge(Processor[HedgeState]):
 
         # Between prices there is nothing new to weigh, but for the quarter-hours at which limits change.
         seen = step.price.recency if step.price else (0, 0)
-        due = seen != state.price_seen or now % QUARTER_S == 0
+        due = switched or seen != state.price_seen or now % QUARTER_S == 0
         state.price_seen = seen
         state.last_interval = now
-        known = conditions(step, state.outlook)
         today = local_date(now, step.feeder.timezone).toordinal()
         for name in current:
             retailer = state.retailers.setdefault(name, Retailer())
@@ -103,12 +89,46 @@ class Hedge(Processor[HedgeState]):
         if state.events:
             self._move_homes(step, known)
 
+    def _switch_mode(self, step: Step, known: Conditions) -> None:
+        """No event spans a change to or from shadow mode: a real one begins afresh, with its controls."""
+        state, now = self.state, step.interval_start
+        before = state.before_shadow
+        for event in state.events:
+            if event.ended_at is None:
+                moment = min(now, state.last_interval + INTERVAL_S)
+                self._end(event, moment, f"the feeder's mode is now {step.roster.mode}")
+            held, event.held = event.held, np.zeros_like(event.held)
+            state.released_at[held] = now
+            self._announce(step, event, known, held, shadow=before is not None)
+        state.events = []
+        if before is None:
+            state.enter_shadow()
+        else:
+            state.leave_shadow(before)
+
+    def _make_way(self, step: Step, name: str, scheduled: list[EventTerms]) -> int | None:
+        """Have price events let their homes go in time for a scheduled one. Returns by when, if any."""
+        state, now = self.state, step.interval_start
+        reserved = reserved_from(scheduled, _settings(step, name).limits, now)
+        if reserved is None:
+            return None
+        for event in state.events:
+            if event.retailer == name and event.cause == "price":
+                event.promised_end = min(event.promised_end, max(reserved, now + _LEAST_ROOM_S))
+        if step.roster.mode == "active" and any(e.begins_at <= now < e.released_at for e in scheduled):
+            retailer = state.retailers[name]
+            retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
+            state.headroom.last_held = now
+        return reserved
+
     def _steer(self, step: Step, name: str, event: Event | None, known: Conditions, due: bool) -> None:
         """Start, extend or end one retailer's event. The operator's orders go before the policy."""
         now = known.now
         retailer = self.state.retailers[name]
         # A service that is catching up would call, and pay, homes with words that have already expired.
         can_be_heard = step.now < now + LEASE_S
+        scheduled = scheduled_for(step.roster, name)
+        reserved = self._make_way(step, name, scheduled) if scheduled else None
         if step.roster.mode == "released":
             if event:
                 self._end(event, now, "the operator has released all homes")
@@ -116,8 +136,16 @@ class Hedge(Processor[HedgeState]):
             self._obey(step, name, event, known, order)
         elif event and event.cause == "emergency":
             self._end(event, now, "the emergency order has ended")
+        elif reserved is not None and now >= reserved - (0 if event else _LEAST_ROOM_S):
+            if event:
+                self._end(event, now, _RESERVED)
+            elif retailer.waiting_reason != _RESERVED:
+                step.emit(HedgeWait(**step.header, interval_start=now, retailer=name, reason=_RESERVED))
+            retailer.waiting_reason = _RESERVED
         elif due or (event and (now >= event.latest_end or known.price_usd_mwh is None)):
             terms = _settings(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
+            if scheduled:
+                terms = replace(terms, limits=limits_left(scheduled, terms.limits, now, step.feeder.timezone))
             decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
             action, reason = decision
             if action == "start":
@@ -226,7 +254,7 @@ class Hedge(Processor[HedgeState]):
             freed |= before & ~event.held
             state.released_at[freed] = now
             busy |= event.held
-            self._announce(step, event, known, before)
+            self._announce(step, event, known, before, shadow=roster.mode == "shadow")
         state.events = [event for event in state.events if event.ended_at is None or event.held.any()]
         if roster.mode == "active" and busy.any():
             state.burden_s = state.burden_s + np.where(busy, INTERVAL_S, 0)
@@ -234,7 +262,9 @@ class Hedge(Processor[HedgeState]):
             for retailer in (state.retailers[event.retailer] for event in state.events):
                 retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
 
-    def _announce(self, step: Step, event: Event, known: Conditions, held_before: Bools) -> None:
+    def _announce(
+        self, step: Step, event: Event, known: Conditions, held_before: Bools, *, shadow: bool
+    ) -> None:
         now, missing = known.now, step.missing
         action: Literal["start", "extend", "end", "release"]
         if event.ended_at is None:
@@ -263,7 +293,7 @@ class Hedge(Processor[HedgeState]):
                 setback_c=event.setback_c,
                 homes_set_back=int(event.held.sum()),
                 cooling_degree_hours=event.cooling_degree_hours,
-                shadow=step.roster.mode == "shadow",
+                shadow=shadow,
                 missing=missing,
             )
         )

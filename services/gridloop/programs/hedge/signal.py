@@ -3,13 +3,17 @@
 import numpy as np
 
 from gridloop.contracts.hedge_messages import HedgeEvent, Setbacks
+from gridloop.programs.hedge.scheduled import HedgeInEvents
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, SignalRule, Signals
 
 
 def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:
+    # A feeder's mode changes at once, while what was decided in shadow has yet to expire.
+    shadowed = {(e.retailer, e.started_at, e.interval_start) for e in decisions.of(HedgeEvent) if e.shadow}
     for setbacks in decisions.of(Setbacks):
-        if setbacks.interval_start <= now:
+        real = (setbacks.retailer, setbacks.started_at, setbacks.interval_start) not in shadowed
+        if real and setbacks.interval_start <= now:
             rows = np.arange(roster.size)[roster.rows(setbacks.home_ids)]
             enrolled = roster.enrolled("hedge")[rows]
             until = setbacks.until[enrolled]
@@ -40,4 +44,4 @@ def _event_of(decisions: ActiveDecisions, home_id: str) -> HedgeEvent | None:
     return None
 
 
-RULE = SignalRule(apply, explain)
+RULE = SignalRule(apply, explain, in_events=HedgeInEvents())

@@ -5,6 +5,7 @@ import numpy as np
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.market import Awards, LocalPrice, SetpointAwards
 from gridloop.programs.market.control_group import FEWEST_HOMES, market_day, measured_homes
+from gridloop.programs.market.scheduled import MarketInEvents
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, cents, flat_rate
 
@@ -146,4 +147,4 @@ def _shortfall_kwh(decisions: ActiveDecisions, device: str, home_id: str) -> flo
     return 0.0
 
 
-RULE = SignalRule(apply, explain, decided_in_interval=True, rate=rate)
+RULE = SignalRule(apply, explain, decided_in_interval=True, rate=rate, in_events=MarketInEvents())

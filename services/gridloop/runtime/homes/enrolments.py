@@ -9,6 +9,7 @@ from gridloop.contracts import timegrid
 from gridloop.contracts.controls import Control, Erasure, HomeControl, OptOut
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
+from gridloop.contracts.events import KEPT_S, EventOrder
 from gridloop.contracts.message import Batch, Effective, of_kind
 from gridloop.contracts.registry import AnyMessage
 from gridloop.runtime.homes.roster import Roster
@@ -104,6 +105,9 @@ class Enrolments:
         for erasure in of_kind(state.controls.values(), Erasure):
             if erasure.forgotten_from <= now:
                 self._forget(erasure.home_id)
+        for order in of_kind(state.controls.values(), EventOrder):
+            if order.terms.end + KEPT_S <= now:
+                del state.controls[f"{order.type}/{order.subject}"]
 
     def _store_changed_blocks(self) -> None:
         for number in sorted(self._changed_blocks):
@@ -116,6 +120,7 @@ class Enrolments:
         controls = self.state.controls.values()
         changes = [opt_out.until for opt_out in of_kind(controls, OptOut)]
         changes += [erasure.forgotten_from for erasure in of_kind(controls, Erasure)]
+        changes += [order.terms.end + KEPT_S for order in of_kind(controls, EventOrder)]
         changes += [home.effective_from for home in self.state.at_midnight.values()]
         return min((moment for moment in changes if moment > now), default=_END_OF_TIME)
 

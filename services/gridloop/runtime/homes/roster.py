@@ -87,7 +87,12 @@ class Roster:
 
     @cached_property
     def protected(self) -> Bools:
-        return np.array([home.protected for home in self.homes], dtype=bool)
+        """The homes that no program ever acts on: for their own safety, or because another's program does."""
+        return np.array([home.left_alone for home in self.homes], dtype=bool)
+
+    @cached_property
+    def in_other_program(self) -> Bools:
+        return np.array([home.in_other_program for home in self.homes], dtype=bool)
 
     @cached_property
     def opted_out(self) -> Bools:

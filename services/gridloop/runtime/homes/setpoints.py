@@ -20,6 +20,8 @@ LEAK_DUTY = 0.03
 """The share of running time that is saved for good by each degree of setback."""
 LEAST_WRITES = 2.0
 """A setpoint is only moved while a second write is left to give it back."""
+MODES_APART_C = 1.0
+"""The least gap between the setpoints for heating and cooling."""
 _SWING_C = 0.25
 """A thermostat lets the air pass its setpoint by about this much."""
 _ZERO_F_C = -160 / 9
@@ -77,3 +79,11 @@ def refilled(writes: Floats, elapsed_s: int, hvac: HvacColumns) -> Floats:
     """Writes that are not used are saved, up to one day's. NaN marks a new home, which starts with half."""
     saved = np.minimum(writes + hvac.writes_per_day * elapsed_s / DAY_S, hvac.writes_per_day)
     return np.where(np.isnan(saved), hvac.writes_per_day / 2, saved)
+
+
+def cooled_ahead(own_c: Floats, precool_c: Floats, hvac: HvacColumns) -> Floats:
+    """The cooling setpoint to hold. It stays a degree above the heating setpoint, and within the limits."""
+    steps = Steps(hvac)
+    lowest_c = np.maximum(steps.above(own_c[HEATING] + MODES_APART_C), steps.lowest_c)
+    cooling_c = np.maximum(steps.nearest(own_c[COOLING] - precool_c), lowest_c)
+    return np.where(own_c[COOLING] - cooling_c > steps.step_c / 4, cooling_c, np.nan)

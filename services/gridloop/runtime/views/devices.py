@@ -76,7 +76,7 @@ def states_of(
     for device in dict.fromkeys((*kinds_of(home), METER)):
         if record := records.get(record_name(home, device)):
             yield DeviceState(device, record.state(device, now), record)
-        elif "settlement" in feeder.writers if device == METER else signalled and not home.protected:
+        elif "settlement" in feeder.writers if device == METER else signalled and not home.left_alone:
             patience_s = METER_SILENT_AFTER_S if device == METER else FIRST_READING_WITHIN_S
             yield DeviceState(device, "silent" if now > enrolled_at + patience_s else "awaited", None)
 

@@ -22,7 +22,7 @@ from gridloop.contracts.timegrid import (
     floor,
     local_time,
 )
-from gridloop.settlement.baseline import Usage, from_controls, from_like_days
+from gridloop.settlement.baseline import Usage, from_controls, from_like_days, mean_of_read, weighted
 from gridloop.settlement.credits import share_credit
 from gridloop.settlement.interval_table import IntervalTable
 from gridloop.settlement.like_days import days_like
@@ -118,10 +118,10 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
     usd_per_kw = margin_usd_mwh * QUARTER_H / KWH_PER_MWH
 
     def estimate(weights: Floats) -> Estimate:
-        error = np.sqrt(np.square(_weighted(weights, errors_kw)).sum())
-        return Estimate(round(float(_weighted(weights, saved_kw).sum()), 6), round(float(error), 6))
+        error = np.sqrt(np.square(weighted(weights, errors_kw)).sum())
+        return Estimate(round(float(weighted(weights, saved_kw).sum()), 6), round(float(error), 6))
 
-    credit = share_credit(_weighted(usd_per_kw, saved_kw), event.credit_share)
+    credit = share_credit(weighted(usd_per_kw, saved_kw), event.credit_share)
     measurement = Measurement(
         baseline=method,
         homes=len(credit),
@@ -131,11 +131,6 @@ def measure(event: EventRecord, evidence: Evidence) -> Outcome:
         credit_usd=int(credit.sum()) / MICRO_USD_PER_USD,
     )
     return Outcome("measured", measurement, Credits(homes[baseline.covered], credit))
-
-
-def _weighted(weights: Floats, table: Floats) -> Floats:
-    total: Floats = (weights[:, None] * table).sum(axis=0)
-    return total
 
 
 def _calm_before(start: int, evidence: Evidence) -> int | None:
@@ -149,7 +144,7 @@ def _usage(evidence: Evidence, homes: Ints, start: int, end: int, before_s: int 
     if before_s is None:
         return Usage(during_kw, np.zeros(len(homes)))
     return Usage(
-        during_kw, _mean(evidence.power_kw(homes, start - before_s, start - before_s + _ADJUSTMENT_S))
+        during_kw, mean_of_read(evidence.power_kw(homes, start - before_s, start - before_s + _ADJUSTMENT_S))
     )
 
 
@@ -162,14 +157,10 @@ def _like_days(
         start = int((local - timedelta((local.date() - day).days)).timestamp())
         end, bounds = start + event.end - event.start, day_bounds(day, evidence.timezone)
         if evidence.is_quiet(min(start - (before_s or 0), bounds[0]), max(end, bounds[1])):
-            yield _usage(evidence, homes, start, end, before_s), _mean(evidence.power_kw(homes, *bounds))
-
-
-def _mean(table: Floats) -> Floats:
-    """Of what was read in each column, or NaN."""
-    count = (~np.isnan(table)).sum(axis=0)
-    mean: Floats = np.where(count, np.nansum(table, axis=0) / np.maximum(count, 1), np.nan)
-    return mean
+            yield (
+                _usage(evidence, homes, start, end, before_s),
+                mean_of_read(evidence.power_kw(homes, *bounds)),
+            )
 
 
 def _prices(event: EventRecord, evidence: Evidence) -> Floats:

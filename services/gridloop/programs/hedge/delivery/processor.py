@@ -23,7 +23,9 @@ from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.events.calls import orders_of
 from gridloop.programs.hedge.delivery.measure import DISPATCHED, SETTLED, EventRecord, Evidence, measure
+from gridloop.programs.hedge.scheduled import scheduled_for
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.runtime.saving.state import FIRST_FORMAT, GUARDED_FORMAT
@@ -71,6 +73,7 @@ class Delivery(Processor[DeliveryState]):
             return
         self._record(step)
         self._follow_events(step)
+        self._yield_to_scheduled(step)
         if closing:
             self._cut(now, list(state.events))
         if closing or now % HOUR_S == 0 or now >= state.today_end:
@@ -144,19 +147,21 @@ class Delivery(Processor[DeliveryState]):
     def _follow_events(self, step: Step) -> None:
         """What is decided in shadow mode reaches no home, and so is no event here."""
         events, roster = self.state.events, step.roster
-        shadow = False
+        shadowed = set()
         for message in step.messages:
             if isinstance(message, HedgeEvent):
-                old, shadow = events.get(message.event_id), message.shadow
-                if old is None and not shadow:
+                old = events.get(message.event_id)
+                if message.shadow:
+                    shadowed.add(message.event_id)
+                elif old is None:
                     events[message.event_id] = self._new_record(step, message)
-                elif old and not shadow and 0 < message.interval_start - old.latest.interval_start <= LEASE_S:
+                elif 0 < message.interval_start - old.latest.interval_start <= LEASE_S:
                     events[message.event_id] = replace(old, latest=message)
         for homes in step.messages:
             if not isinstance(homes, Setbacks | ControlGroup):
                 continue
             key = event_id(homes.feeder_id, homes.retailer, homes.started_at)
-            if (event := events.get(key)) is None or shadow:
+            if (event := events.get(key)) is None or key in shadowed:
                 continue
             rows = np.arange(roster.size)[roster.rows(homes.home_ids)]
             if isinstance(homes, ControlGroup):
@@ -188,6 +193,18 @@ class Delivery(Processor[DeliveryState]):
             recovering=np.unique(np.concatenate([nobody, *(events[key].homes for key in unfinished)])),
         )
 
+    def _yield_to_scheduled(self, step: Step) -> None:
+        """A scheduled event's time is measured and credited there, and so not for a price event too."""
+        for terms in (order.terms for order in step.roster.derived(orders_of)):
+            if terms.measured_from <= step.interval_start < terms.measured_until:
+                overlapping = [
+                    key
+                    for key, event in self.state.events.items()
+                    if event.latest.cause == "price" and terms.concerns(event.latest.retailer)
+                    if event.end > terms.measured_from
+                ]
+                self._cut(terms.measured_from, overlapping)
+
     def _cut(self, moment: int, keys: list[str]) -> None:
         events = self.state.events
         for key in keys:
@@ -213,6 +230,7 @@ class Delivery(Processor[DeliveryState]):
     def _measured(self, step: Step, event: EventRecord) -> EventRecord:
         state, news, timezone = self.state, event.latest, step.feeder.timezone
         disturbed = [(e.start, e.end) for e in state.events.values() if e.latest.retailer == news.retailer]
+        disturbed += [(e.measured_from, e.measured_until) for e in scheduled_for(step.roster, news.retailer)]
         evidence = Evidence(state.meters_kw, state.prices_usd_mwh, step.roster.size, timezone, disturbed)
         outcome, old = measure(event, evidence), event.delivery
         delivery = HedgeDelivery(

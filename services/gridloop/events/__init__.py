@@ -1,0 +1,1 @@
+"""Events that an operator schedules across feeders and programs."""
