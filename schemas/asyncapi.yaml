@@ -162,6 +162,8 @@ channels:
     messages:
       mark:
         $ref: "#/components/messages/mark"
+      recorded-load:
+        $ref: "#/components/messages/recorded-load"
       weather:
         $ref: "#/components/messages/weather"
       weather-forecast:
@@ -1115,6 +1117,20 @@ components:
           key:
             type: "string"
             description: "{feeder_id}"
+          bindingVersion: "0.5.0"
+    recorded-load:
+      name: "recorded-load"
+      description: |
+        Homes' mean power from `known_at` until the next such message. Only the simulator uses it.
+
+        Like the weather, it comes from outside and is the same for every run, so it shares that topic.
+      payload:
+        $ref: "./recorded-load.json"
+      bindings:
+        kafka:
+          key:
+            type: "string"
+            description: "{recording}"
           bindingVersion: "0.5.0"
     rejection:
       name: "rejection"

@@ -25,6 +25,7 @@ def _in(module: str, summary: str) -> Command:
 _SECTIONS = {
     "Start here": {
         "replay": _in("cli.replay", "Compare the programs on simulated homes, and write a report."),
+        "homes": _in("homes.cli", "Learn your own customers' heating and cooling from their meters."),
         "serve": _in("cli.serve", "With --demo: the live system and its pages, in one process."),
     },
     "Data": {

@@ -22,6 +22,11 @@ def replay(
     prices: options.Prices = None,
     weather: options.Weather = None,
     day_ahead: options.DayAhead = None,
+    meters: Annotated[
+        list[Path] | None,
+        _option("--meters", "FILE", "Replay these homes; with --homes, others like them. Can be repeated."),
+    ] = None,
+    meter: options.Meter = None,
     point: options.Point = None,
     first_day: options.From = None,
     last_day: options.To = None,
@@ -109,9 +114,9 @@ def replay(
     from gridloop.reports.spread import harms_in_other_repeats
     from gridloop.runtime.files import check_folder
 
-    files = {"prices": prices, "weather": weather, "day_ahead": day_ahead}
+    files = {"prices": prices, "weather": weather, "day_ahead": day_ahead, "meters": meters}
     given: dict[str, Any] = {key: [str(file) for file in named or ()] for key, named in files.items()}
-    given |= {"point": point, "from": first_day, "to": last_day, "timezone": timezone}
+    given |= {"point": point, "meter": meter, "from": first_day, "to": last_day, "timezone": timezone}
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
     given |= {"limit_kw": limit_kw, "limit_share": limit_share, "price_timing": price_timing}
     given |= {"preset": preset, "network": network, "rebound_guard": rebound_guard}

@@ -131,6 +131,11 @@ class Simulation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     mass_factor: Added[
         Annotated[float, Meta(ge=0.25, le=4, description="Multiplies each house's thermal mass.")]
     ] = 1.0
+    recording: Added[
+        Annotated[
+            Name | None, Meta(description="In a replay of meters: whose recorded load its homes follow.")
+        ]
+    ] = None
 
 
 USUAL_WRITERS = (topics.GATEWAY, "forecast", "bidding", "market", "settlement")

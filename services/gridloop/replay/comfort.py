@@ -47,6 +47,7 @@ class ComfortLog:
         size = roster.size
         self._first = 0
         self._indoor_c = np.full((_CHUNK + 1, size), np.nan)
+        self._indoor_c[:, ~roster.hvac.present] = _AROUND_C  # Nothing reports it, or changes it.
         self._mode = np.zeros((_CHUNK, size), dtype=np.int64)
         self._power_kw = np.zeros((_CHUNK, size))
         self._schedule_c = np.zeros((_CHUNK, size))
@@ -105,7 +106,9 @@ class ComfortLog:
         self.degree_hours_beyond_limits += beyond_c.sum(axis=0) * INTERVAL_H
         self.uncomfortable_hours += (too_warm | too_cold).sum(axis=0) * INTERVAL_H
         self._count_starts(self._mode[:count])
-        self.indoor_c[:, span] = indoor_c.min(axis=1), indoor_c.mean(axis=1), indoor_c.max(axis=1)
+        if hvac.present.any():
+            shown_c = indoor_c if hvac.present.all() else indoor_c[:, hvac.present]
+            self.indoor_c[:, span] = shown_c.min(axis=1), shown_c.mean(axis=1), shown_c.max(axis=1)
         self._indoor_c[0] = self._indoor_c[-1]
         self._first += _CHUNK
 
@@ -124,9 +127,10 @@ class ComfortLog:
     def yardstick(self) -> Preferences:
         """The preferences that score comfort. They come from the flat run, so no program can move them."""
         roster = self._roster
-        return preferences(
+        found = preferences(
             self.model(), roster.hvac, roster.feeder.tariff.comfort_worth_usd_mwh, roster.comfort
         )
+        return Preferences(found.comfort_c, found.discomfort_usd * roster.hvac.present)
 
     def discomfort_usd(self, yardstick: Preferences) -> Floats:
         whole = ComfortSums(len(self._starts), self._sum, self._sum_of_squares, self.uncomfortable_hours)

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.clock import Mark, Tick
+from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
@@ -21,6 +22,9 @@ from gridloop.replay.history import LONGEST_BRIDGE_S, History, Span
 from gridloop.runtime.hosts.lockstep import Lockstep
 from gridloop.runtime.processor import Service
 from gridloop.sunshine import half_a_step_later
+
+if TYPE_CHECKING:
+    from gridloop.replay.measured.recording import Recording
 
 PLACE = "replay"
 _MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.writers)
@@ -53,6 +57,7 @@ class Script:
     hindsight: bool
     dodgers: Dodgers | None = None
     meter_delay_s: int = 0
+    recording: "Recording | None" = None
 
     def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
         """By default a scene is as long as keeps its readings to some tens of megabytes."""
@@ -94,7 +99,10 @@ class Script:
         real_time = self._real_time(start, end)
         if self.dodgers:
             real_time = self.dodgers.following(real_time, not_before=start)
-        others = (kind(start, end) for kind in (self._day_ahead, self._weather, self._forecasts))
+        others = [kind(start, end) for kind in (self._day_ahead, self._weather, self._forecasts)]
+        if self.recording:
+            names = {record.simulation.recording for record in self.records if isinstance(record, Feeder)}
+            others.append(self.recording.messages(start, end, names))
         return heapq.merge(real_time, *others, key=lambda message: message.known_at)
 
     def _real_time(self, start: int, end: int) -> Iterator[Message]:

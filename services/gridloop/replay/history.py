@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.faults import Faults
-from gridloop.contracts.series import PriceSeries, WeatherSeries
+from gridloop.contracts.series import MeterSeries, PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, ceil, day_bounds, floor, iso
 
 LONGEST_BRIDGE_S = 3 * HOUR_S
@@ -27,9 +27,12 @@ class History:
     synthetic: bool = False
     latitude: float = 30.27
     longitude: float = -97.74
+    meters: MeterSeries | None = None
+    """The homes to replay, in place of the scenario's."""
 
     def __post_init__(self) -> None:
         faults = Faults()
+        faults.instance("meters", self.meters, MeterSeries, optional=True)
         _check_prices("prices", self.prices, faults)
         if self.day_ahead is not None:
             _check_prices("day_ahead", self.day_ahead, faults)
@@ -85,7 +88,7 @@ class Coverage:
 
     def remarks(self) -> list[str]:
         remarks = []
-        for of in ("prices", "weather"):
+        for of in ("prices", "weather", "meters"):
             for bridged, verdict in (
                 (True, "bridged with the last value"),
                 (False, "skipped for all programs"),
@@ -98,12 +101,18 @@ class Coverage:
         return remarks
 
 
-def coverage(history: History, first_day: date | None, last_day: date | None, timezone: str) -> Coverage:
-    """Refuses a period in which prices and weather do not overlap."""
+def coverage(
+    history: History,
+    first_day: date | None,
+    last_day: date | None,
+    timezone: str,
+    meters: tuple[Ints, int] | None = None,
+) -> Coverage:
+    """Refuses a period in which the series do not overlap. ``meters``: readings' starts and length."""
     series = {
         "prices": (history.prices.interval_start, history.prices.step_s),
         "weather": (history.weather.time, min(history.weather.step_s, LONGEST_BRIDGE_S)),
-    }
+    } | ({"meters": meters} if meters else {})
     ends = {of: (int(times[0]), int(times[-1]) + step_s) for of, (times, step_s) in series.items()}
     covers = " and ".join(f"the {of} {iso(first)} to {iso(last)}" for of, (first, last) in ends.items())
     start, end = max(first for first, _ in ends.values()), min(last for _, last in ends.values())
@@ -113,9 +122,10 @@ def coverage(history: History, first_day: date | None, last_day: date | None, ti
     asked_end = day_bounds(last_day, timezone)[1] if last_day else end
     gaps = [gap for of, (times, step_s) in series.items() for gap in _gaps(of, times, step_s)]
     gaps = [gap for gap in gaps if gap.end > max(start, asked_start) and gap.start < min(end, asked_end)]
+    gaps = [gap for gap in gaps if not (gap.of == "meters" and gap.bridged)]  # They count as no load.
     stretches = _between(max(start, asked_start), min(end, asked_end), gaps, history.prices.step_s)
     if not stretches:
-        raise InputError(f"the days asked for have no prices and weather together; there are {covers}")
+        raise InputError(f"the days asked for have no {' and '.join(series)} together; there are {covers}")
     for of, (first, last) in ends.items():
         outside = ((asked_start, min(first, asked_end)), (max(last, asked_start), asked_end))
         gaps += [Gap(of, since, until, False) for since, until in outside if since < until]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from gridloop.contracts.enrolment import Feeder, Simulation
+from gridloop.contracts.enrolment import Feeder, Home, Simulation
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Message
 from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
@@ -22,6 +22,17 @@ from gridloop.replay.sources import Progress
 from gridloop.runtime.processor import Service
 from gridloop.simulator.stock import draw_homes
 
+if TYPE_CHECKING:
+    from gridloop.replay.measured.homes import MeasuredHomes
+
+
+def _measured(scenario: Scenario, history: History, progress: Progress) -> "MeasuredHomes | None":
+    if not scenario.meters and history.meters is None:
+        return None
+    from gridloop.replay.measured.homes import MeasuredHomes
+
+    return MeasuredHomes(scenario, history, progress)
+
 
 class Inputs:
     """What all runs share."""
@@ -34,21 +45,30 @@ class Inputs:
         self.progress = progress
         self.load_service = load_service
         self.timezone = scenario.local_zone
-        self.coverage = coverage(history, scenario.first_day, scenario.last_day, self.timezone)
+        self.measured = _measured(scenario, history, progress)
+        self.coverage = (
+            self.measured.coverage
+            if self.measured
+            else coverage(history, scenario.first_day, scenario.last_day, self.timezone)
+        )
         self.interval_start = self.coverage.interval_start
         self.wholesale_usd_mwh = history.price_at(self.interval_start)
         self.outdoor_c = history.outdoor_at(self.interval_start)
         opens = self.coverage.stretches[0][0] - INTERVAL_S
         self._header = Header(writer=DRIVER, known_at=opens, feeder_id="")
-        size = scenario.homes
-        self.homes = [
-            draw_homes(self._header, range(n * size, (n + 1) * size), scenario.seed, scenario.stock)
-            for n in range(scenario.feeders)
-        ]
+        self.homes = self.measured.homes if self.measured else self._drawn_homes()
         """For each feeder."""
+        size = max(map(len, self.homes))
         self.network = (
             ReplayNetwork(scenario.network, scenario.network_settings, size) if scenario.network else None
         )
+
+    def _drawn_homes(self) -> list[list[Home]]:
+        scenario, size = self.scenario, self.scenario.homes
+        return [
+            draw_homes(self._header, range(n * size, (n + 1) * size), scenario.seed, scenario.stock)
+            for n in range(scenario.feeders)
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process cannot show progress here."""
@@ -67,7 +87,7 @@ class Inputs:
         """From a first run of the homes on their own thermostats."""
         records: list[Message] = []
         for number, homes in enumerate(self.homes):
-            feeder = self.bare_feeder(str(number), ("simulator",))
+            feeder = self.bare_feeder(str(number), ("simulator",), number)
             records += [feeder, *(replace(home, feeder_id=feeder.feeder_id) for home in homes)]
         return calibrate(
             self.script(records),
@@ -100,7 +120,7 @@ class Inputs:
         """From 0, as in ``homes`` and ``calibration.peak_kw``."""
         return int(feeder.feeder_id.rpartition("-")[2]) - 1
 
-    def bare_feeder(self, feeder_id: str, writers: Iterable[str]) -> Feeder:
+    def bare_feeder(self, feeder_id: str, writers: Iterable[str], number: int = 0) -> Feeder:
         return Feeder(
             **(self._header | {"feeder_id": feeder_id}),
             writers=tuple(name for name in SERVICE_ORDER if name in writers),
@@ -111,6 +131,7 @@ class Inputs:
             longitude=self.history.longitude,
             simulation=Simulation(
                 seed=self.scenario.seed,
+                recording=self.measured.recording.name(number) if self.measured else None,
                 ignoring_share=self.scenario.stock.ignoring_share,
                 misreporting_share=self.scenario.stock.misreporting_share,
                 override_rate=self.scenario.stock.override_rate,
@@ -126,5 +147,11 @@ class Inputs:
     def script(self, records: list[Message]) -> Script:
         hindsight = self.scenario.price_timing == "hindsight"
         return Script(
-            self.history, self.coverage.stretches, tuple(records), self.point, self.timezone, hindsight
+            self.history,
+            self.coverage.stretches,
+            tuple(records),
+            self.point,
+            self.timezone,
+            hindsight,
+            recording=self.measured.recording if self.measured else None,
         )

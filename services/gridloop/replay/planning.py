@@ -66,7 +66,7 @@ def _feeder(inputs: Inputs, run: str, number: int, services: Iterable[str]) -> F
     writers = [*services]
     if writers and not scenario.head_meter:
         writers.append("forecast")
-    feeder = inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *writers))
+    feeder = inputs.bare_feeder(f"{run}-{number + 1}", ("simulator", "settlement", *writers), number)
     delay_s = scenario.meter_delay_s
     return replace(
         feeder,

@@ -65,7 +65,7 @@ class Result(Runs):
         return {
             "format": SUMMARY_FORMAT,
             "prices": "synthetic" if inputs.history.synthetic else "real",
-            "homes": scenario.homes * scenario.feeders,
+            "homes": sum(map(len, inputs.homes)),
             "intervals": len(inputs.interval_start),
             "digest": self.digest,
             "programs": {run.name: figures.pop(run.name) for run in self.programs},
@@ -86,6 +86,7 @@ class Result(Runs):
                 "flat_rate_usd_mwh": inputs.flat_rate_usd_mwh,
                 "other_load_rate_usd_mwh": inputs.other_load_rate_usd_mwh,
                 "network": scenario.network,
+                **({"meters": inputs.measured.summary} if inputs.measured else {}),
                 "limits_kw": [inputs.limit_kw(number) for number in range(scenario.feeders)],
             },
             "gaps": [

@@ -135,7 +135,8 @@ class Runs:
         programs = {planned.run: planned.program for planned in plan.feeders}
         self.runs = {name: Run(name, programs[name], logs[name], logs["flat"]) for name in logs}
         refused = [f"{reason} ({count} times)" for reason, count in recorder.rejections.most_common(10)]
-        self.warnings = [*self.inputs.coverage.remarks(), *refused]
+        measured = self.inputs.measured
+        self.warnings = [*self.inputs.coverage.remarks(), *(measured.warnings if measured else ()), *refused]
 
     @property
     def programs(self) -> list[Run]:

@@ -29,7 +29,8 @@ from gridloop.replay.network.options import NetworkOptions
 from gridloop.simulator.stock import Stock
 
 MOST_HOMES = 2_000_000
-_FILE_KEYS = ("prices", "weather", "day_ahead")
+_USUAL_HOMES = 437
+_FILE_KEYS = ("prices", "weather", "day_ahead", "meters")
 _ALSO_IN_TABLE = {"flat_rate": ("tariff", "flat_rate_usd_mwh"), "bidding": ("market", "bidding")}
 _PLAIN_WORDS = {
     "Expected int, got float": "must be a whole number",
@@ -45,10 +46,16 @@ class _FillsPreset(StructMeta):
     """A finished struct cannot tell a field that was given from a default, so the call itself is amended."""
 
     def __call__(cls, *positional: Any, **given: Any) -> Any:
+        given = _with_like_meters(given)
         name = given.get("preset")
         if isinstance(name, str) and name in PRESETS:
             given = _with_presets_fields(given)
         return super().__call__(*positional, **given)
+
+
+def _with_like_meters(given: dict[str, Any]) -> dict[str, Any]:
+    """Homes that are asked for are drawn, also if their number is the default."""
+    return {"like_meters": True} | given if given.get("meters") and "homes" in given else given
 
 
 def _with_presets_fields(given: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +81,7 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     timezone: str | None = None
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
-    homes: Annotated[int, Meta(ge=1, le=MOST_HOMES)] = 437
+    homes: Annotated[int, Meta(ge=1, le=MOST_HOMES)] = _USUAL_HOMES
     feeders: Annotated[int, Meta(ge=1, le=10_000)] = 1
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
     repeats: Annotated[int, Meta(ge=1, le=1000)] = 1
@@ -97,6 +104,10 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     priority: PrioritySettings = field(default_factory=PrioritySettings)
     head_meter: bool = True
     meter_delay_hours: Annotated[float, Meta(ge=0, le=14 * 24)] = 0.0
+    meters: tuple[str, ...] = ()
+    meter: str | None = None
+    like_meters: bool = False
+    """With meters: draw ``homes`` like them. Giving ``homes`` says so too."""
 
     def __post_init__(self) -> None:
         try:
@@ -113,12 +124,19 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
             raise InputError("give --limit-kw or --limit-share, not both")
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise InputError(f"--from {self.first_day} is after --to {self.last_day}")
+        if self.meter is not None and not self.meters:
+            raise InputError("--meter chooses one meter or class from the files of --meters; give those too")
         if self.homes * self.feeders > MOST_HOMES:
             raise InputError(f"--homes times --feeders is more than the limit of {MOST_HOMES:,}")
 
     @property
     def local_zone(self) -> str:
         return self.timezone or timegrid.DEFAULT_TIMEZONE
+
+    @property
+    def draws_homes(self) -> bool:
+        """Whether a replay of meters is one of homes like them."""
+        return self.like_meters or self.homes != _USUAL_HOMES
 
     @property
     def meter_delay_s(self) -> int:
@@ -136,7 +154,7 @@ def read_scenario(file: Path | None = None, options: Mapping[str, Any] | None = 
     if given.keys() & {"limit_kw", "limit_share"}:
         values = {key: value for key, value in values.items() if key not in ("limit_kw", "limit_share")}
     guard = given.pop("rebound_guard", None)
-    values |= _checked(given, None)
+    values = _with_like_meters(values | _checked(given, None))
     if guard is not None:
         values["market"] = values.get("market", {}) | {"rebound_guard": guard}
     if isinstance(table := values.get("dapp"), dict):

@@ -58,8 +58,8 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
     preset = f"The preset is {inputs.scenario.preset}." if inputs.scenario.preset else PAPERS_SETTINGS
     return Page(
         title="Gridloop replay",
-        subtitle=f"{summary['homes']:,} simulated homes, {first} to {last}, on {summary['prices']} prices. "
-        f"Times are {inputs.timezone}. {preset}",
+        subtitle=f"{summary['homes']:,} {_kind_of_homes(result)}, {first} to {last}, "
+        f"on {summary['prices']} prices. Times are {inputs.timezone}. {preset}",
         verdict=[verdict["operator"], verdict["households"], verdict["feeder"], *network_verdict(result)],
         cautions=[*(warning["text"] for warning in verdict["warnings"]), *harms_in_other_repeats(summary)],
         overview=[
@@ -71,6 +71,12 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
         sections=sections,
         warnings=[*(synthetic if inputs.history.synthetic else ()), *result.warnings],
     )
+
+
+def _kind_of_homes(result: Result) -> str:
+    if (measured := result.inputs.measured) is None:
+        return "simulated homes"
+    return "homes drawn like the meters'" if measured.summary["drawn"] else "measured homes"
 
 
 def _load(result: Result, timeline: Timeline) -> Section:
@@ -187,6 +193,12 @@ def _knowledge(result: Result) -> Section:
         weather,
         "The services saw only what meters and thermostats send, never the simulated houses.",
     ]
+    if inputs.measured:
+        blocks.append(
+            "The flat run is the load of the meters, or of homes drawn like them. Only each program's change "
+            "is modelled, from heating and cooling that were fitted to the whole of the readings. Setpoints, "
+            "indoor temperatures and thermal mass are the stock's, for a meter does not show them."
+        )
     if beforehand:
         blocks.append(f"Worked out beforehand from the whole period: {'; '.join(beforehand)}.")
     return Section("What the policy could know", [*blocks, f"Seed {scenario.seed}. Digest {result.digest}."])

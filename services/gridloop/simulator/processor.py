@@ -26,6 +26,7 @@ from gridloop.signals.feeder import (
     signals_at,
 )
 from gridloop.simulator import behavior, thermostat
+from gridloop.simulator.anchor import Anchor
 from gridloop.simulator.device import Span, Surroundings
 from gridloop.simulator.feeder import Equipment, Homes, Respond, Response
 from gridloop.simulator.houses import OCCUPANTS_KW
@@ -45,6 +46,8 @@ class SimulatorState(Struct):
     device_kw: Floats = field(default_factory=lambda: np.zeros(0))
     """What each home's other devices drew in the last interval."""
     setpoint_thermostats: Added[SetpointThermostats | None] = None
+    anchor: Added[Anchor | None] = None
+    """Where the homes follow their own meters."""
 
 
 class Simulator(Processor[SimulatorState]):
@@ -66,6 +69,9 @@ class Simulator(Processor[SimulatorState]):
 
     def observe(self, step: Step) -> None:
         self.state.board.take(step.messages, step.interval_start)
+        if step.feeder.simulation.recording:
+            self.state.anchor = self.state.anchor or Anchor()
+            self.state.anchor.take(step)
         if step.tick.phase == "open":
             self.decide(step)
 
@@ -74,12 +80,14 @@ class Simulator(Processor[SimulatorState]):
         outdoor_c = step.weather.temperature_c if step.weather else _MILD_C
         if len(homes.told_kw) < roster.size:
             homes.grow(roster, outdoor_c)
-        equipment = roster.derived(Equipment)
-        other_kw = equipment.households.power_kw(start)
+        equipment, anchor = roster.derived(Equipment), self.state.anchor
+        other_kw = equipment.households.power_kw(start) if anchor is None else anchor.other_kw(roster)
         fleets, sun_w_m2 = equipment.fleets, _sun(step)
         around = Surroundings(start, outdoor_c, sun_w_m2, other_kw)
         spans = fleets.spans(homes.devices, around) if fleets.models else []
         mode, signals = self._modes(step, equipment, around, spans)
+        if anchor is not None and (signals is not None or any_of(anchor.apart)):
+            anchor.compare(step, homes, mode, self.state.setpoint_thermostats)
         homes.thermostats.switch(mode)
         hvac_kw, heat_kw = equipment.running(mode, outdoor_c)
         strips_on = None
@@ -87,14 +95,18 @@ class Simulator(Processor[SimulatorState]):
             strips_on = self._strips_on(roster, mode, outdoor_c)
             hvac_kw += strips_on * roster.hvac.strips_kw
             heat_kw += strips_on * roster.hvac.strips_kw
-        heat_kw += other_kw + OCCUPANTS_KW
-        homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
+        if anchor is None:
+            heat_kw += other_kw + OCCUPANTS_KW
+            homes.temperatures_c = equipment.physics.step(homes.temperatures_c, outdoor_c, sun_w_m2, heat_kw)
+            around.home_kw = hvac_kw + other_kw
+        else:
+            around.home_kw = anchor.run(roster, homes, hvac_kw, heat_kw, outdoor_c)
         header: Header = {**step.header, "known_at": start + INTERVAL_S}
-        around.home_kw = hvac_kw + other_kw
         if spans:
+            without_devices_kw = around.home_kw.copy()
             fleets.report(step, header, fleets.run(homes.devices, spans, signals, around))
             if signals is not None and self._responding(roster):
-                self.state.device_kw = around.home_kw - (hvac_kw + other_kw)
+                self.state.device_kw = around.home_kw - without_devices_kw
         self._report(step, header, equipment, hvac_kw, around.home_kw)
         if roster.hvac.any_takes_setpoints and (thermostats := self.state.setpoint_thermostats):
             indoor_c = homes.temperatures_c[0].round(2)

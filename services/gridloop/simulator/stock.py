@@ -91,6 +91,10 @@ def draw_homes(header: Header, numbers: range, seed: int, stock: Stock) -> list[
     return [_draw_home(header, number, seed, stock) for number in numbers]
 
 
+def account_of(home_id: str, seed: int) -> str:
+    return blake2b(f"{seed}/{home_id}".encode(), digest_size=8).hexdigest()
+
+
 def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
     chance = np.random.default_rng([seed, number])
     home_id = f"home-{number + 1:04d}"
@@ -115,7 +119,7 @@ def _draw_home(header: Header, number: int, seed: int, stock: Stock) -> Home:
         **header,
         **fields,
         home_id=home_id,
-        account=blake2b(f"{seed}/{home_id}".encode(), digest_size=8).hexdigest(),
+        account=account_of(home_id, seed),
         floor_area_m2=area_m2,
         comfort=round(0.5 + stock.comfort_spread * (chance.random() - 0.5), 2),
         protected=bool(chance.random() < stock.protected_share),

@@ -79,6 +79,9 @@ Weather = Annotated[
 DayAhead = Annotated[
     list[Path] | None, typer.Option("--day-ahead", metavar="FILE", help="Day-ahead prices. Can be repeated.")
 ]
+Meter = Annotated[
+    str | None, typer.Option("--meter", metavar="ID", help="Only this meter or class, such as RESHIWR_COAST.")
+]
 Point = Annotated[
     str | None, typer.Option("--point", metavar="NAME", help="The settlement point, such as LZ_HOUSTON.")
 ]

@@ -28,18 +28,21 @@ _COARSEST_WEATHER_S = 3 * HOUR_S
 def _batches(files: Sequence[Path], options: ReadOptions, kind: Kind | None, onto: Span) -> Iterator[Batch]:
     if not files:
         raise InputError(f"no file of {kind or 'data'} was given")
-    expected = kind
+    sources = (source for file in files for source in open_sources(Path(file), options.encoding))
+    return of_one_kind((b for source in sources for b in read_batches(source, options, kind, onto)), kind)
+
+
+def of_one_kind(batches: Iterable[Batch], expected: Kind | None) -> Iterator[Batch]:
+    """Refuses a batch of another kind, and gives each remark once."""
     remarks: set[str] = set()
-    for file in files:
-        for source in open_sources(Path(file), options.encoding):
-            for batch in read_batches(source, options, kind, onto):
-                expected = expected or batch.kind
-                if batch.kind != expected:
-                    raise InputError(f"holds {batch.kind} ({batch.format}), not {expected}", file=batch.file)
-                if batch.remark and batch.remark not in remarks:
-                    remarks.add(batch.remark)
-                    warn(batch.remark)
-                yield batch
+    for batch in batches:
+        expected = expected or batch.kind
+        if batch.kind != expected:
+            raise InputError(f"holds {batch.kind} ({batch.format}), not {expected}", file=batch.file)
+        if batch.remark and batch.remark not in remarks:
+            remarks.add(batch.remark)
+            warn(batch.remark)
+        yield batch
 
 
 def _only(batch: Batch, names: Iterable[str]) -> Batch:
@@ -55,11 +58,11 @@ def _zones_first(points: Iterable[str]) -> list[str]:
     return sorted(own, key=lambda point: (not point.startswith(("LZ_", "HB_")), point))
 
 
-def _select(
-    batches: Iterable[Batch], options: ReadOptions, place: str, most_points: int | None
-) -> list[Batch]:
+def chosen_batches(
+    batches: Iterable[Batch], options: ReadOptions, place: str, most_points: int | None = None
+) -> Iterator[Batch]:
     """The rows of the point or meter that was asked for."""
-    kept: list[Batch] = []
+    kept = False
     seen: set[str] = set()
     asked, what = None, ""
     for batch in batches:
@@ -77,12 +80,12 @@ def _select(
                 raise InputError(cause, file=batch.file if len(batch.names) > 1 else place)
             batch = _only(batch, ["", *points])
         if len(batch.time):
-            kept.append(batch)
+            kept = True
+            yield batch
     if not kept and asked is not None and seen - {"", asked}:
         raise InputError(f"has no {what} {asked}; it has {listing(_zones_first(seen))}", file=place)
     if not kept:
         raise InputError("has no rows of data", file=place)
-    return kept
 
 
 def _join(batches: list[Batch]) -> Readings:
@@ -100,7 +103,7 @@ def files_named(files: Sequence[Path]) -> str:
     return str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "") if files else ""
 
 
-def _warn_of_totals(found: Readings, place: str) -> None:
+def warn_of_totals(found: Readings, place: str) -> None:
     firsts = np.append(0, np.flatnonzero(np.diff(found.name_index)) + 1)
     likely = resemblance(firsts, found.values[:, 0]).likely
     if names := [found.names[n] for n in found.name_index[firsts[likely]].tolist()]:
@@ -114,9 +117,9 @@ def _read(
     files: Sequence[Path], options: ReadOptions, kind: Kind | None, onto: Span, *, most_points: int | None
 ) -> Readings:
     place = files_named(files)
-    found = _join(_select(_batches(files, options, kind, onto), options, place, most_points))
+    found = _join(list(chosen_batches(_batches(files, options, kind, onto), options, place, most_points)))
     if found.kind == "meters" and options.running_totals is None:
-        _warn_of_totals(found, place)
+        warn_of_totals(found, place)
     return found
 
 

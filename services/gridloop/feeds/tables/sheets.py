@@ -161,8 +161,19 @@ def first_rows(source: Source, delimiter: str) -> Cells:
 
 def delimited_sheet(source: Source, delimiter: str, header: list[str], skip: int, above: Cells) -> Sheet:
     """The rows after the first ``skip`` lines."""
-    frames: list[pl.DataFrame] = []
-    numbers, line = [], skip + 1
+    blocks = list(delimited_blocks(source, delimiter, header, skip))
+    if not blocks:
+        return sheet_of_rows(source.name, header, [], np.arange(0), above)
+    frames, numbers = zip(*blocks, strict=True)
+    return Sheet(source.name, header, pl.concat(frames), np.concatenate(numbers), above, delimiter)
+
+
+def delimited_blocks(
+    source: Source, delimiter: str, header: list[str], skip: int
+) -> Iterator[tuple[pl.DataFrame, Ints]]:
+    """Those rows with their lines, some megabytes at a time."""
+    like_first: list[str] | None = None
+    line = skip + 1
     for block in source.blocks():
         if skip:
             block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
@@ -170,13 +181,10 @@ def delimited_sheet(source: Source, delimiter: str, header: list[str], skip: int
             continue
         span = range(line, line + _line_ends(block) + (not block.endswith(b"\n")))
         frame, lines = _data_rows(*_parse(source.name, block, span, delimiter, len(header)), header)
-        like_first = [s.name for s in frames[0] if s.dtype != pl.String] if frames else None
-        frames.append(_packed(frame, like_first))
-        numbers.append(lines)
+        frame = _packed(frame, like_first)
+        like_first = [s.name for s in frame if s.dtype != pl.String]
+        yield frame, lines
         line = span.stop
-    if not frames:
-        return sheet_of_rows(source.name, header, [], np.arange(0), above)
-    return Sheet(source.name, header, pl.concat(frames), np.concatenate(numbers), above, delimiter)
 
 
 def _text_sheet(source: Source, headers: Headers) -> Sheet:

@@ -44,7 +44,7 @@ class ReplayNetwork:
 
     def connect(self, feeder: Feeder, homes: list[Home], served: bool) -> tuple[Feeder, list[Home]]:
         """Every run's homes are on the network, but only a feeder that is ``served`` gets its limits."""
-        homes = [replace(home, connection=at) for home, at in zip(homes, self.connections, strict=True)]
+        homes = [replace(home, connection=at) for home, at in zip(homes, self.connections, strict=False)]
         if not served:
             return feeder, homes
         writers = tuple(name for name in SERVICE_ORDER if name in (*feeder.writers, "forecast", "network"))

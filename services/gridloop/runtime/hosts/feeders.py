@@ -8,6 +8,7 @@ from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.message import Effective, Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
+from gridloop.contracts.recorded_load import RecordedLoad
 from gridloop.contracts.topics import ENROLMENT, FEEDER_LIMITS
 from gridloop.runtime.homes.enrolments import Enrolments, EnrolmentState
 
@@ -96,4 +97,6 @@ class Feeders(Struct):
 def _concerns(message: Message, feeder: Feeder) -> bool:
     if isinstance(message, WholesalePrices):
         return message.point == feeder.settlement_point
-    return isinstance(message, Weather | WeatherForecast) and message.place == feeder.weather_place
+    if isinstance(message, Weather | WeatherForecast):
+        return message.place == feeder.weather_place
+    return isinstance(message, RecordedLoad) and message.recording == feeder.simulation.recording

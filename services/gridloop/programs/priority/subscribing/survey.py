@@ -38,7 +38,7 @@ def survey(inputs: Inputs, number: int) -> Survey:
     load_kw = inputs.calibration.load_kw[number]
     chosen = _days_from_least_to_most_use(inputs, load_kw)
     starts = inputs.interval_start[chosen]
-    bare = inputs.bare_feeder(str(number), ("simulator",))
+    bare = inputs.bare_feeder(str(number), ("simulator",), number)
     feeder = structs.replace(
         bare,
         tariff=structs.replace(inputs.scenario.tariff, flat_rate_usd_mwh=inputs.flat_rate_usd_mwh),

@@ -1,0 +1,1 @@
+"""Learns homes from their meters and the weather."""

@@ -1,0 +1,1 @@
+"""Replays of homes that are known from their meters."""
