@@ -1,15 +1,18 @@
 """How many batched readings one gateway takes, and how soon a new price reaches connected devices.
 
 python -m benchmarks.gateway [--devices 1000] [--seconds 10]
+python -m benchmarks.gateway --devices 20000 --seconds 0
 
 The gateway and the broker are real processes, as in the system tests. This process is the collector and all
-the devices, so on a small machine it competes with them.
+the devices, so on a small machine it competes with them. The gateway starts with a container's 1,024 open
+files. The hard limit is left as it is, and there are only as many devices as that has room for.
 """
 
 import argparse
 import asyncio
 import json
 import os
+import re
 import resource
 import statistics
 import tempfile
@@ -25,14 +28,21 @@ from gridloop.contracts.clock import Tick
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential, hash_secret, new_secret
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.market import Awards, LocalPrice
+from gridloop.gateway.capacity import capacity_within
+from gridloop.gateway.settings import GatewaySettings
 from gridloop.runtime.kafka.publisher import Publisher
 from tests.system.brokers import System, any_server
 
-TARGET_READINGS_PER_S, TARGET_DELAY_S = 50_000, 1.0
+TARGET_READINGS_PER_S = 50_000
+TARGET_DELAY_S = {1000: 1.0, 20_000: 5.0}
+"""By the number of streams."""
+CONTAINERS_OPEN_FILES = 1024
 BATCH, SENDERS, PRICES = 2000, 4, 5
 START = 1_912_532_400
 STAMP: Any = {"writer": "benchmark", "known_at": START, "feeder_id": "oak"}
 FEEDER = "/v1/feeders/oak"
+
+Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 def enrol(system: System, homes: list[str], devices: int, secret: str) -> None:
@@ -76,21 +86,42 @@ async def send_readings(
     return sum(await asyncio.gather(*(sender() for _ in range(SENDERS)))), time.perf_counter() - began
 
 
+async def open_stream(url: httpx.URL, home: str, secret: str) -> tuple[int, Connection]:
+    """Sign in and ask for the stream on one connection, as a device would. Also gives the stream's status."""
+    reader, writer = await asyncio.open_connection(url.host, url.port)
+    form = f"grant_type=client_credentials&client_id={home}&client_secret={secret}"
+    writer.write(f"POST /v1/token HTTP/1.1\r\nHost: h\r\nContent-Length: {len(form)}\r\n\r\n{form}".encode())
+    (token,) = re.findall(r'"access_token":"([^"]+)"', (await reader.readuntil(b"}")).decode())
+    path = f"{FEEDER}/homes/{home}/signal/stream"
+    writer.write(f"GET {path} HTTP/1.1\r\nHost: h\r\nAuthorization: Bearer {token}\r\n\r\n".encode())
+    return int((await reader.readline()).split()[1]), (reader, writer)
+
+
+async def open_streams(url: httpx.URL, homes: list[str], secret: str) -> list[Connection]:
+    streams = []
+    for at in range(0, len(homes), 100):
+        opened = await asyncio.gather(*(open_stream(url, home, secret) for home in homes[at : at + 100]))
+        assert {status for status, _ in opened} == {200}
+        streams += [connection for _, connection in opened]
+    return streams
+
+
+async def ask_for_health(http: httpx.AsyncClient, waits_s: list[float]) -> None:
+    """Until it is cancelled, each time on a new connection."""
+    while True:
+        began = time.perf_counter()
+        (await http.get("/healthz", headers={"Connection": "close"})).raise_for_status()
+        waits_s.append(time.perf_counter() - began)
+        await asyncio.sleep(0.2)
+
+
 async def spread_prices(
-    system: System, http: httpx.AsyncClient, homes: list[str], secret: str
+    system: System, homes: list[str], streams: list[Connection]
 ) -> tuple[list[float], float]:
     """For each price, the seconds from before its writing to the broker until the last device has it.
 
     Also the gateway's CPU seconds for one price.
     """
-    streams = []
-    for name in homes:
-        request = f"GET {FEEDER}/homes/{name}/signal/stream HTTP/1.1\r\nHost: gateway\r\n"
-        request += f"Authorization: {await bearer(http, name, secret)}\r\n\r\n"
-        reader, writer = await asyncio.open_connection(http.base_url.host, http.base_url.port)
-        writer.write(request.encode())
-        await reader.readuntil(b"event: signal")
-        streams.append((reader, writer))
     delays_s, cpu_s, pid = [], 0.0, system.processes[0].popen.pid
     async with Publisher(system.broker()) as publisher:
         for number in range(1, PRICES + 1):
@@ -117,8 +148,6 @@ async def spread_prices(
                     await reader.readuntil(f'"price_usd_mwh":{price}'.encode())
             delays_s.append(time.perf_counter() - began)
             cpu_s += used(pid)[0] - before_s
-    for _, writer in streams:
-        writer.close()
     return delays_s, cpu_s / PRICES
 
 
@@ -129,43 +158,85 @@ def used(pid: int) -> tuple[float, float]:
     return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"), int(peak_kb) / 1024
 
 
+async def measure_readings(
+    http: httpx.AsyncClient, pid: int, homes: list[str], secret: str, seconds: float
+) -> None:
+    before_s = used(pid)[0]
+    rows, wall_s = await send_readings(http, homes, secret, seconds)
+    rate = rows / wall_s
+    print(
+        f"{rows:,} readings in batches of {BATCH:,}: {wall_s:.1f} s wall, "
+        f"{used(pid)[0] - before_s:.1f} s of the gateway's CPU; {rate:,.0f} a second "
+        f"(target {TARGET_READINGS_PER_S:,}: {verdict(rate >= TARGET_READINGS_PER_S)})"
+    )
+
+
+async def measure_streams(
+    system: System, http: httpx.AsyncClient, pid: int, homes: list[str], secret: str
+) -> None:
+    before_s, before_mb = used(pid)
+    streams = await open_streams(http.base_url, homes, secret)
+    print(
+        f"{len(streams):,} devices signed in and connected for {used(pid)[0] - before_s:.1f} s of the gateway's CPU"
+    )
+    status, (_, refused) = await open_stream(http.base_url, homes[0], secret)
+    print(f"One stream more, beyond the limit, got {status} (target 503: {verdict(status == 503)})")
+    health_s: list[float] = []
+    asking = asyncio.create_task(ask_for_health(http, health_s))
+    delays_s, cpu_s = await spread_prices(system, homes, streams)
+    assert asking.cancel(), asking.result()
+    target_s = next((s for most, s in TARGET_DELAY_S.items() if len(streams) <= most), None)
+    print(
+        f"A new price reached all streams in {statistics.median(delays_s):.2f} s, "
+        f"and in {max(delays_s):.2f} s at worst of {PRICES}, for {cpu_s:.2f} s of the gateway's CPU"
+        + (f" (target {target_s:g} s: {verdict(max(delays_s) <= target_s)})" if target_s else "")
+    )
+    print(f"Meanwhile /healthz answered {len(health_s)} times, in {max(health_s):.2f} s at worst")
+    print(f"The gateway's peak memory: {used(pid)[1]:.0f} MB, and {before_mb:.0f} MB before the streams")
+    for writer in (refused, *(writer for _, writer in streams)):
+        writer.close()
+
+
 async def measure(system: System, gateway: Any, homes: list[str], secret: str, options: Any) -> None:
     url, pid = f"http://127.0.0.1:{gateway.wait_for_log('listening')['port']}", gateway.popen.pid
     async with httpx.AsyncClient(base_url=url, timeout=120, trust_env=False) as http:
         await http.get("/readyz")
-        before_s = used(pid)[0]
-        rows, wall_s = await send_readings(http, homes, secret, options.seconds)
-        cpu_s = used(pid)[0] - before_s
-        rate = rows / wall_s
-        print(
-            f"{rows:,} readings in batches of {BATCH:,}: {wall_s:.1f} s wall, "
-            f"{cpu_s:.1f} s of the gateway's CPU; {rate:,.0f} a second "
-            f"(target {TARGET_READINGS_PER_S:,}: {verdict(rate >= TARGET_READINGS_PER_S)})"
-        )
-        delays_s, cpu_s = await spread_prices(system, http, homes[: options.devices], secret)
-        print(
-            f"A new price reached all {options.devices:,} streams in {statistics.median(delays_s):.2f} s, "
-            f"and in {max(delays_s):.2f} s at worst of {PRICES}, for {cpu_s:.2f} s of the gateway's CPU "
-            f"(target {TARGET_DELAY_S:g} s: {verdict(max(delays_s) <= TARGET_DELAY_S)})"
-        )
-        print(f"The gateway's peak memory: {used(pid)[1]:.0f} MB")
+        if options.seconds:
+            await measure_readings(http, pid, homes, secret, options.seconds)
+        await measure_streams(system, http, pid, homes[: options.devices], secret)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=1000)
-    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--seconds", type=float, default=10, help="of sending readings")
     options = parser.parse_args()
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, options.devices + 4096), most_files))
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    room = capacity_within(
+        hard, GatewaySettings(most_streams=options.devices, most_connections=1_000_000)
+    ).streams
+    if room < options.devices:
+        print(
+            f"A hard limit of {hard:,} open files has room for {room:,} streams, not {options.devices:,}: MISSED"
+        )
+        options.devices = room
     homes, secret = [f"home-{number:06d}" for number in range(max(BATCH, options.devices))], new_secret()
     with tempfile.TemporaryDirectory() as folder, any_server(folder) as server:
         print(f"Broker: {server.name}")
         system = System(server, folder).create_topics(partitions=1)
         try:
             enrol(system, homes, options.devices, secret)
-            # The flood limit is lifted, or it would be what is measured.
-            gateway = system.run("gateway", gateway_port=0, gateway_fleet_requests_per_s=1e6)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (CONTAINERS_OPEN_FILES, hard))
+            gateway = system.run(
+                "gateway",
+                gateway_port=0,
+                gateway_most_streams=options.devices,
+                gateway_most_connections=max(options.devices + 200, GatewaySettings().most_connections),
+                # The flood limit is lifted, or it would be what is measured.
+                gateway_fleet_requests_per_s=1e6,
+            )
+            # For the devices, in this process only.
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
             asyncio.run(measure(system, gateway, homes, secret, options))
         finally:
             system.close(show_logs=False)

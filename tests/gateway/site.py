@@ -11,7 +11,8 @@ import httpx
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential, hash_secret, new_secret
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.demo.served import EmbeddedSystem
-from gridloop.gateway.app import listen, make_app, serve
+from gridloop.gateway.app import make_app
+from gridloop.gateway.server import listen, serve
 from gridloop.gateway.settings import GatewaySettings
 
 START = 1_912_532_400
@@ -55,9 +56,9 @@ def next_signal(lines):
 class Server:
     """Building the application takes a while, so tests share it and each gives it a gateway of its own."""
 
-    def __init__(self):
+    def __init__(self, **settings):
         self.loop = asyncio.new_event_loop()
-        self.app = make_app(EmbeddedSystem([], START, GatewaySettings()).gateway)
+        self.app = make_app(EmbeddedSystem([], START, GatewaySettings(**settings)).gateway)
         self.listener = listen("127.0.0.1", 0)
         self.url = f"http://127.0.0.1:{self.listener.getsockname()[1]}"
 
@@ -72,8 +73,9 @@ class Server:
 
 
 @contextmanager
-def serving():
-    server = Server()
+def serving(**settings):
+    """The settings that count here are those of connections and proxies."""
+    server = Server(**settings)
     task = server.loop.create_task(serve(server.app, server.listener))
     thread = threading.Thread(target=server.loop.run_until_complete, args=(asyncio.wait([task]),))
     thread.start()

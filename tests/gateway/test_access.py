@@ -9,8 +9,8 @@ import pytest
 
 from gridloop.contracts.audit import Change
 from gridloop.contracts.credentials import ALL_FEEDERS, Credential
-from gridloop.gateway.routes.devices import MOST_STREAMS
 from gridloop.gateway.settings import GatewaySettings
+from gridloop.gateway.streams import MOST_STREAMS_OF_A_HOME
 from gridloop.runtime.live.settings import Secret
 from tests.gateway.site import HOME, Site, next_signal, ok, signed_in
 
@@ -152,7 +152,7 @@ def test_a_client_has_only_so_many_streams(site):
     with ExitStack() as streams:
         lines = [
             streams.enter_context(device.stream("GET", f"{HOME}/signal/stream")).iter_lines()
-            for _ in range(MOST_STREAMS)
+            for _ in range(MOST_STREAMS_OF_A_HOME)
         ]
         assert {next(each) for each in lines} == {"event: signal"}
         assert device.get(f"{HOME}/signal/stream").status_code == 429

@@ -132,18 +132,18 @@ def test_each_client_may_send_twelve_seconds_worth_at_its_own_rate(clients):
     assert allowed_at_once(access.caller, f"Bearer {access.token(OPERATOR, 3600)}", "here") == 24
 
 
-def test_failures_of_every_kind_count_against_their_address_and_lock_no_client_out(clients):
+def test_failures_count_against_their_address_and_keep_no_client_from_renewing_its_token(clients):
     access = make_access(clients, home_requests_per_s=0.25)
     unknown = replace(DEVICE, client_id="gone")
     assert allowed_at_once(access.sign_in, "device", "wrong", "here") == 3
     for header in (
         "",
         "Bearer x",
-        f"Bearer {access.token(DEVICE, -1)}",
         f"Bearer {access.token(unknown, 3600)}",
     ):
         assert refusal(access.caller, header, "here")[0] == 429
     assert refusal(access.caller, "", "elsewhere")[0] == 401
+    assert refusal(access.caller, f"Bearer {access.token(DEVICE, -1)}", "here")[0] == 401
     assert access.sign_in("device", "secret", "here") == DEVICE
 
 

@@ -22,10 +22,11 @@ from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, da
 from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.demo import live as live_demo
 from gridloop.demo.feeders import DEMO, ON_A_NETWORK, demo_feeders
-from gridloop.gateway.app import listen, make_app, serve
+from gridloop.gateway.app import make_app
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.memory_bus import MemoryBus
 from gridloop.gateway.parts import GatewayParts
+from gridloop.gateway.server import listen, serve
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.monitor.figures import Figures

@@ -71,7 +71,8 @@ class Access:
         try:
             claims = jwt.decode(token.strip(), self._key, ["HS256"], {"require": ["exp", "sub", "jti"]})
         except jwt.ExpiredSignatureError:
-            raise self._stranger(address, "the token has expired") from None
+            # This gateway signed it. A 429 would keep the devices behind one address from renewing theirs.
+            raise Refusal(401, "the token has expired") from None
         except (jwt.InvalidTokenError, UnicodeError):
             raise self._stranger(address, "the token is not valid") from None
         client = self._state.credentials.get(claims["sub"])

@@ -1,21 +1,14 @@
-"""The HTTP application, and the server that runs it."""
+"""The HTTP application."""
 
-import asyncio
 import codecs
-import logging
-import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-import uvicorn
 from litestar import Litestar, Request
 from litestar.datastructures import State
 from litestar.openapi import OpenAPIConfig
 from litestar.openapi.plugins import JsonRenderPlugin
 from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecurityScheme
 
-from gridloop.contracts.errors import InputError
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
 from gridloop.gateway.routes import (
@@ -102,46 +95,3 @@ def make_app(gateway: Gateway) -> Litestar:
             components=Components(security_schemes={"client": SecurityScheme(type="oauth2", flows=flows)}),
         ),
     )
-
-
-def listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=4096)
-    except OSError as error:
-        cause = (error.strerror or str(error)).partition(" (while")[0]
-        raise InputError(f"cannot listen on {host}:{port}: {cause}") from None
-    # Connections inherit this. Without it, a body waits 40 ms for its headers to be acknowledged.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
-class _Server(uvicorn.Server):
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """Whoever runs the gateway handles signals, and cancels it."""
-        yield
-
-
-async def serve(app: Litestar, listener: socket.socket) -> None:
-    """Until it is cancelled. Requests that have begun are then answered, and streams are ended."""
-    logging.getLogger("uvicorn").setLevel(logging.ERROR)
-    config = uvicorn.Config(
-        app,
-        lifespan="off",
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        ws="none",
-        backlog=4096,
-        timeout_keep_alive=30,
-        timeout_graceful_shutdown=5,
-    )
-    server = _Server(config)
-    serving = asyncio.ensure_future(server.serve([listener]))
-    try:
-        await asyncio.shield(serving)
-    finally:
-        server.should_exit = True
-        app.state.gateway.state.close()
-        await asyncio.wait([serving])

@@ -1,7 +1,6 @@
 """What every way into the gateway shares: its state, its bus, and the two kinds of write."""
 
 import asyncio
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,12 +16,14 @@ from gridloop.contracts.topics import GATEWAY, METER_READINGS
 from gridloop.gateway.access import Access
 from gridloop.gateway.bodies import Intake
 from gridloop.gateway.bus import Bus, Refusal
+from gridloop.gateway.capacity import claim_capacity
 from gridloop.gateway.intake import Receipt, one_row, take_in
 from gridloop.gateway.overrides import reported_overrides
 from gridloop.gateway.own_setpoints import changed_setpoints
 from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
+from gridloop.gateway.streams import Streams
 from gridloop.runtime.live.health import Health
 from gridloop.runtime.views.layout import Views, ViewsUnavailable
 
@@ -35,6 +36,9 @@ class GatewayMetrics:
         self.rows = prometheus.Counter("rows", "Rows of readings and bids.", ["result"], **own)
         self.publish = prometheus.Histogram("publish_seconds", "Time until the broker confirms.", **own)
         self.streams = prometheus.Gauge("streams", "Open streams of signals.", **own)
+        self.connections = prometheus.Gauge("connections", "Open connections, streams among them.", **own)
+        self.most_streams = prometheus.Gauge("most_streams", "The limit on streams.", **own)
+        self.most_connections = prometheus.Gauge("most_connections", "The limit on connections.", **own)
         self.mqtt_up = prometheus.Gauge("mqtt_up", "1 while connected to the MQTT broker.", **own)
         self.redis_up = prometheus.Gauge("redis_up", "1 while the views can be read.", **own)
         # A counter that first appears at 1 shows no increase.
@@ -58,7 +62,10 @@ class Gateway:
         self.parts = parts
         self.access = Access(state, settings)
         self.metrics = GatewayMetrics(registry)
-        self.streams: Counter[str] = Counter()
+        self.capacity = claim_capacity(settings)
+        self.metrics.most_streams.set(self.capacity.streams)
+        self.metrics.most_connections.set(self.capacity.connections)
+        self.streams = Streams(state, self.access, self.capacity.streams, self.metrics.streams)
         self.exporting = asyncio.Lock()
         self.scheduling = asyncio.Lock()
         self._views = views

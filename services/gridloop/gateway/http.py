@@ -41,7 +41,8 @@ _STATUSES = {
     409: "At odds with what is enrolled, or too late.",
     413: f"The body is over {MOST_BODY_BYTES:,} bytes.",
     429: "Too many requests: wait for Retry-After.",
-    503: "The broker or the views are down. A write may or may not have been stored: send it again.",
+    503: "The broker or the views are down, or the gateway is full. A write may have been stored or not: "
+    "send it again.",
 }
 
 log = logging.getLogger(__name__)
@@ -133,5 +134,9 @@ def problem(request: Call, error: Exception) -> Response[bytes]:
         status, detail = 500, "the gateway failed; its log says why"
     if status == 401:
         headers["WWW-Authenticate"] = "Bearer"
-    body = Problem(HTTPStatus(status).phrase, status, detail[:1000].encode(errors="replace").decode())
-    return Response(msgspec.json.encode(body), status_code=status, headers=headers, media_type=PROBLEM)
+    return Response(problem_body(status, detail), status_code=status, headers=headers, media_type=PROBLEM)
+
+
+def problem_body(status: int, detail: str) -> bytes:
+    shown = detail[:1000].encode(errors="replace").decode()
+    return msgspec.json.encode(Problem(HTTPStatus(status).phrase, status, shown))

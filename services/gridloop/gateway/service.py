@@ -3,13 +3,16 @@
 import asyncio
 import logging
 from contextlib import suppress
+from dataclasses import asdict
 
-from gridloop.gateway.app import listen, make_app, serve
+from gridloop.gateway.app import make_app
 from gridloop.gateway.bus import Refusal
+from gridloop.gateway.capacity import files_for
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.kafka_bus import KafkaBus
 from gridloop.gateway.mqtt import MqttBridge
 from gridloop.gateway.parts import GatewayParts, Programs
+from gridloop.gateway.server import listen, serve
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.runtime.live.services import Context
@@ -30,6 +33,14 @@ async def run(programs: Programs, context: Context) -> None:
     views = RedisViews(settings.redis_url, context.settings.topic_prefix) if settings.redis_url else None
     bus = KafkaBus(context.broker, state, context.probe, settings.write_timeout_s)
     gateway = Gateway(settings, parts, state, bus, views, context.health, context.registry)
+    if gateway.capacity.connections < settings.most_connections:
+        log.warning(
+            "the hard limit on open files leaves room for %d connections and %d streams; "
+            "gateway.most_connections needs %d files",
+            gateway.capacity.connections,
+            gateway.capacity.streams,
+            files_for(settings.most_connections),
+        )
     bridge = MqttBridge(gateway) if settings.mqtt_host else None
     with listen(settings.host, settings.port) as listener:
         try:
@@ -42,7 +53,7 @@ async def run(programs: Programs, context: Context) -> None:
                     tasks.create_task(bridge.run())
                 if views:
                     tasks.create_task(_watch_views(gateway))
-                log.info("listening", extra={"port": listener.getsockname()[1]})
+                log.info("listening", extra={"port": listener.getsockname()[1], **asdict(gateway.capacity)})
                 context.probe.ready()
         except ExceptionGroup as group:
             raise _first(group) from None

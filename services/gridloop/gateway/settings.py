@@ -1,5 +1,6 @@
 """The gateway's settings. ``docs/gateway.md`` describes each."""
 
+from ipaddress import ip_network
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -19,6 +20,12 @@ class GatewaySettings(Struct, frozen=True, kw_only=True):
     port: Annotated[int, Meta(ge=0, le=65_535)] = 8000
     public_url: Annotated[str, Meta(pattern=r"^https?://\S+$")] | None = None
     """As clients reach it. Behind a proxy, the gateway cannot tell that from a request."""
+    trusted_proxies: tuple[str, ...] = ()
+    """Addresses and networks whose X-Forwarded-For and X-Forwarded-Proto count. With none, loopback's do."""
+    idle_timeout_s: Annotated[int, Meta(ge=1, le=86_400)] = 620
+    """Longer than a load balancer's, or that would send requests on connections that are being closed."""
+    most_connections: Annotated[int, Meta(ge=1, le=1_000_000)] = 30_000
+    most_streams: Annotated[int, Meta(ge=0, le=1_000_000)] = 25_000
     token_key: Secret | None = None
     token_lifetime_s: Annotated[int, Meta(ge=1, le=86_400)] = 900
     invitation_days: Annotated[int, Meta(ge=1, le=90)] = 14
@@ -36,6 +43,13 @@ class GatewaySettings(Struct, frozen=True, kw_only=True):
     mqtt_password: Secret | None = None
 
     def __post_init__(self) -> None:
+        for proxy in self.trusted_proxies:
+            try:
+                ip_network(proxy)
+            except ValueError as error:
+                raise ValueError(
+                    f"trusted_proxies takes addresses and networks, such as 10.42.0.0/16: {error}"
+                ) from None
         if self.token_key is not None and len(self.token_key.reveal()) < 32:
             raise ValueError(
                 "token_key must have at least 32 characters; make one with: openssl rand -hex 32"

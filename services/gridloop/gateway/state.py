@@ -141,11 +141,15 @@ class GatewayState:
         return self._signals[feeder_id]
 
     def signal(self, feeder_id: str, home_id: str) -> HomeSignal:
+        return self.signals_with(feeder_id, home_id).of(home_id)
+
+    def signals_with(self, feeder_id: str, home_id: str) -> FeederSignals:
+        """The feeder's signals, if this home's is among them."""
         self.home(feeder_id, home_id)
         signals = self.signals(feeder_id)
         if home_id not in signals.roster.row_of:
             raise Refusal(409, "the home's enrolment has not yet taken effect")
-        return signals.of(home_id)
+        return signals
 
     def _signals_of(self, roster: Roster, now: int) -> FeederSignals:
         feeder_id = roster.feeder.feeder_id

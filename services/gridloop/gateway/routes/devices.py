@@ -1,19 +1,13 @@
 """What devices send, and the signal that they get."""
 
-import asyncio
-import time
-from collections.abc import AsyncIterator
-from contextlib import suppress
 from typing import Any
 
 import msgspec
+from litestar.background_tasks import BackgroundTask
 from litestar.handlers import HTTPRouteHandler
 from litestar.response import Stream
 
-from gridloop.gateway.access import Caller
 from gridloop.gateway.bodies import Intake
-from gridloop.gateway.bus import Refusal
-from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import (
     ANYONE,
     COLLECTORS,
@@ -30,9 +24,6 @@ from gridloop.gateway.http import (
 from gridloop.gateway.intake import Receipt
 from gridloop.signals.home import HomeSignal
 
-MOST_STREAMS = 8
-"""For one device or household."""
-_HEARTBEAT_S = 15
 _EVENTS = "text/event-stream"
 
 
@@ -46,42 +37,14 @@ async def get_signal(request: Call, feeder_id: Id, home_id: Id) -> HomeSignal:
 @route("GET", f"{HOME}/signal/stream", ANYONE, tags=["signals"], media_type=_EVENTS)
 async def follow_signal(request: Call, feeder_id: Id, home_id: Id) -> Stream:
     """Server-sent events named `signal`: the present one, then each change. It ends when the token does."""
-    gateway, caller = gateway_of(request), caller_of(request)
-    gateway.state.signal(feeder_id, home_id)
-    if caller.client.home_id and gateway.streams[caller.client.client_id] >= MOST_STREAMS:
-        raise Refusal(429, f"this client has {MOST_STREAMS} streams open", retry_after_s=_HEARTBEAT_S)
-    events = _events(gateway, caller, feeder_id, home_id)
-    return Stream(events, media_type=_EVENTS, headers={"X-Accel-Buffering": "no"})
-
-
-async def _events(gateway: Gateway, caller: Caller, feeder_id: str, home_id: str) -> AsyncIterator[bytes]:
-    state, name, sent, spoke_at = gateway.state, caller.client.client_id, None, 0.0
-    gateway.streams[name] += 1
-    gateway.metrics.streams.inc()
-    try:
-        while (
-            not state.closed
-            and gateway.access.still_holds(caller)
-            and gateway.access.permits(caller.client, feeder_id, home_id)
-            and state.directory.home(feeder_id, home_id)
-        ):
-            news = state.news(feeder_id)
-            signal = msgspec.structs.replace(state.signal(feeder_id, home_id), issued_at=0)
-            if signal != sent:
-                sent, spoke_at = signal, time.monotonic()
-                data = msgspec.json.encode(msgspec.structs.replace(signal, issued_at=state.time.now()))
-                yield b"event: signal\ndata: " + data + b"\n\n"
-            elif time.monotonic() >= spoke_at + _HEARTBEAT_S:
-                spoke_at = time.monotonic()
-                yield b": alive\n\n"
-            with suppress(TimeoutError):
-                async with asyncio.timeout(
-                    min(spoke_at + _HEARTBEAT_S - time.monotonic(), caller.until - time.time())
-                ):
-                    await news.wait()
-    finally:
-        gateway.streams[name] -= 1
-        gateway.metrics.streams.dec()
+    streams = gateway_of(request).streams
+    stream = streams.open(caller_of(request), feeder_id, home_id)
+    return Stream(
+        stream.events(),
+        media_type=_EVENTS,
+        headers={"X-Accel-Buffering": "no"},
+        background=BackgroundTask(streams.close, stream),
+    )
 
 
 @route("GET", f"{FEEDER}/signals", COLLECTORS, tags=["signals"])

@@ -21,6 +21,7 @@ _BY_SECTION = {
     "correction_days api_spacing_s spacing_s retry_pause_s timeout_s",
     "gateway": "host port public_url token_key token_key_file token_lifetime_s home_requests_per_s "
     "invitation_days provider_name terms_url "
+    "trusted_proxies idle_timeout_s most_connections most_streams "
     "fleet_requests_per_s write_timeout_s redis_url redis_url_file mqtt_host mqtt_port mqtt_tls "
     "mqtt_ca_file mqtt_username mqtt_password mqtt_password_file",
     "monitor": "redis_url redis_url_file home_history_hours",
