@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint mutate kafka kafka-jars home-assistant chaos bench schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars checkers home-assistant chaos bench schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --preset recommended --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -35,6 +35,19 @@ kafka:
 
 kafka-jars:
 	$(PYTHON) -m deploy.kafka --fetch-only
+
+checkers: .checkers/schemas/schemas.json .checkers/uv/.ready
+
+.checkers/schemas/schemas.json: $(wildcard tests/deploy/schemas/*)
+	@command -v npm >/dev/null || { echo "Fetching the schemas needs Node.js and npm" >&2; exit 1; }
+	rm -rf $(@D) && mkdir -p $(@D) && cp $^ $(@D)
+	cd $(@D) && npm install --loglevel error --no-audit --no-fund --ignore-scripts --no-package-lock
+	cd $(@D) && node_modules/.bin/ts-json-schema-generator --tsconfig tsconfig.json --path types.ts \
+		--type Schemas --expose none --jsDoc none --no-type-check --out $(@F)
+
+.checkers/uv/.ready: deploy/Dockerfile deploy/image_packages.py $(VENV)/.dev
+	$(BIN)/python -m deploy.image_packages
+	@touch $@
 
 home-assistant: .home-assistant/.ready
 
@@ -69,9 +82,9 @@ bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
 	.venv-peers/bin/python -m pip install --quiet --no-deps tesp-support==1.3.8
 	@touch $@
 
-# Needs uv. Keeps the present pins wherever pyproject.toml allows them.
+# Keeps the present pins wherever pyproject.toml allows them.
 constraints:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
 $(BIN)/python:

@@ -105,6 +105,9 @@ services:
     user: "10001:10001"
     read_only: true
     command: [mosquitto, -c, /mosquitto/config/mosquitto.conf]
+    # Each device is an open file, and Mosquitto would stay at Docker's 1,024.
+    ulimits:
+      nofile: {soft: 65536, hard: 65536}
     environment: &mqtt-password
       GRIDLOOP_GATEWAY_MQTT_PASSWORD: ${MQTT_PASSWORD:-for-this-machine-only}
     ports: ["127.0.0.1:1883:1883"]

@@ -5,8 +5,10 @@ WORKDIR /source
 COPY LICENSE README.md constraints.txt pyproject.toml ./
 COPY services services
 # Of the network extra, live services need only the power flow. Its cone solvers would add 280 MB.
+# Faust has no wheel for ARM. Without its optional C parts it builds with no compiler, and alike on each platform.
 RUN python -m venv --without-pip /opt/gridloop \
-    && pip --python /opt/gridloop/bin/python install --no-cache-dir --no-compile --only-binary :all: \
+    && NO_CYTHON=1 pip --python /opt/gridloop/bin/python install --no-cache-dir --no-compile \
+        --only-binary :all: --no-binary faust-streaming \
         --constraint constraints.txt ".[server]" power-grid-model \
     && find /opt/gridloop -type d -name tests -prune -exec rm -r {} + \
     && python -m compileall -q -j 0 /opt/gridloop/lib

@@ -22,13 +22,15 @@ def generated() -> dict[Path, str]:
 
 
 def _operator_rules() -> str:
+    files = (ROOT / "deploy/prometheus" / name for name in ("rules.yml", "kubernetes-rules.yml"))
+    groups = [group for file in files for group in yaml.safe_load(file.read_text(encoding="utf-8"))["groups"]]
     resource = {
         "apiVersion": "monitoring.coreos.com/v1",
         "kind": "PrometheusRule",
         "metadata": {"name": "gridloop"},
-        "spec": yaml.safe_load((ROOT / "deploy/prometheus/rules.yml").read_text(encoding="utf-8")),
+        "spec": {"groups": groups},
     }
-    notice = "# Made from deploy/prometheus/rules.yml by: python -m deploy.generate\n"
+    notice = "# Made from the rules in deploy/prometheus by: python -m deploy.generate\n"
     return notice + yaml.safe_dump(resource, sort_keys=False, width=110)
 
 

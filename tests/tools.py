@@ -9,7 +9,12 @@ from pathlib import Path
 import pytest
 
 _ROOT = Path(__file__).parent.parent
-_PACKAGES = {"kube-apiserver": "kubernetes-server", "kubectl": "kubernetes-client", "promtool": "prometheus"}
+_PACKAGES = {
+    "prlimit": "util-linux",
+    "kube-apiserver": "kubernetes-server",
+    "kubectl": "kubernetes-client",
+    "promtool": "prometheus",
+}
 
 
 def find(name):

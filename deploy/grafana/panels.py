@@ -103,7 +103,11 @@ def board(name: str, title: str, choices: Sequence[Any], rows: Mapping[str, Sequ
         made.with_row(dashboard.Row(heading).id(number := number + 1))
         for panel in panels:
             made.with_panel(panel.id(number := number + 1))
-    return made.build()
+    built = made.build()
+    for variable in built.templating.list_val:
+        # The SDK gives every variable the fields of an interval's, which Grafana's schema does not have.
+        variable.auto = variable.auto_count = variable.auto_min = None
+    return built
 
 
 def _described(panel: Any, title: str, unit: str, description: str, width: int, height: int) -> Any:

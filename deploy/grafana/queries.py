@@ -29,5 +29,9 @@ def fitted_kw(price: str) -> str:
 
 
 LEAVING_KW = f"{fitted_kw(each('local_price_usd_mwh'))} - {fitted_kw('$price')}"
+SERVICES_DOWN = (
+    '(sum(1 - up{job="gridloop"}) or vector(0))'
+    ' + (count(ALERTS{alertname="GridloopServiceAbsent"}) or vector(0))'
+)
 WHOLESALE = "max by (point) (gridloop_wholesale_price_usd_mwh)"
 LOAD_AND_LIMIT = {"{{feeder}} load": each("feeder_load_kw"), "{{feeder}} limit": each("feeder_limit_kw")}

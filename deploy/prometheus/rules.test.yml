@@ -28,6 +28,10 @@ tests:
       - {series: 'up{job="gridloop", component="market"}', values: 1x20 0x2 1x37}
       - {series: 'gridloop_fleet_homes', values: 437x20 _x2 437x38}
       - {series: 'gridloop_monitor_redis_up', values: 1x20 0x2 1x37}
+      - {series: 'gridloop_gateway_streams', values: 12000x20 24000x5 12000x34}
+      - {series: 'gridloop_gateway_most_streams', values: 25000x60}
+      - {series: 'gridloop_gateway_connections', values: 12100x20 24100x5 12100x34}
+      - {series: 'gridloop_gateway_most_connections', values: 30000x60}
       # A healthy feeder has no sample of this.
       - {series: 'gridloop_set_aside_intervals{service="market", feeder="oak"}', values: _x60}
     promql_expr_test:
@@ -288,6 +292,23 @@ tests:
             exp_annotations:
               summary: A copy of hedge does not answer.
               runbook: docs/runbook.md#gridloopservicedown
+
+  - name: one gateway of two nears its limit on streams
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_gateway_streams{instance="a"}', values: 950x15}
+      - {series: 'gridloop_gateway_streams{instance="b"}', values: 10x15}
+      - {series: 'gridloop_gateway_most_streams{instance="a"}', values: 1000x15}
+      - {series: 'gridloop_gateway_most_streams{instance="b"}', values: 1000x15}
+    alert_rule_test:
+      - {alertname: GridloopGatewayFull, eval_time: 9m}
+      - alertname: GridloopGatewayFull
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A gateway has 95% of the streams or connections that it may hold.
+              runbook: docs/runbook.md#gridloopgatewayfull
 
   - name: the monitor goes
     interval: 1m

@@ -152,6 +152,16 @@ groups:
           summary: "A copy of {{ $labels.component }} does not answer."
           runbook: docs/runbook.md#gridloopservicedown
 
+      - alert: GridloopGatewayFull
+        expr: >-
+          max(gridloop_gateway_streams / (gridloop_gateway_most_streams > 0)) > 0.9
+          or max(gridloop_gateway_connections / gridloop_gateway_most_connections) > 0.9
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A gateway has {{ $value | humanizePercentage }} of the streams or connections that it may hold."
+          runbook: docs/runbook.md#gridloopgatewayfull
+
       - alert: GridloopMonitorAbsent
         expr: absent(gridloop_fleet_homes)
         for: 5m

@@ -26,9 +26,13 @@ spec:
                 secretKeyRef: {name: gridloop-gateway, key: mqtt-password, optional: true}
           ports:
             - {name: http, containerPort: 8000}
+          lifecycle:
+            # Proxies go on sending to a pod for a moment after it is told to stop.
+            preStop: {sleep: {seconds: 5}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            # The 25,000 streams that it may hold would add about 700 MB.
+            limits: {memory: 2Gi}
 ---
 apiVersion: v1
 kind: Service

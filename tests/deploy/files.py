@@ -1,6 +1,7 @@
 """Reads the Compose file and the Kustomize overlays into one form, as Docker and Kubernetes would."""
 
 import base64
+import os
 import re
 import shlex
 from dataclasses import dataclass, field
@@ -106,6 +107,15 @@ def built(folder):
     return list(
         yaml.load_all(tool("kubectl", "kustomize", folder), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     )
+
+
+def production_with_components(folder):
+    """As an operator's own kustomization would list them."""
+    k8s = os.path.relpath(ROOT / "k8s", folder)
+    components = [f"{k8s}/components/{name}" for name in ("ingress", "prometheus-operator", "keda")]
+    site = {"namespace": "gridloop", "resources": [f"{k8s}/overlays/production"], "components": components}
+    (folder / "kustomization.yaml").write_text(yaml.safe_dump(site))
+    return built(folder)
 
 
 def of_kind(resources, *kinds):

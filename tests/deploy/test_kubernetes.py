@@ -1,5 +1,6 @@
-import os
 import re
+import resource
+import subprocess
 from urllib.parse import urlsplit
 
 import kubernetes_validate
@@ -7,9 +8,21 @@ import pytest
 import yaml
 
 from gridloop.contracts.topics import SERVICE_ORDER
+from gridloop.gateway.settings import GatewaySettings
 from gridloop.replay import read_scenario
 from tests.deploy import settings
-from tests.deploy.files import ROOT, built, compose, kubernetes, load, of_kind, pods, selects
+from tests.deploy.files import (
+    built,
+    compose,
+    compose_file,
+    kubernetes,
+    load,
+    of_kind,
+    pods,
+    production_with_components,
+    selects,
+)
+from tests.tools import program
 
 OVERLAYS = ["demo", "production"]
 PROCESSORS = set(SERVICE_ORDER) - {"simulator"}
@@ -40,8 +53,8 @@ def allows(resources, direction, labels, peer, port):
 @pytest.mark.parametrize("overlay", OVERLAYS)
 def test_an_overlay_builds_and_passes_strict_validation(overlay):
     assert len(resources_of(overlay)) > 30
-    for resource in resources_of(overlay):
-        kubernetes_validate.validate(resource, "1.30", strict=True)
+    for each in resources_of(overlay):
+        kubernetes_validate.validate(each, "1.30", strict=True)
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
@@ -142,11 +155,7 @@ def test_the_replay_job_has_a_scenario_that_can_be_read(tmp_path):
 
 
 def test_the_optional_components_fit_production(tmp_path):
-    k8s = os.path.relpath(ROOT / "k8s", tmp_path)
-    components = [f"{k8s}/components/{name}" for name in ("prometheus-operator", "keda")]
-    site = {"namespace": "gridloop", "resources": [f"{k8s}/overlays/production"], "components": components}
-    (tmp_path / "kustomization.yaml").write_text(yaml.safe_dump(site))
-    resources, containers = built(tmp_path), kubernetes("production", SECRETS).containers
+    resources, containers = production_with_components(tmp_path), kubernetes("production", SECRETS).containers
 
     monitor = of_kind(resources, "PodMonitor")["gridloop"]["spec"]
     scraped = {
@@ -172,3 +181,29 @@ def test_the_optional_components_fit_production(tmp_path):
         assert scaler["spec"]["scaleTargetRef"]["name"] == name
         assert scaler["spec"]["maxReplicaCount"] == int(containers["topics"].environment["PARTITIONS"])
         assert f'{lag}{{service="{name}"}}' in scaler["spec"]["triggers"][0]["metadata"]["query"]
+
+
+def test_the_ingress_has_tls_for_its_host_and_leads_to_the_api_of_a_gateway_that_trusts_it(tmp_path):
+    resources = production_with_components(tmp_path)
+    (ingress,) = of_kind(resources, "Ingress").values()
+    kubernetes_validate.validate(ingress, "1.30", strict=True)
+    (rule,), (tls,) = ingress["spec"]["rules"], ingress["spec"]["tls"]
+    assert tls["hosts"] == [rule["host"]]
+    (backend,) = [path["backend"]["service"] for path in rule["http"]["paths"]]
+    ports = of_kind(resources, "Service")[backend["name"]]["spec"]["ports"]
+    assert [port["port"] for port in ports if port["name"] == backend["port"]["name"]] == [8000]
+    (container,) = pods(resources)[backend["name"]]["spec"]["containers"]
+    (proxies,) = [
+        each["value"] for each in container["env"] if each["name"] == "GRIDLOOP_GATEWAY_TRUSTED_PROXIES"
+    ]
+    assert "10.0.0.0/8" in GatewaySettings(trusted_proxies=tuple(proxies.split(","))).trusted_proxies
+
+
+def test_mosquitto_is_started_with_more_open_files_than_a_containers_1024():
+    assert compose_file()["services"]["mosquitto"]["ulimits"]["nofile"]["soft"] == 65_536
+    arguments = kubernetes("demo").containers["mosquitto"].arguments
+    starter = arguments[: arguments.index("mosquitto")]
+    hard = min(resource.getrlimit(resource.RLIMIT_NOFILE)[1], 4096)
+    in_a_container = [program("prlimit"), f"--nofile=1024:{hard}"]
+    files = subprocess.check_output([*in_a_container, *starter, "sh", "-c", "ulimit -n"])
+    assert hard <= int(files) <= 65_536

@@ -9,11 +9,12 @@ import yaml
 from deploy.generate import generated
 from gridloop.contracts.demand_curve import LOW_ENTROPY, DemandCurve
 from tests.deploy import dashboards
-from tests.deploy.files import ROOT, compose, kubernetes, load
+from tests.deploy.files import ROOT, built, compose, kubernetes, load, pods
 from tests.tools import tool
 
 RULES = [rule for group in load("deploy/prometheus/rules.yml")["groups"] for rule in group["rules"]]
-ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}
+(POD_RULES,) = [group["rules"] for group in load("deploy/prometheus/kubernetes-rules.yml")["groups"]]
+ALERTS = {rule["alert"]: rule for rule in RULES + POD_RULES if "alert" in rule}
 
 
 def test_the_generated_files_are_current():
@@ -81,14 +82,23 @@ def test_the_load_that_would_leave_is_that_of_the_published_curve(tmp_path):
 
 
 def test_each_alert_fires_on_its_fault_and_is_quiet_on_a_healthy_system():
-    assert "SUCCESS" in tool("promtool", "test", "rules", "deploy/prometheus/rules.test.yml")
-    healthy, *faults = load("deploy/prometheus/rules.test.yml")["tests"]
+    files = "deploy/prometheus/rules.test.yml", "deploy/prometheus/kubernetes-rules.test.yml"
+    assert "SUCCESS" in tool("promtool", "test", "rules", *files)
+    healthy, *faults = [case for file in files for case in load(file)["tests"]]
     fired = {
         check["alertname"] for case in faults for check in case["alert_rule_test"] if check.get("exp_alerts")
     }
     assert fired == ALERTS.keys()
     shown = {each["series"].partition("{")[0] for each in healthy["input_series"]}
     assert {name for rule in RULES for name in re.findall(r"(?<!:)\bgridloop_\w+", rule["expr"])} <= shown
+
+
+def test_every_service_of_the_base_is_missed_even_if_it_never_ran():
+    labels = {name: pod["metadata"]["labels"] for name, pod in pods(built("k8s/base")).items()}
+    expected = re.findall(
+        r'absent\(up{job="gridloop", component="(\w+)"', ALERTS["GridloopServiceAbsent"]["expr"]
+    )
+    assert set(expected) == {name for name in labels if labels[name].get("gridloop/kind") == "service"}
 
 
 def test_each_alert_has_its_entry_in_the_runbook():

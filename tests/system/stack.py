@@ -220,6 +220,7 @@ class Stack:
         local.write_text(
             re.sub(r"(?m)^listener \d+$", rf"\g<0> {host}", text) + f"user {getpass.getuser()}\n"
         )
+        command = [program(word) if word == "mosquitto" else word for word in command]
         self._serve("mosquitto", [*command, str(local)], host, int(port))
         self.probe("mosquitto")
 

@@ -17,6 +17,7 @@ from deploy.grafana.panels import (
 )
 from deploy.grafana.queries import (
     LOAD_AND_LIMIT,
+    SERVICES_DOWN,
     WHOLESALE,
     each,
     total,
@@ -38,8 +39,8 @@ def build() -> Any:
         figure(
             "Services down",
             COUNT,
-            "Processes that Prometheus cannot reach.",
-            'sum(1 - up{job="gridloop"})',
+            "Processes that Prometheus cannot reach, and services with no pod.",
+            SERVICES_DOWN,
             bad_from=1,
         ),
         figure("Feeders over limit", COUNT, "By their last reading or estimate.", over_limit, bad_from=1),
@@ -94,6 +95,30 @@ def build() -> Any:
                 ' or on () label_replace(vector(0), "alertname", "none", "", "")'
             },
             width=8,
+        ),
+    ]
+    load = each("feeder_load_kw")
+    margin = f"({each('feeder_load_margin_kw')} or 0 * {load})"
+    estimates = [
+        figure(
+            "Estimated feeders",
+            COUNT,
+            "Chosen feeders whose load is an estimate, for no meter reports at their heads.",
+            f"{total('feeder_load_estimated')} or vector(0)",
+        ).height(8),
+        lines(
+            "Margin of the estimate",
+            KW,
+            "How far the load may lie above its estimate. It is 0 where a meter reports.",
+            {"{{feeder}}": margin},
+            width=10,
+        ),
+        lines(
+            "Room below the limit",
+            KW,
+            "The limit, less the load and the margin of its estimate. Feeders with no limit are left out.",
+            {"{{feeder}}": f"{each('feeder_limit_kw')} - {load} - {margin}"},
+            width=10,
         ),
     ]
     month = 'period="month"'
@@ -187,6 +212,7 @@ def build() -> Any:
     rows = {
         "At a glance": glance,
         "Feeders": feeders,
+        "Estimated load": estimates,
         "Who pays": money,
         "Device health": devices,
         "Feeders with a network model": network,

@@ -5,12 +5,14 @@ from typing import Any
 from deploy.grafana.panels import (
     COUNT,
     SECONDS,
+    SHARE,
     board,
     feeder_choice,
     figure,
     lines,
 )
 from deploy.grafana.queries import (
+    SERVICES_DOWN,
     age,
     each,
 )
@@ -27,14 +29,19 @@ def _slowest(histogram: str, *labels: str) -> str:
     return f"histogram_quantile(0.95, {_recent(f'{histogram}_bucket', ', '.join(('le', *labels)))})"
 
 
+def _or_none(query: str) -> str:
+    """A line at 0 while no feeder has the series, which an empty panel would not tell from a fault."""
+    return f'{query} or on () label_replace(vector(0), "feeder", "none", "", "")'
+
+
 def build() -> Any:
     decided = "gridloop_decided_interval_timestamp_seconds"
     now = [
         figure(
             "Services down",
             COUNT,
-            "Processes that Prometheus cannot reach.",
-            'sum(1 - up{job="gridloop"})',
+            "Processes that Prometheus cannot reach, and services with no pod.",
+            SERVICES_DOWN,
             bad_from=1,
         ),
         figure(
@@ -138,6 +145,30 @@ def build() -> Any:
             width=8,
         ),
     ]
+    kept = each("set_aside_intervals", "service")
+    set_aside = [
+        figure(
+            "Feeders set aside",
+            COUNT,
+            "Chosen feeders on which a service has failed. `gridloop faults list` gives the cause.",
+            f"count(count by (feeder) ({kept})) or vector(0)",
+            bad_from=1,
+        ).height(8),
+        lines(
+            "Intervals kept",
+            COUNT,
+            "They are decided once the feeder is resumed.",
+            {"{{feeder}} {{service}}": _or_none(kept)},
+            width=10,
+        ),
+        lines(
+            "Room used",
+            SHARE,
+            "Of the bound on a feeder's kept input. At 100%, its whole partition waits.",
+            {"{{feeder}} {{service}}": _or_none(each("set_aside_room_used", "service"))},
+            width=10,
+        ),
+    ]
     inputs = [
         lines(
             "Age of data on the topics",
@@ -169,25 +200,32 @@ def build() -> Any:
             COUNT,
             "By HTTP status, in the last 15 minutes.",
             {"{{status}}": _recent("gateway_requests_total", "status")},
-            width=8,
         ),
         lines(
             "Rows from devices",
             COUNT,
             "Readings and bids, in the last 15 minutes.",
             {"{{result}}": _recent("gateway_rows_total", "result")},
-            width=8,
         ),
         lines(
             "Gateway connections",
             COUNT,
-            "Open streams of signals, and the gateways that reach MQTT and Redis.",
+            "Of all gateways, with streams of signals among them. Beyond a limit, callers get 503.",
             {
                 "streams": "sum(gridloop_gateway_streams)",
+                "limit on streams": "sum(gridloop_gateway_most_streams)",
+                "connections": "sum(gridloop_gateway_connections)",
+                "limit on connections": "sum(gridloop_gateway_most_connections)",
+            },
+        ),
+        lines(
+            "Gateways' servers",
+            COUNT,
+            "How many gateways reach MQTT and Redis.",
+            {
                 "reach MQTT": "sum(gridloop_gateway_mqtt_up)",
                 "reach Redis": "sum(gridloop_gateway_redis_up)",
             },
-            width=8,
         ),
     ]
     processes = [
@@ -204,5 +242,11 @@ def build() -> Any:
             {"{{component}}": 'max by (component) (process_resident_memory_bytes{job="gridloop"})'},
         ),
     ]
-    rows = {"Now": now, "Stream processors": services, "Inputs": inputs, "Processes": processes}
+    rows = {
+        "Now": now,
+        "Stream processors": services,
+        "Feeders set aside": set_aside,
+        "Inputs": inputs,
+        "Processes": processes,
+    }
     return board("pipeline", "pipeline health", [feeder_choice("gridloop_feeder_homes")], rows)

@@ -1,4 +1,4 @@
-# Made from deploy/prometheus/rules.yml by: python -m deploy.generate
+# Made from the rules in deploy/prometheus by: python -m deploy.generate
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
@@ -147,6 +147,15 @@ spec:
       annotations:
         summary: A copy of {{ $labels.component }} does not answer.
         runbook: docs/runbook.md#gridloopservicedown
+    - alert: GridloopGatewayFull
+      expr: max(gridloop_gateway_streams / (gridloop_gateway_most_streams > 0)) > 0.9 or max(gridloop_gateway_connections
+        / gridloop_gateway_most_connections) > 0.9
+      for: 10m
+      labels:
+        severity: warning
+      annotations:
+        summary: A gateway has {{ $value | humanizePercentage }} of the streams or connections that it may hold.
+        runbook: docs/runbook.md#gridloopgatewayfull
     - alert: GridloopMonitorAbsent
       expr: absent(gridloop_fleet_homes)
       for: 5m
@@ -163,3 +172,18 @@ spec:
       annotations:
         summary: The monitor cannot reach Redis, so history and bills cannot be shown.
         runbook: docs/runbook.md#gridloopredisdown
+  - name: gridloop-pods
+    rules:
+    - alert: GridloopServiceAbsent
+      expr: max by (component) ( absent(up{job="gridloop", component="clock"}) or absent(up{job="gridloop", component="forecast"})
+        or absent(up{job="gridloop", component="network"}) or absent(up{job="gridloop", component="bidding"}) or
+        absent(up{job="gridloop", component="market"}) or absent(up{job="gridloop", component="hedge"}) or absent(up{job="gridloop",
+        component="dapp"}) or absent(up{job="gridloop", component="priority"}) or absent(up{job="gridloop", component="settlement"})
+        or absent(up{job="gridloop", component="monitor"}) or absent(up{job="gridloop", component="gateway"}) or
+        (count_over_time(up{job="gridloop"}[1d]) unless on (component) up{job="gridloop"}))
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: No pod of {{ $labels.component }} is running.
+        runbook: docs/runbook.md#gridloopserviceabsent

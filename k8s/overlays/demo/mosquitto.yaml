@@ -42,7 +42,14 @@ spec:
       containers:
         - name: server
           image: eclipse-mosquitto:2.0.21
-          args: [mosquitto, -c, /mosquitto/config/mosquitto.conf]
+          # Each device is an open file. Mosquitto would stay at the runtime's limit, which a pod cannot set.
+          args:
+            - sh
+            - -c
+            - ulimit -n 65536 2>/dev/null || ulimit -n "$(ulimit -H -n)"; exec "$0" "$@"
+            - mosquitto
+            - -c
+            - /mosquitto/config/mosquitto.conf
           ports:
             - {name: mqtt, containerPort: 1883}
           readinessProbe:
