@@ -98,7 +98,7 @@ def test_late_and_corrected_meters_are_measured_again_and_each_kwh_is_credited_o
     live.restart().run(2, readings(corrected, known_at=live.now), step_s=HOUR)
     assert paid_usd(live) == whole_event(live.of(EventDelivery)).credit_usd == 0.25 * 15 * 8
     live.run(72, step_s=4 * HOUR)
-    assert live.host.partitions[1]._work["f"].state_format() != GUARDED_FORMAT
+    assert live.host.partitions[1]._work["f"].processors.states()["Settlement"].events is None
     assert paid_usd(live) == 0.25 * 15 * 8
 
 

@@ -213,3 +213,24 @@ def test_an_emergency_that_would_reach_no_home_is_refused(site, why):
         assert (status, "would reach no home" in reason) == (409, True)
     site.run_until(START + 600)
     assert not site.stored(HedgeEvent)
+
+
+def test_a_household_sees_its_price_events_with_what_they_earned(site):
+    hedge = {"policy": "strike", "release_minutes": 0, "recovery_minutes": 15}
+    site.price_usd_mwh = 1060.0
+    names = [str(n) for n in range(10)]
+    site.enrol(names, feeder={"hedge": hedge}, program="hedge").run_until(START + 600)
+    called = [signal(site, f"{OAK}/homes/{name}")["setback_c"] > 0 for name in names]
+    site.run_until(START + 1799)
+    site.price_usd_mwh = 60.0
+    site.run_until(START + HOUR + 300)
+    for start in range(START - 2 * HOUR, START + HOUR, 900):
+        kwh = [0.25 if own and START <= start < START + 1800 else 0.75 for own in called]
+        readings = {"interval_start": start, "duration_s": 900, "home_ids": names, "energy_kwh": kwh}
+        ok(site.operator.post(f"{OAK}/readings/meter", json=readings))
+    site.run_until(START + 2 * HOUR + 299)
+    (event,) = ok(
+        site.client("household", names[called.index(True)]).get(f"{OAK}/homes/{called.index(True)}/events")
+    )["past"]
+    assert (event["cause"], event["end"], event["earned_usd"]) == ("price", START + 1800, 0.25)
+    assert ok(site.operator.get(f"{OAK}/homes/{called.index(False)}/events"))["past"] == []

@@ -194,7 +194,6 @@ class EventShares(Message, frozen=True, kw_only=True):
         tuple[Literal["called", "control", "opted_out"], ...],
         Meta(description="A home is `opted_out` if it was so throughout."),
     ]
-    left_early: Annotated[tuple[bool, ...], Meta(description="It was called, and then opted out.")]
     saved_kwh: Annotated[tuple[float | None, ...], Meta(description="Null if it was not measured.")]
     earned_usd: Annotated[tuple[float | None, ...], Meta(description="Null until its meter is read.")]
 
@@ -212,4 +211,4 @@ class EventShares(Message, frozen=True, kw_only=True):
         return "arrays of unequal length" if len(lengths) > 1 else None
 
 
-_SHARE_COLUMNS = ("parties", "retailers", "roles", "left_early", "saved_kwh", "earned_usd")
+_SHARE_COLUMNS = ("parties", "retailers", "roles", "saved_kwh", "earned_usd")

@@ -1,11 +1,12 @@
 """The events that lie ahead of one home, or that it has been through."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from gridloop.contracts.events import EventOrder
+from gridloop.contracts.timegrid import local_date
 from gridloop.events.calls import calls_of
 from gridloop.events.listing import status_of
-from gridloop.events.rules import EventRules
+from gridloop.events.rules import EventRules, OwnEvent
 from gridloop.events.views import HomeEvent, Role, home_event
 from gridloop.runtime.homes.roster import Roster
 
@@ -35,6 +36,29 @@ def told_events(rules: EventRules, roster: Roster, row: int, now: int, since: in
         if terms.precool_minutes and role == "called":
             event.precool_from = int(calls.cools_from[row])
         yield event
+
+
+def price_events(
+    called: Sequence[OwnEvent], on_feeder: Sequence[OwnEvent], earned_usd: Mapping[str, float], timezone: str
+) -> Iterator[HomeEvent]:
+    """The measured events that a home's own program called it for. Those of a day are credited as one."""
+    ends = {(own.retailer, own.started_at): own.ended_at for own in on_feeder}
+    by_day: dict[str, list[tuple[int, int]]] = {}
+    for own in called:
+        if end := ends.get((own.retailer, own.started_at)):
+            by_day.setdefault(local_date(own.started_at, timezone).isoformat(), []).append(
+                (own.started_at, end)
+            )
+    for day, spans in by_day.items():
+        yield HomeEvent(
+            event_id=f"price-{day}",
+            cause="price",
+            status="ended",
+            start=min(start for start, _ in spans),
+            end=max(end for _, end in spans),
+            note=f"{len(spans)} events on this day" if len(spans) > 1 else "",
+            earned_usd=earned_usd.get(day),
+        )
 
 
 def _all_orders(roster: Roster) -> list[EventOrder]:

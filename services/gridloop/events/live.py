@@ -78,7 +78,7 @@ async def _own_events(broker: Broker, rules: EventRules) -> dict[str, list[OwnEv
             if (message := record.message()) is None:
                 continue
             for own in filter(None, (rule.own_event(message) for rule in rules.values())):
-                found.setdefault(message.feeder_id, []).append(own)
+                found.setdefault(message.feeder_id, []).append(own._replace(parties=()))
     return found
 
 

@@ -27,11 +27,17 @@ class OwnEvent(NamedTuple):
 
     retailer: str
     started_at: int
+    ended_at: int | None = None
+    """Known once it has been measured."""
+    parties: tuple[str, ...] = ()
+    """Some of the homes that it called."""
 
 
 class EventRule:
     setbacks: ClassVar[tuple[type[Message], ...]] = ()
     """Its decisions that show that a day was no ordinary one, and so can be no baseline."""
+    credit_kind: ClassVar[str | None] = None
+    """Of the postings that pay for a day's events of its own."""
 
     def groups(self, roster: Roster, terms: EventTerms, chosen: Bools) -> Sequence[Group]:
         """Its homes among the ``chosen``. Opt-outs must play no part, so that they change no draw."""

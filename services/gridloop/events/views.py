@@ -59,6 +59,10 @@ def own_events_view(feeder_id: str) -> str:
     return f"own-events/{feeder_id}"
 
 
+def account_own_events_view(feeder_id: str, account: str) -> str:
+    return f"account-own-events/{feeder_id}/{account}"
+
+
 def writes(message: Message, rules: EventRules) -> Iterator[Write]:
     """Of a record of the ledger. A later revision outranks an earlier, so a repeat changes nothing."""
     feeder_id = message.feeder_id
@@ -72,7 +76,10 @@ def writes(message: Message, rules: EventRules) -> Iterator[Write]:
                 "keep", account_view(feeder_id, party), event.event_id, _cell(message.revision, event)
             )
     for own in filter(None, (rule.own_event(message) for rule in rules.values())):
-        yield Write("keep", own_events_view(feeder_id), f"{own.retailer}/{own.started_at}", _cell(0, own))
+        name, cell = f"{own.retailer}/{own.started_at}", _cell(own.ended_at or 0, own._replace(parties=()))
+        yield Write("keep", own_events_view(feeder_id), name, cell)
+        for party in own.parties:
+            yield Write("keep", account_own_events_view(feeder_id, party), name, cell)
 
 
 def read_deliveries(cells: dict[str, str]) -> list[EventDelivery]:

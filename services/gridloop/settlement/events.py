@@ -204,7 +204,6 @@ def _tell_shares(step: Step, record: EventRecord, outcome: Outcome, revision: in
                     "called" if row in called else "control" if row in controls else "opted_out"
                     for row in rows
                 ),
-                left_early=tuple(row in called and row in opted_out for row in rows),
                 saved_kwh=tuple(None if np.isnan(saved_kwh[row]) else float(saved_kwh[row]) for row in rows),
                 earned_usd=tuple(
                     float(earned_usd[row]) if outcome.read[row] or row not in called else None for row in rows

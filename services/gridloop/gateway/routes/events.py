@@ -8,17 +8,21 @@ from typing import Annotated
 from litestar.params import JSONBody, QueryParameter
 from msgspec import Meta, Struct
 
+from gridloop.contracts.enrolment import Feeder
+from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import DAY_S
 from gridloop.contracts.topics import GATEWAY
 from gridloop.events import emergency, listing, schedule, views
 from gridloop.events.emergency import EmergencyRequest
-from gridloop.events.household import told_events
+from gridloop.events.household import price_events, told_events
 from gridloop.events.listing import EventRequest, FleetEvent, Status
 from gridloop.events.schedule import EventRefused, Fleet, Plan
 from gridloop.events.totals import whole_event
 from gridloop.events.views import HomeEvent
 from gridloop.gateway.bus import Refusal
+from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import HOME, HOUSEHOLD, OPERATORS, Call, Id, client_of, gateway_of, route
+from gridloop.runtime.views.layout import account_days, content
 
 _EVENT = "/v1/events/{event_id:str}"
 _TAGS = ["events"]
@@ -127,14 +131,35 @@ async def get_home_events(request: Call, feeder_id: Id, home_id: Id, limit: Limi
     told = list(told_events(gateway.parts.event_rules, roster, row, now, since=now - DAY_S))
     upcoming = [event for event in told if event.status != "ended"]
     try:
-        (cells,) = await gateway.read(views.account_view(feeder_id, roster.homes[row].account))
+        settled = await _settled_events(gateway, roster.feeder, roster.homes[row].account)
     except Refusal:
         return HomeEvents(now, upcoming, None)
-    settled = views.read_home_events(cells)
     known = {event.event_id for event in settled}
     # The ledger hears of a scheduled event at the first full hour after its recovery.
     waiting = [event for event in told if event.status == "ended" and event.event_id not in known]
     return HomeEvents(now, upcoming, sorted([*settled, *waiting], key=lambda event: -event.start)[:limit])
+
+
+async def _settled_events(gateway: Gateway, feeder: Feeder, account: str) -> list[HomeEvent]:
+    feeder_id = feeder.feeder_id
+    scheduled, called, on_feeder, bills = await gateway.read(
+        views.account_view(feeder_id, account),
+        views.account_own_events_view(feeder_id, account),
+        views.own_events_view(feeder_id),
+        account_days(feeder_id, account),
+    )
+    credits = {rule.credit_kind for rule in gateway.parts.event_rules.values()}
+    earned_usd: dict[str, float] = {}
+    for name, cell in sorted(bills.items()):
+        day, _, kind = name.partition("/")
+        # A day that has been billed with no credit has earned nothing.
+        earned_usd.setdefault(day, 0.0)
+        if kind in credits:
+            earned_usd[day] -= content(cell)[0] / MICRO_USD_PER_USD
+    own = price_events(
+        views.read_own_events(called), views.read_own_events(on_feeder), earned_usd, feeder.timezone
+    )
+    return [*views.read_home_events(scheduled), *own]
 
 
 @contextmanager

@@ -163,7 +163,9 @@ def export(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="DIR", callback=a_folder, help="Gets enrolled.csv, events.csv and deployed.csv."
+            metavar="DIR",
+            callback=a_folder,
+            help="Gets enrolled.csv, events.csv, deployed.csv and ERCOT's two lists.",
         ),
     ],
     replay: Annotated[
@@ -190,7 +192,7 @@ def export(
     if replay:
         tables = hedge_export.from_replay(replay)
     else:
-        tables = complete(hedge_export.from_topics(broker_of(kafka, topic_prefix, config)))
+        tables = complete(hedge_export.from_topics(broker_of(kafka, topic_prefix, config), months, timezone))
     counts = hedge_export.write_quarter(hedge_export.select(tables, months, retailer, timezone), out)
     if as_json:
         print_json(counts)

@@ -8,19 +8,21 @@ from msgspec.structs import replace
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.events import EventTerms
 from gridloop.contracts.hedge import EventLimits
-from gridloop.contracts.hedge_messages import HedgeDeployment, Setbacks, StrikeOrder
+from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeDeployment, Setbacks, StrikeOrder
 from gridloop.contracts.message import Message
 from gridloop.contracts.timegrid import iso
 from gridloop.events.calls import orders_of
 from gridloop.events.rules import EventRule, Group, OwnEvent
 from gridloop.programs.hedge.conditions import emergency, retailers
 from gridloop.programs.hedge.limits import opening
+from gridloop.programs.hedge.tariff import CREDIT
 from gridloop.runtime.homes.roster import Roster
 from gridloop.settlement.control_group import event_group
 
 
 class HedgeInEvents(EventRule):
     setbacks = (Setbacks,)
+    credit_kind = CREDIT
 
     def groups(self, roster: Roster, terms: EventTerms, chosen: Bools) -> list[Group]:
         return [event_group("hedge", chosen & roster.enrolled("hedge"), roster, terms, earns_wholesale=True)]
@@ -45,7 +47,9 @@ class HedgeInEvents(EventRule):
 
     def own_event(self, message: Message) -> OwnEvent | None:
         if isinstance(message, HedgeDeployment):
-            return OwnEvent(message.retailer, message.started_at)
+            return OwnEvent(message.retailer, message.started_at, parties=message.parties)
+        if isinstance(message, HedgeDelivery):
+            return OwnEvent(message.retailer, message.started_at, message.ended_at)
         return None
 
     def overruled(self, roster: Roster, now: int) -> Bools:

@@ -7,6 +7,8 @@ from gridloop.settlement.books import Charge
 from gridloop.settlement.day import Day
 from gridloop.settlement.flat_rate import flat_bill
 
+CREDIT = "hedge_credit"
+
 
 def charges(day: Day, homes: Bools, memory: dict[str, Any]) -> list[Charge]:
     return [flat_bill(day, homes)]

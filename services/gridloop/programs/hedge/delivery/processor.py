@@ -26,6 +26,7 @@ from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, l
 from gridloop.events.calls import orders_of
 from gridloop.programs.hedge.delivery.measure import DISPATCHED, SETTLED, EventRecord, Evidence, measure
 from gridloop.programs.hedge.scheduled import scheduled_for
+from gridloop.programs.hedge.tariff import CREDIT
 from gridloop.runtime.homes.roster import Roster, grown
 from gridloop.runtime.processor import Processor, Step
 from gridloop.runtime.saving.state import FIRST_FORMAT, GUARDED_FORMAT
@@ -34,7 +35,6 @@ from gridloop.settlement.books import Books, Charge
 from gridloop.settlement.interval_table import IntervalTable, Values
 from gridloop.settlement.like_days import LOOKBACK_DAYS
 
-CREDIT = "hedge_credit"
 CREDITS_ACCOUNT = "hedge_credits"
 _NOTHING_NEW = 2**62
 
@@ -112,7 +112,8 @@ class Delivery(Processor[DeliveryState]):
         today = local_date(step.interval_start, step.feeder.timezone)
         if (month := today.isoformat()[:7]) != state.month:
             state.month, state.enrolled = month, {}
-        names, on_hedge = np.array([home.retailer for home in roster.homes]), roster.enrolled("hedge")
+        names = np.array([home.retailer for home in roster.homes])
+        on_hedge = roster.enrolled("hedge") & ~roster.in_other_program
         for name in sorted(set(names[on_hedge].tolist())):
             told = grown(state.enrolled.get(name, np.zeros(0, dtype=bool)), roster.size)
             new = on_hedge & (names == name) & ~told

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import polars as pl
 
 from gridloop.contracts.enrolment import Home
+from gridloop.contracts.events import EventDelivery, EventShares
 from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeDeployment, HedgeEnrolment, event_id
-from gridloop.contracts.message import Message
+from gridloop.contracts.message import Message, of_kind
 from gridloop.contracts.timegrid import HOUR_S
+from gridloop.events.totals import whole_event
 
-LEDGER_RECORDS = (HedgeDelivery, HedgeDeployment, HedgeEnrolment)
+LEDGER_RECORDS = (HedgeDelivery, HedgeDeployment, HedgeEnrolment, EventDelivery, EventShares)
 _ESTIMATES = ("removed_kwh", "recovered_kwh", "value_usd")
 _TIMES = ("start_utc", "end_utc", "measured_until_utc")
 
@@ -59,7 +61,22 @@ def hedge_tables(ledger: list[Message], homes: Iterable[Home]) -> HedgeTables:
             else:
                 event = event_id(feeder, retailer, message.started_at)
                 deployed += [(event, *row, message.started_at) for row in rows]
-    events = pl.DataFrame([_event_row(each) for each in latest_deliveries(ledger)], _EVENTS)
+        elif isinstance(message, EventShares):
+            feeder, event = message.feeder_id, f"{message.feeder_id}/{message.event_id}"
+            deployed += [
+                (event, feeder, retailer, party, meter_of.get((feeder, party)), message.terms.start)
+                for party, retailer, role in zip(
+                    message.parties, message.retailers, message.roles, strict=True
+                )
+                if role == "called"
+            ]
+    scheduled = sorted(of_kind(ledger, EventDelivery), key=lambda each: each.revision)
+    latest = {(each.terms.start, each.feeder_id, each.event_id): each for each in scheduled}
+    event_rows = [
+        *map(_event_row, latest_deliveries(ledger)),
+        *(_scheduled_row(latest[k]) for k in sorted(latest)),
+    ]
+    events = pl.DataFrame(event_rows, _EVENTS).sort("start_utc", maintain_order=True)
     return HedgeTables(
         events.with_columns(map(_utc, _TIMES)),
         pl.DataFrame(enrolled, _ENROLLED, orient="row")
@@ -87,4 +104,24 @@ def _event_row(delivery: HedgeDelivery) -> dict[str, object]:
             row |= {name: estimate.value, f"{name}_error": estimate.standard_error}
         row["removed_kwh_per_home"] = round(found.removed_kwh.value / found.homes, 4)
         row["recovered_kwh_per_home"] = round(found.recovered_kwh.value / found.homes, 4)
+    return row
+
+
+def _scheduled_row(delivery: EventDelivery) -> dict[str, object]:
+    """It has no figures per home, for its depth differs from that of the response which they fit."""
+    terms = delivery.terms
+    row = {name: getattr(delivery, name, None) for name in _EVENTS}
+    row |= zip(_TIMES, (terms.start, terms.end, terms.measured_until), strict=True)
+    row |= {
+        "event_id": f"{delivery.feeder_id}/{delivery.event_id}",
+        "retailer": terms.retailer,
+        "hours": round((terms.end - terms.start) / HOUR_S, 4),
+        "cause": terms.cause,
+        "reason": terms.note,
+    }
+    if delivery.measured and (whole := whole_event([delivery])):
+        row |= {"baseline": delivery.measured[0].baseline, "homes": whole.homes_measured}
+        for name in _ESTIMATES:
+            estimate = getattr(whole, name)
+            row |= {name: estimate.value, f"{name}_error": estimate.standard_error}
     return row

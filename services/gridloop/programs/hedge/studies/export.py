@@ -1,13 +1,16 @@
 """A quarter's enrolled meters and events, which Texas retailers report under 16 TAC 25.186."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from gridloop.contracts import topics
+from gridloop.contracts.audit import Change
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.message import Message
@@ -15,10 +18,13 @@ from gridloop.contracts.timegrid import zone
 from gridloop.feeds.tables.export import write_table
 from gridloop.feeds.tables.table import listing
 from gridloop.programs.hedge.delivery.tables import LEDGER_RECORDS, HedgeTables, hedge_tables
+from gridloop.programs.hedge.studies.ercot_form import Enrolled, enrolled_since, ercot_tables, months_enrolled
 from gridloop.replay.output import read_summary
 
 if TYPE_CHECKING:
     from gridloop.runtime.kafka.broker import Broker
+
+_ALSO_CALLED = ("market",)
 
 
 class Counts(Struct, frozen=True):
@@ -55,23 +61,45 @@ def from_replay(folder: Path) -> HedgeTables:
     return HedgeTables(*tables)
 
 
-async def from_topics(broker: "Broker") -> HedgeTables:
+async def from_topics(broker: "Broker", months: list[str], timezone: str) -> HedgeTables:
     from gridloop.runtime.kafka.follower import Follower
 
     ledger: list[Message] = []
+    changes: list[Change] = []
     homes: dict[tuple[str, str], Home] = {}
-    async with Follower(broker, [topics.HOMES, topics.LEDGER], wait_s=0) as follower:
+    async with Follower(broker, [topics.HOMES, topics.AUDIT, topics.LEDGER], wait_s=0) as follower:
         async for record in follower.history():
             if isinstance(message := record.message(), Home):
                 homes[message.feeder_id, message.account] = message
             elif isinstance(message, LEDGER_RECORDS):
                 ledger.append(message)
-    return hedge_tables(ledger, homes.values())
+            elif isinstance(message, Change) and message.what == "home":
+                changes.append(message)
+    return with_other_programs(
+        hedge_tables(ledger, homes.values()), homes.values(), changes, months, timezone
+    )
+
+
+def with_other_programs(
+    tables: HedgeTables, homes: Iterable[Home], changes: Iterable[Change], months: list[str], timezone: str
+) -> HedgeTables:
+    """Add the homes that only scheduled events call. The ledger has no list of them, but the audit has."""
+    history: dict[str, list[Enrolled]] = {}
+    for change in sorted(changes, key=lambda change: change.change_id):
+        record = enrolled_since(change.values, change.known_at, _ALSO_CALLED)
+        history.setdefault(f"{change.feeder_id}/{change.home_id}", []).append(record)
+    rows: list[tuple[str, ...]] = []
+    for home in {home.key: home for home in homes}.values():
+        records = [*history.get(home.key, ()), enrolled_since(asdict(home), home.known_at, _ALSO_CALLED)]
+        rows += months_enrolled(home, records, months, timezone)
+    enrolled = pl.concat([tables.enrolled, pl.DataFrame(rows, tables.enrolled.schema, orient="row")])
+    return tables._replace(enrolled=enrolled.unique().sort("month", "feeder_id", "meter_id", "account"))
 
 
 def select(tables: HedgeTables, months: list[str], retailer: str | None, timezone: str) -> HedgeTables:
     """An event belongs to the month in which it starts."""
     zone(timezone)
+    ends = tables.events.select("event_id", "end_utc")
     if retailer is not None:
         if retailer not in (known := tables.enrolled["retailer"].unique().sort().to_list()):
             raise InputError(
@@ -92,7 +120,7 @@ def select(tables: HedgeTables, months: list[str], retailer: str | None, timezon
     events = tables.events.filter(in_quarter)
     deployed = (
         tables.deployed.filter(in_quarter)
-        .join(events.select("event_id", "end_utc"), on="event_id", how="left", maintain_order="left")
+        .join(ends, on="event_id", how="left", maintain_order="left")
         .with_columns(
             date=local("start_utc", "%Y-%m-%d"),
             start=local("start_utc", "%H:%M"),
@@ -109,7 +137,7 @@ def select(tables: HedgeTables, months: list[str], retailer: str | None, timezon
 
 
 def write_quarter(tables: HedgeTables, folder: Path) -> Counts:
-    for name, table in tables._asdict().items():
+    for name, table in (tables._asdict() | ercot_tables(tables)).items():
         write_table(table, folder / f"{name}.csv")
     meters = tables.enrolled.n_unique(["feeder_id", "account"])
     return Counts(meters, tables.events.height, tables.deployed.height)
