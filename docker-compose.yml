@@ -146,7 +146,7 @@ services:
       GRIDLOOP_CLOCK_SPEED: ${CLOCK_SPEED:-30}
       # A made-up day, shortly before its prices spike.
       GRIDLOOP_CLOCK_START: ${CLOCK_START-2030-08-08}
-      GRIDLOOP_CLOCK_START_HOUR: "19"
+      GRIDLOOP_CLOCK_START_HOUR: "20"
     deploy:
       replicas: ${CLOCK_COPIES:-1}
 
@@ -160,6 +160,7 @@ services:
       GRIDLOOP_DEMO_HOMES: ${HOMES:-200}
       GRIDLOOP_DEMO_NETWORK: weak
       GRIDLOOP_DEMO_DEVICE_SHARE: "0.2"
+      GRIDLOOP_DEMO_EVENTS: ${EVENTS:-true}
       GRIDLOOP_DEMO_POINT: ${POINT:-demo}
       GRIDLOOP_DEMO_PLACE: ${PLACE:-demo}
       GRIDLOOP_DEMO_LATITUDE: ${LATITUDE:-}

@@ -20,7 +20,7 @@ OPEN = {
     *("/v1/token", "/openadr3/3.0.1/auth/token", "/openadr3/3.1.0/auth/token", "/openadr3/3.1.0/auth/server"),
     *("/v1/sign-in", "/v1/sign-in/invitation", "/v1/sign-in/token"),
 }
-ABOUT_THE_CALLER = re.compile(r"/v1/me|/openadr3/.*")
+ABOUT_THE_CALLER = re.compile(r"/v1/me|/v1/tour|/openadr3/.*")
 
 
 def guarded_routes(site):

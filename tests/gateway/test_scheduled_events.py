@@ -128,7 +128,7 @@ def test_a_home_is_told_cooled_set_back_and_released_and_sees_it_all(site):
     site.run_until(START + 300)
     told = signal(site)
     assert (told["status"], told["event"]["start"]) == ("none", START + 900)
-    assert "planned for Friday, August 9, from 2:15 PM to 2:30 PM: Peak day." in told["reason"]
+    assert "planned for Fri, Aug 9, from 2:15 PM to 2:30 PM: Peak day." in told["reason"]
     (coming,) = ok(household.get(f"{HOME}/events"))["upcoming"]
     assert (coming["status"], coming["role"], coming["precool_from"]) == ("scheduled", "called", START + 600)
     for version in ("3.0.1", "3.1.0"):

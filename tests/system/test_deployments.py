@@ -72,7 +72,9 @@ def wait_for_every_panel(stack):
 
 
 def test_compose_moves_prices_and_fills_every_panel(system, tmp_path):
-    with Stack(compose(HOMES=HOMES, PARTITIONS=1), system, tmp_path) as stack, serving() as outside:
+    # The demo's scheduled event would keep the homes from the hedge's own.
+    deployment = compose(HOMES=HOMES, PARTITIONS=1, EVENTS="false")
+    with Stack(deployment, system, tmp_path) as stack, serving() as outside:
         see_prices_flow(stack, stack.up())
         add_the_live_profiles_feeds(stack, outside, tmp_path / "cache")
         hurry_through_a_hedge_event(stack)

@@ -13,6 +13,7 @@ from jsonschema import validate
 from gridloop.contracts import topics
 from gridloop.contracts.clock import Deadline, Mark, Tick
 from gridloop.contracts.enrolment import Feeder, Home, Hvac
+from gridloop.contracts.events import EventOrder
 from gridloop.contracts.ledger import CUSTOMER, Postings
 from gridloop.contracts.market import Awards, LocalPrice
 from gridloop.contracts.outside import Weather, WholesalePrices
@@ -213,7 +214,13 @@ def test_the_demo_moves_prices_for_simulated_homes(system):
     system.create_topics(1)
     services = ("clock", "demo", "simulator", "forecast", "bidding", "market")
     everything = system.run(
-        *services, clock_speed=300, clock_start="2030-08-05", demo_homes=10, demo_feeders=1
+        *services,
+        clock_speed=300,
+        clock_start="2030-08-08",
+        clock_start_hour=6,
+        demo_homes=10,
+        demo_feeders=1,
+        demo_events="true",
     )
 
     def sound_prices():
@@ -222,4 +229,6 @@ def test_the_demo_moves_prices_for_simulated_homes(system):
 
     price = wait_until(sound_prices, "prices that rest on bids", every_s=1)[0]
     assert (price.feeder_id, price.limit_kw > 0) == ("demo-market-1", True)
+    (order,) = wait_until(lambda: system.messages(EventOrder), "the hot day's event")
+    assert (order.feeder_id, order.event_id, order.reach.homes) == ("demo-market-1", "hot-2030-08-08", 5)
     assert everything.stop() == 0

@@ -12,7 +12,7 @@ from gridloop.terminal.options import Json, program_names
 from gridloop.terminal.output import print_json, progress
 
 if TYPE_CHECKING:
-    from gridloop.demo.served import Opening
+    from gridloop.demo.visitors import Opening
 
 
 def register(app: typer.Typer) -> None:
@@ -64,7 +64,8 @@ def serve(
 
 def _print_links(opening: "Opening", speed: float) -> None:
     print(f"The demo is running, with 5 minutes every {300 / speed:.3g} s. Ctrl+C ends it.\n")
-    print(f"Operator:\n  {opening.operator.link}")
+    print(f"Start here, as the operator. The page says what to watch for:\n  {opening.operator.link}")
+    print(f"A household's invitation, which works once:\n  {opening.invitation}")
     for program, household in opening.households.items():
         print(f"A household on the {program} program:\n  {household.link}")
     print(f"A thermostat of your own, from a clone:\n  python examples/thermostat.py {opening.url}", end=" ")

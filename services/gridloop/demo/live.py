@@ -16,20 +16,18 @@ from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Message, Name, Share
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, DEFAULT_TIMEZONE, INTERVAL_S
-from gridloop.demo.feeders import DEMO, demo_feeders
-from gridloop.programs import PROGRAMS
+from gridloop.demo.feeders import DEMO, demo_feeders, demo_stock
+from gridloop.demo.story import event_orders
 from gridloop.replay.driver import Script
 from gridloop.replay.history import History
 from gridloop.replay.scenario import Scenario
 from gridloop.replay.synthetic import synthetic_history
-from gridloop.runtime.kafka.enrolled import read_enrolled
+from gridloop.runtime.kafka.enrolled import read_directory, read_enrolled
 from gridloop.runtime.kafka.follower import Follower
 from gridloop.runtime.kafka.publisher import Publisher
 from gridloop.runtime.live.services import Context
-from gridloop.simulator.stock import Stock
 
 _LOOKS_BACK = 8
-_ROOMY_SHARE = 1.2
 _DEVICES = ("car", "water_heater", "battery", "solar")
 
 log = logging.getLogger(__name__)
@@ -51,6 +49,8 @@ class DemoSettings(Struct, frozen=True, kw_only=True):
     """Of the market's feeders."""
     device_share: Share = 0.0
     """Of the homes, for each of a car, a water heater, a battery and solar."""
+    events: bool = False
+    """Schedule an event on each day whose made-up prices spike."""
 
 
 def enrolments(settings: DemoSettings, now: int) -> list[Message]:
@@ -68,7 +68,7 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
         limit_share=settings.limit_share,
         seed=settings.seed,
         network=settings.network,
-        stock=Stock(shares=dict.fromkeys(_DEVICES, settings.device_share) if settings.device_share else {}),
+        stock=demo_stock(dict.fromkeys(_DEVICES, settings.device_share) if settings.device_share else {}),
     )
     history = dataclasses.replace(
         synthetic_history(today, today, DEFAULT_TIMEZONE),
@@ -77,13 +77,8 @@ def enrolments(settings: DemoSettings, now: int) -> list[Message]:
     )
     homes: list[Message] = []
     feeders: list[Message] = []
-    for program, feeder, its_homes in demo_feeders(scenario, history, now, prefix=f"{DEMO}-"):
-        limit_kw = feeder.limit_kw
-        if limit_kw and not PROGRAMS.replay(program).follows_limit:  # It would set off the limit's alert.
-            limit_kw = round(limit_kw / settings.limit_share * _ROOMY_SHARE, 3)
-        feeders.append(
-            replace(feeder, limit_kw=limit_kw, settlement_point=settings.point, weather_place=settings.place)
-        )
+    for _, feeder, its_homes in demo_feeders(scenario, history, now, prefix=f"{DEMO}-"):
+        feeders.append(replace(feeder, settlement_point=settings.point, weather_place=settings.place))
         homes += its_homes
     return feeders + homes
 
@@ -116,7 +111,7 @@ async def run(context: Context) -> None:
         ticks = (message async for record in clock if isinstance(message := record.message(), Tick))
         tick = await anext(ticks)
         coming = news(settings, timegrid.local_date(tick.interval_start, DEFAULT_TIMEZONE))
-        upcoming, enrolled = next(coming), False
+        upcoming, enrolled, day = next(coming), False, None
         while True:
             # An interval early, so that it is there before the tick. Services hold it until it is known.
             due = []
@@ -128,7 +123,19 @@ async def run(context: Context) -> None:
                 await _enrol(context, publisher, settings, tick.known_at)
                 enrolled = True
                 probe.ready()
+            today = timegrid.local_date(tick.interval_start, DEFAULT_TIMEZONE)
+            if settings.events and settings.point == DEMO and today != day:
+                day = today
+                await _schedule(context, publisher, today, tick.known_at)
             tick = await anext(ticks)
+
+
+async def _schedule(context: Context, publisher: Publisher, day: date, now: int) -> None:
+    directory = await read_directory(context.broker)
+    directory.settle(now)
+    own = [name for name, feeder in directory.feeders.items() if feeder.settlement_point == DEMO]
+    rosters = [roster for name in own if (roster := directory.roster(name, now))]
+    await publisher.publish(event_orders(day, rosters, now))
 
 
 async def _enrol(context: Context, publisher: Publisher, settings: DemoSettings, now: int) -> None:

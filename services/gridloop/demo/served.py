@@ -5,23 +5,23 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import timedelta
+from datetime import date, timedelta
 from importlib.util import find_spec
-from typing import Any
-from urllib.parse import urlencode
 
-from msgspec import Struct
 from msgspec.structs import replace
 from prometheus_client import CollectorRegistry
 
 from gridloop.contracts.clock import Deadline, Mark, Tick
-from gridloop.contracts.credentials import ALL_FEEDERS, Credential, Role, hash_secret, new_secret
 from gridloop.contracts.enrolment import USUAL_WRITERS, Feeder, Home, ProgramName, Tariff
+from gridloop.contracts.events import EventOrder
 from gridloop.contracts.message import Effective, Header, Message
-from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds
+from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, INTERVAL_S, day_bounds, local_date
 from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.demo import live as live_demo
-from gridloop.demo.feeders import DEMO, ON_A_NETWORK, demo_feeders
+from gridloop.demo.feeders import DEMO, ON_A_NETWORK, demo_feeders, demo_stock
+from gridloop.demo.story import event_orders
+from gridloop.demo.tour import DemoTour
+from gridloop.demo.visitors import OWN_FEEDER, OWN_HOME, Opening, admit, shown_homes
 from gridloop.gateway.app import make_app
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.memory_bus import MemoryBus
@@ -38,14 +38,13 @@ from gridloop.runtime.hosts.embedded import EmbeddedHost
 from gridloop.runtime.live.clock import CLOCK, ClockSettings, Schedule
 from gridloop.runtime.live.health import Health
 from gridloop.runtime.views.layout import MemoryViews
-from gridloop.simulator.stock import Stock
-
-OWN_FEEDER, OWN_HOME = "your-devices", "your-home"
-"""Nothing is simulated there: it waits for a real device."""
 
 _SHOWN_DAY = FIRST_DAY + timedelta(days=3)
 """The hottest of the synthetic week, whose prices spike late in the afternoon."""
-_SHOWN_HOUR = 15
+_SHOWN_FROM_S = 15 * HOUR_S + 50 * 60
+"""Just before the spike, so that at the usual speed the event's credit comes within five minutes."""
+_FOLLOWED = "hedge"
+"""Its homes act only in events, so the tour shows most in one of them."""
 _LIMIT_SHARE = 0.85
 _OPEN_DAYS = 2
 
@@ -111,25 +110,12 @@ class EmbeddedSystem:
         self.views.write(self.monitor.fold(news))
 
 
-class SignIn(Struct, frozen=True):
-    client_id: str
-    client_secret: str
-    link: str | None
-
-
-class Opening(Struct, frozen=True):
-    url: str
-    operator: SignIn
-    households: dict[str, SignIn]
-    device: SignIn
-
-
 class Demo:
     """It begins the evening before the day that it shows, so that there are forecasts, plans and bills."""
 
     def __init__(self, programs: Sequence[ProgramName], homes: int, settings: GatewaySettings) -> None:
         midnight = day_bounds(_SHOWN_DAY, DEFAULT_TIMEZONE)[0]
-        self._start, self._shown_from = midnight - 6 * HOUR_S, midnight + _SHOWN_HOUR * HOUR_S
+        self._start, self._shown_from = midnight - 6 * HOUR_S, midnight + _SHOWN_FROM_S
         self._records = _enrolments(programs, homes, self._start)
         writers = {
             writer for record in self._records if isinstance(record, Feeder) for writer in record.writers
@@ -139,7 +125,9 @@ class Demo:
         )
         self._news = live_demo.news(live_demo.DemoSettings(), _SHOWN_DAY - timedelta(days=1))
         self._upcoming = next(self._news)
+        self._tour: DemoTour | None = None
         self.system.publish(self._records)
+        self._day: date | None = None
 
     async def warm_up(self, progress: Callable[[float], None]) -> None:
         while (now := self.system.schedule.next_at) <= self._shown_from + INTERVAL_S // 2:
@@ -153,7 +141,19 @@ class Demo:
             due.append(self._upcoming)
             self._upcoming = next(self._news)
         self.system.publish(due)
+        self._schedule_the_days_event()
+        self._keep_own_home_new()
         await self.system.step()
+        if self._tour:
+            self._tour.watch()
+
+    def _schedule_the_days_event(self) -> None:
+        state = self.system.gateway.state
+        now = state.time.now()
+        if (today := local_date(now, DEFAULT_TIMEZONE)) != self._day:
+            self._day = today
+            rosters = [signals.roster for name, signals in state.in_effect().items() if name != OWN_FEEDER]
+            self.system.publish(list(event_orders(today, rosters, now)))
 
     async def keep_running(self, speed: float) -> None:
         gateway = self.system.gateway
@@ -170,47 +170,28 @@ class Demo:
                 await self.step()
                 self.system.show_totals()
 
-    def open_to(self, url: str) -> Opening:
-        """Make the clients, with secrets that exist nowhere else."""
-        return Opening(
-            url,
-            self._client("operator", "operator", f"{url}/operator"),
-            {
-                program: self._client(
-                    f"{program}-household",
-                    "household",
-                    f"{url}/household",
-                    on_feeder=home.feeder_id,
-                    home_id=home.home_id,
-                )
-                for program, home in self._shown_homes().items()
-            },
-            self._client(
-                "your-thermostat", "device", None, on_feeder=OWN_FEEDER, home_id=OWN_HOME, meter=True
-            ),
-        )
+    async def open_to(self, url: str, speed: float) -> Opening:
+        """Make the visitors' clients, and begin the tour if the event calls any home."""
+        system, state = self.system, self.system.gateway.state
+        homes = shown_homes(system.gateway)
+        orders = {
+            name: order
+            for name, home in homes.items()
+            for order in state.signals(home.feeder_id).roster.controls(EventOrder)
+        }
+        followed = _FOLLOWED if _FOLLOWED in orders else next(iter(orders or homes))
+        opening = await admit(system.gateway, system.publish, url, homes, homes[followed])
+        if (order := orders.get(followed)) and (link := opening.households[followed].link):
+            self._tour = DemoTour(state, system.views, order, homes[followed], link, speed)
+            system.gateway.tour = self._tour.steps
+        return opening
 
-    def _shown_homes(self) -> dict[ProgramName, Home]:
-        """Each program's first home that has a signal, if any has: one that is held back shows little."""
-        by_program: dict[ProgramName, list[Home]] = {}
-        for home in self._records:
-            if isinstance(home, Home) and home.feeder_id != OWN_FEEDER:
-                by_program.setdefault(home.program, []).append(home)
-
-        def has_signal(home: Home) -> bool:
-            return self.system.gateway.state.signal(home.feeder_id, home.home_id).status == "active"
-
-        return {program: next(filter(has_signal, homes), homes[0]) for program, homes in by_program.items()}
-
-    def _client(self, client_id: str, role: Role, page: str | None, **scope: Any) -> SignIn:
-        secret, header = new_secret(), self.system.gateway.header(ALL_FEEDERS)
-        self.system.publish(
-            [Credential(**header, client_id=client_id, role=role, secret_hash=hash_secret(secret), **scope)]
-        )
-        # A fragment is never sent to a server, so the secret reaches no log.
-        return SignIn(
-            client_id, secret, page and f"{page}#{urlencode({'client': client_id, 'secret': secret})}"
-        )
+    def _keep_own_home_new(self) -> None:
+        """A device that never reports would count as silent an hour after its home's record."""
+        state = self.system.gateway.state
+        home, now = state.directory.home(OWN_FEEDER, OWN_HOME), state.time.now()
+        if home and home.active and home.due <= now - HOUR_S // 2:
+            self.system.publish([replace(home, known_at=now)])
 
 
 def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[Message]:
@@ -221,7 +202,7 @@ def _enrolments(programs: Sequence[ProgramName], homes: int, now: int) -> list[M
         homes=homes,
         programs=tuple(programs),
         limit_share=_LIMIT_SHARE,
-        stock=Stock(shares={"water_heater": 0.3, "car": 0.2}),
+        stock=demo_stock({"water_heater": 0.3, "car": 0.2}),
         network="weak"
         if find_spec("power_grid_model") and ON_A_NETWORK in programs and homes >= 10
         else None,
@@ -257,7 +238,8 @@ async def run(
         await demo.warm_up(progress)
         app = make_app(demo.system.gateway)
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-        opened(demo.open_to(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"))
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        opened(await demo.open_to(url, speed))
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(serve(app, listener))
             tasks.create_task(demo.keep_running(speed))

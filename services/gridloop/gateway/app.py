@@ -26,6 +26,7 @@ from gridloop.gateway.routes import (
     operator,
     pages,
     sign_ins,
+    tour,
 )
 from gridloop.gateway.settings import MOST_BODY_BYTES
 from gridloop.gateway.status import StatusSchema
@@ -62,6 +63,7 @@ def make_app(gateway: Gateway) -> Litestar:
         household,
         choices,
         sign_ins,
+        tour,
         history,
         health,
         homes,

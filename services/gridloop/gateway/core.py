@@ -24,6 +24,7 @@ from gridloop.gateway.parts import GatewayParts
 from gridloop.gateway.settings import GatewaySettings
 from gridloop.gateway.state import GatewayState
 from gridloop.gateway.streams import Streams
+from gridloop.gateway.tour import Tour
 from gridloop.runtime.live.health import Health
 from gridloop.runtime.views.layout import Views, ViewsUnavailable
 
@@ -68,6 +69,7 @@ class Gateway:
         self.streams = Streams(state, self.access, self.capacity.streams, self.metrics.streams)
         self.exporting = asyncio.Lock()
         self.scheduling = asyncio.Lock()
+        self.tour: Tour | None = None
         self._views = views
 
     def header(self, feeder_id: str) -> Header:

@@ -59,6 +59,11 @@ class Problem(Struct):
 _RESPONSES = {s: ResponseSpec(Problem, False, text, PROBLEM) for s, text in _STATUSES.items()}
 
 
+def problems(more: dict[int, str]) -> dict[int, ResponseSpec]:
+    """The errors to document for a route that needs no token: the usual ones, and its own."""
+    return _RESPONSES | {status: ResponseSpec(Problem, False, text, PROBLEM) for status, text in more.items()}
+
+
 def gateway_of(request: ASGIConnection[Any, Any, Any, Any]) -> Gateway:
     gateway: Gateway = request.app.state.gateway
     return gateway

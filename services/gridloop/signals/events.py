@@ -8,10 +8,11 @@ import numpy as np
 from msgspec import Struct
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
-from gridloop.contracts.timegrid import INTERVAL_S, floor, local_time
+from gridloop.contracts.timegrid import INTERVAL_S, floor
 from gridloop.events.calls import Calls, calls_of, in_stages, orders_of
 from gridloop.events.rules import EventRules
 from gridloop.runtime.homes.roster import Roster
+from gridloop.signals.times import clock, day
 
 if TYPE_CHECKING:
     from gridloop.signals.feeder import Signals
@@ -83,7 +84,7 @@ def _lease(signals: Signals, homes: Bools, until: Ints) -> None:
 
 def explain(rules: EventRules, roster: Roster, now: int, signals: Signals, row: int) -> str | None:
     """Why an event acts on a home, if one does."""
-    events = _under_way(rules, roster, now)
+    events, timezone = _under_way(rules, roster, now), roster.feeder.timezone
     if holding := [calls for calls in events if calls.held(now)[row]]:
         terms = max(
             holding, key=lambda calls: (now < calls.terms.end, calls.terms.cause == "emergency")
@@ -94,13 +95,13 @@ def explain(rules: EventRules, roster: Roster, now: int, signals: Signals, row: 
         elif terms.cause == "emergency":
             words += f", because the operator has declared a grid emergency{_noted(terms.note)}"
         else:
-            words += f" for an event that ends at {_clock(terms.end, roster)}{_noted(terms.note)}"
+            words += f" for an event that ends at {clock(terms.end, timezone)}{_noted(terms.note)}"
         return f"{words}. You can opt out at any time."
     if signals.precool_c is not None and signals.precool_c[row]:
         start = next(calls.terms.start for calls in events if calls.cooling(now)[row])
         return (
             f"Your home is being cooled by {signals.precool_c[row] * 1.8:.0f} °F more than usual, ahead of "
-            f"an event at {_clock(start, roster)}. You can opt out at any time."
+            f"an event at {clock(start, timezone)}. You can opt out at any time."
         )
     return None
 
@@ -116,14 +117,9 @@ def notice(rules: EventRules, roster: Roster, now: int, row: int) -> EventNotice
 
 
 def notice_words(event: EventNotice, roster: Roster) -> str:
-    day = local_time(event.start, roster.feeder.timezone)
-    span = f"from {_clock(event.start, roster)} to {_clock(event.end, roster)}"
-    return f"An event is planned for {day:%A, %B} {day.day}, {span}{_noted(event.note)}."
-
-
-def _clock(moment: int, roster: Roster) -> str:
-    local = local_time(moment, roster.feeder.timezone)
-    return f"{local.hour % 12 or 12}:{local.minute:02d} {'AM' if local.hour < 12 else 'PM'}"
+    timezone = roster.feeder.timezone
+    span = f"from {clock(event.start, timezone)} to {clock(event.end, timezone)}"
+    return f"An event is planned for {day(event.start, timezone)}, {span}{_noted(event.note)}."
 
 
 def _noted(note: str) -> str:

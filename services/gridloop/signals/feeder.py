@@ -12,7 +12,6 @@ from gridloop.contracts.chance import uniform
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Decision, Message, of_kind
 from gridloop.contracts.registry import AnyMessage
-from gridloop.contracts.timegrid import local_time
 from gridloop.contracts.topics import DECISIONS
 from gridloop.events.calls import orders_of
 from gridloop.events.rules import EventRule, EventRules
@@ -138,12 +137,6 @@ class Rate(Struct, frozen=True):
 
 def cents(usd_mwh: float) -> str:
     return f"{usd_mwh / 10:z,.1f} cents"
-
-
-def clock(moment: int, timezone: str) -> str:
-    """A time of day as the pages write it: 4:05 PM."""
-    local = local_time(moment, timezone)
-    return f"{local.hour % 12 or 12}:{local.minute:02d} {'AM' if local.hour < 12 else 'PM'}"
 
 
 def flat_rate(roster: Roster) -> Rate:

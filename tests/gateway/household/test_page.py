@@ -216,6 +216,36 @@ def test_a_late_meter_shows_when_it_comes_at_the_flat_rate_and_not_the_spikes(si
     expect(page.get_by_role("row", name="Fri, Aug 9")).to_contain_text("$0.10")
 
 
+def test_a_household_sees_its_next_event_skips_one_and_sees_what_another_earned(site, page):
+    site.enrol(program="hedge")
+    terms = {"release_minutes": 0, "recovery_minutes": 15, "control_share": 0, "fallback_credit_usd": 1.5}
+    for name, start in (("first", START + 900), ("second", START + 4 * 3600)):
+        ok(
+            site.operator.put(
+                f"/v1/events/{name}", json={"start": start, "end": start + 900, "note": NAME} | terms
+            )
+        )
+    open_by_secret(page, site)
+    expect(page.locator("#next-event .big")).to_have_text("2:15 PM to 2:30 PM")
+    expect(page.locator("#next-event")).to_contain_text(f"From your provider: {NAME}")
+    expect(page.locator("#past-events")).to_have_text("None yet.")
+    site.run_until(START + 1100)
+    expect(page.locator("#next-event .big")).to_have_text("Under way until 2:30 PM")
+    site.run_until(START + 2700)
+    expect(page.get_by_role("row", name="2:15 PM to 2:30 PM")).to_contain_text("Waiting for meters")
+    for start in range(START, START + 2700, 900):
+        reading = {"interval_start": start, "duration_s": 900, "energy_kwh": 1}
+        ok(site.operator.post(f"{HOME}/readings/meter", json=reading))
+    site.run_until(START + 3899)
+    page.reload()
+    expect(page.get_by_role("row", name="2:15 PM to 2:30 PM")).to_contain_text("$1.50")
+    expect(page.locator("#saved")).to_have_text("$1.50 earned in credits")
+    assert_accessible(page)
+    press(button(page, "Skip this event"))
+    expect(page.locator("#next-event")).to_contain_text("You have opted out")
+    assert ok(site.operator.get(f"{HOME}/status"))["opted_out_until"] == START + 4 * 3600 + 900
+
+
 def test_open_meteo_is_credited_only_with_its_weather(site, page):
     site.enrol().clear()
     open_by_secret(page, site)

@@ -20,7 +20,17 @@ from gridloop.contracts.timegrid import DAY_S
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.household import invitations
 from gridloop.gateway.household.consent import Terms, terms_of
-from gridloop.gateway.http import HOME, HOUSEHOLD, Call, Id, address_of, client_of, gateway_of, route
+from gridloop.gateway.http import (
+    HOME,
+    HOUSEHOLD,
+    Call,
+    Id,
+    address_of,
+    client_of,
+    gateway_of,
+    problems,
+    route,
+)
 from gridloop.gateway.routes.clients import ClientName, Token
 
 COOKIE = "gridloop-sign-in"
@@ -28,6 +38,7 @@ _COOKIE_PATH = "/v1/sign-in"
 _COOKIE_LASTS_S = 400 * DAY_S
 """The longest that browsers keep one. Each use renews it."""
 _TAGS = ["access"]
+_PROBLEMS = problems({404: "No such link.", 410: "The link has been used, or has expired."})
 
 
 class NewInvitation(Struct):
@@ -77,7 +88,7 @@ async def invite(request: Call, feeder_id: Id, home_id: Id) -> NewInvitation:
     return NewInvitation(link, invitation.expires_at, invitation.enrols)
 
 
-@post("/v1/sign-in/invitation", status_code=200, tags=_TAGS)
+@post("/v1/sign-in/invitation", status_code=200, responses=_PROBLEMS, tags=_TAGS)
 async def read_invitation(request: Call, data: JSONBody[LinkBody]) -> InvitationShown:
     """Whose home a link is for, and the terms. It does not use the link up."""
     gateway = gateway_of(request)
@@ -87,7 +98,7 @@ async def read_invitation(request: Call, data: JSONBody[LinkBody]) -> Invitation
     return InvitationShown(home.home_id, asks_consent, terms_of(gateway, home))
 
 
-@post("/v1/sign-in", status_code=200, tags=_TAGS)
+@post("/v1/sign-in", status_code=200, responses=_PROBLEMS, tags=_TAGS)
 async def accept_invitation(request: Call, data: JSONBody[AcceptBody]) -> Response[Token]:
     """Use a link up: record the household's answer, and set the cookie of a new sign-in."""
     with _as_a_stranger(request):
@@ -97,7 +108,7 @@ async def accept_invitation(request: Call, data: JSONBody[AcceptBody]) -> Respon
     return _signed_in(request, client, secret)
 
 
-@post("/v1/sign-in/token", status_code=200, tags=_TAGS)
+@post("/v1/sign-in/token", status_code=200, responses=_PROBLEMS, tags=_TAGS)
 async def get_token_by_cookie(request: Call) -> Response[Token]:
     """A token for the sign-in in the cookie."""
     client_id, _, secret = request.cookies.get(COOKIE, "").partition(".")

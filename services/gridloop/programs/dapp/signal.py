@@ -7,7 +7,8 @@ from gridloop.contracts.timegrid import HOUR_S, local_time
 from gridloop.programs.dapp.setbacks import setback_c
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
-from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals, clock
+from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
+from gridloop.signals.times import clock
 
 
 def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals) -> None:

@@ -5,7 +5,8 @@ from gridloop.gateway.household.offer import Offer
 
 _CONTROL = (
     "Your heating, cooling and other connected devices run less when power is expensive or your "
-    "neighborhood's line is full, and more when it is cheap. This can happen on any day."
+    "neighborhood's line is full, and more when it is cheap. This can happen on any day, and "
+    "in events that your provider calls."
 )
 _BILLS = {
     "flat_with_credit": "You pay the flat rate. When homes save money together, you get a share as a credit, "

@@ -14,7 +14,8 @@ _BY_SECTION = {
     "kafka_password kafka_password_file broker_wait_s worker_name session_timeout_s "
     "transaction_timeout_s most_held_messages host port stall_s stop_with_stdin log_level",
     "clock": "speed start start_hour deadlines_s",
-    "demo": "programs feeders homes limit_share seed point place latitude longitude network device_share",
+    "demo": "programs feeders homes limit_share seed point place latitude longitude network device_share "
+    "events",
     "feeds": "ercot_reports_url ercot_api_url ercot_token_url weather_archive_url weather_forecast_url "
     "ercot_username ercot_password ercot_password_file ercot_subscription_key "
     "ercot_subscription_key_file weather_key weather_key_file cache points backfill_hours "

@@ -2,6 +2,7 @@
 
 import { $, notice, pause, say } from "../common.js";
 import { request, signIn, signedIn } from "../session.js";
+import { showTour } from "../tour.js";
 import { endOwnSignIn, showAccount } from "./account.js";
 import { showEvents } from "./events.js";
 import { changed, changes, home, load } from "./home.js";
@@ -73,6 +74,7 @@ function start(me) {
   home.path = `/v1/feeders/${encodeURIComponent(me.feeder_id)}/homes/${encodeURIComponent(me.home_id)}`;
   if (linkFault) notice(`${linkFault} You are still signed in on this device.`);
   keepFresh();
+  showTour($("home"));
   follow();
 }
 
