@@ -21,6 +21,7 @@ tests:
       - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="silent"}', values: 3x10 38x19 3x30}
       - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="not_following"}', values: 2x60}
       - {series: 'gridloop_feed_stale{feed="dispatch", subject="LZ_NORTH"}', values: 1x2 0x58}
+      - {series: 'gridloop_peak_trigger_blocked{cause="stale_load"}', values: 1x2 0x58}
       - {series: 'gridloop_rejections_total{service="market", topic="bids"}', values: 0+1x60}
       - {series: 'gridloop_lag_records{service="market", topic="bids", partition="0"}', values: 3x10 9000-500x17 3x32}
       - {series: 'gridloop_monitor_lag_records{topic="bids"}', values: 0+2x60}
@@ -162,6 +163,21 @@ tests:
             exp_annotations:
               summary: The weather feed for dallas is stale.
               runbook: docs/runbook.md#gridloopfeedstale
+
+  - name: the peak trigger lacks its load
+    interval: 1m
+    input_series:
+      - {series: 'gridloop_peak_trigger_blocked{cause="stale_load"}', values: 0x4 1x10}
+      - {series: 'gridloop_peak_trigger_blocked{cause="refused"}', values: 0x15}
+    alert_rule_test:
+      - {alertname: GridloopPeakTriggerBlocked, eval_time: 6m}
+      - alertname: GridloopPeakTriggerBlocked
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, cause: stale_load}
+            exp_annotations:
+              summary: "The peak trigger can call no event today: stale_load."
+              runbook: docs/runbook.md#gridlooppeaktriggerblocked
 
   - name: nothing reaches the topics
     interval: 1m

@@ -77,6 +77,14 @@ groups:
           summary: "The {{ $labels.feed }} feed for {{ $labels.subject }} is stale."
           runbook: docs/runbook.md#gridloopfeedstale
 
+      - alert: GridloopPeakTriggerBlocked
+        expr: max by (cause) (gridloop_peak_trigger_blocked) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The peak trigger can call no event today: {{ $labels.cause }}."
+          runbook: docs/runbook.md#gridlooppeaktriggerblocked
+
       - alert: GridloopDataStale
         # Seen on the topics, and so also when the feeds service is gone.
         expr: >-

@@ -5,6 +5,7 @@ from functools import cache
 import typer.main
 
 from gridloop.cli import build
+from gridloop.contracts.peaks import LivePeakSettings
 from gridloop.demo.live import DemoSettings
 from gridloop.feeds.settings import FeedsSettings
 from gridloop.gateway.settings import GatewaySettings
@@ -20,6 +21,7 @@ SECTIONS = {
     "feeds": FeedsSettings,
     "gateway": GatewaySettings,
     "monitor": MonitorSettings,
+    "peaks": LivePeakSettings,
 }
 
 

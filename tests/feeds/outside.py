@@ -12,7 +12,7 @@ import zipfile
 from collections import Counter, defaultdict, namedtuple
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -41,6 +41,7 @@ FIELDS = {
     "corrections": "deliveryDate deliveryHour deliveryInterval settlementPointName settlementPointType "
     "SPPOriginal SPPCorrected priceCorrectionTime DSTFlag",
 }
+OTHER_REPORTS = {"13221": "adders", "12340": "demand", "13101": "daily_load", "12311": "load_forecast"}
 NARROWING = ("deliveryHour", "deliveryInterval", "priceCorrectionTime")
 LIST, FILE = "/misapp/servlets/IceDocListJsonWS", "/misdownload/servlets/mirDownload"
 
@@ -138,6 +139,11 @@ class Outside:
         self.rows_sent = Counter()
         """How often the API has sent each row."""
         self.sunshine = lambda moment: moment // HOUR % 24 * 10.0
+        self.adder = lambda start: 0.0
+        self.adder_columns = ("RTRDPA", "RTRDPARUS")
+        self.load_mw = lambda moment: 50_000.0
+        self.delays_s = {"adders": 20, "demand": 60, "daily_load": 6 * HOUR, "load_forecast": 1800}
+        """From the start of each report's period to its issue."""
         self.caches_listings, self.listings = False, {}
         """As a cache in front of the website would keep them, by their whole query."""
         self.tokens, self.seen, self._years, self._files = {}, [], {}, {}
@@ -214,10 +220,51 @@ class Outside:
                 documents.append(self._document(f"{number}0", f"{name}_{published}_xml", published))
             if report == "corrections":
                 documents.append(self._document("999", "pricecorrection_RTM_SPLMP_csv", now))
+        if report := OTHER_REPORTS.get(report_id):
+            for start in self._periods(report, now):
+                published = start + self.delays_s[report]
+                self._files[number := f"{report_id}{start}"] = partial(self._other_file, report, start)
+                documents.append(self._document(number, f"{report}_csv", published))
         return _json({"ListDocsByRptTypeRes": {"DocumentList": documents[::-1]}})
+
+    def _periods(self, report, now):
+        if report == "daily_load":
+            starts = [central(str(local(now).date() - timedelta(n))) for n in range(30, -1, -1)]
+        else:
+            step, listed_s = (300, self.listed_s) if report == "adders" else (HOUR, 2 * DAY)
+            starts = range(now - now % step - listed_s, now, step)
+        return [start for start in starts if start + self.delays_s[report] <= now]
+
+    def _other_file(self, report, start):
+        def hours(first, count):
+            moments = range(first, first + count * HOUR, HOUR)
+            return [(local(m).date(), f"{local(m).hour + 1:02}:00", self.load_mw(m + 1800)) for m in moments]
+
+        if report == "adders":
+            at = local(start + 17)
+            header = ["SCEDTimestamp", "RepeatedHourFlag", "SystemLambda", *self.adder_columns]
+            rows = [[at, bool(at.fold), 25.0, self.adder(start), 7.0]]
+        elif report == "demand":
+            header = ["DeliveryDate", "TimeEnding", "Demand", "DSTFlag"]
+            ends = range(start - 2700, start + 1, 900)
+            rows = [
+                [local(end).date(), f"{local(end):%H:%M}", self.load_mw(end - 450), False] for end in ends
+            ]
+        elif report == "daily_load":
+            header = ["OperDay", "HourEnding", "COAST", "TOTAL", "DSTFlag"]
+            rows = [[day, hour, mw / 4, mw, False] for day, hour, mw in hours(start - DAY, 24)]
+        else:
+            header = ["DeliveryDate", "HourEnding", "North", "SystemTotal", "DSTFlag"]
+            midnight = central(str(local(start).date()))
+            rows = [[day, hour, mw / 3, mw, False] for day, hour, mw in hours(midnight, 72)]
+        text = io.StringIO()
+        csv.writer(text).writerows([header, *(map(_as_in_a_file, row) for row in rows)])
+        return zipped("report.csv", text.getvalue())
 
     def _file(self, number, wanted):
         content = self._files.get(number)
+        if callable(content):
+            content = content()
         if isinstance(content, tuple):
             text = io.StringIO()
             header = [name[0].upper() + name[1:] for name in FIELDS[content[0]].split()]

@@ -26,7 +26,7 @@ def home(feeder_id, home_id, **facts):
     return Home(writer="operator", known_at=0, feeder_id=feeder_id, home_id=home_id, account="a", **facts)
 
 
-def is_fresh(service, feeds=6):
+def is_fresh(service, feeds=7):
     lines = service.get("/metrics")[1].splitlines()
     return [line.split()[-1] for line in lines if line.startswith("gridloop_feed_stale")] == ["0.0"] * feeds
 

@@ -78,6 +78,14 @@ spec:
       annotations:
         summary: The {{ $labels.feed }} feed for {{ $labels.subject }} is stale.
         runbook: docs/runbook.md#gridloopfeedstale
+    - alert: GridloopPeakTriggerBlocked
+      expr: max by (cause) (gridloop_peak_trigger_blocked) == 1
+      for: 2m
+      labels:
+        severity: critical
+      annotations:
+        summary: 'The peak trigger can call no event today: {{ $labels.cause }}.'
+        runbook: docs/runbook.md#gridlooppeaktriggerblocked
     - alert: GridloopDataStale
       expr: max by (kind, source) (gridloop_data_age_seconds{kind=~"wholesale|head"}) > 1800 or max by (kind, source)
         (gridloop_data_age_seconds{kind="weather"}) > 3 * 3600

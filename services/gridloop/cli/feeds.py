@@ -108,15 +108,18 @@ def check(
         raise InputError("say which settlement point to check, such as --point LZ_HOUSTON")
     from msgspec.structs import replace
 
+    from gridloop.contracts.peaks import LivePeakSettings
     from gridloop.feeds.live import all_feeds
     from gridloop.feeds.live.feed import Subjects
     from gridloop.feeds.places import place_for
     from gridloop.feeds.remote.web import Clock
     from gridloop.feeds.settings import FeedsSettings
+    from gridloop.runtime.live.settings import Sources
 
     point = point.strip().upper()
     subjects = Subjects((point,), (place_for(point, latitude, longitude),))
-    feeds = all_feeds(replace(FeedsSettings.load(config), backfill_hours=0), Clock())
+    peaks = Sources(file=config).load(LivePeakSettings, "peaks")
+    feeds = all_feeds(replace(FeedsSettings.load(config), backfill_hours=0), Clock(), with_load=peaks.enabled)
     for feed in feeds:
         feed.poll(subjects)
     ages = [age for feed in feeds for age in feed.ages(subjects)]

@@ -123,6 +123,7 @@ def _print_summary(found: "Summary") -> None:
         "meters": ("meters", "kWh"),
         "weather": ("station", "°C"),
         "system load": ("system", "MW"),
+        "load forecast": ("system", "MW"),
     }[found.kind]
     lines = [
         ("format", ", ".join(found.formats) + (f" ({found.files:,} files)" if found.files > 1 else "")),

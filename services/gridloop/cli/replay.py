@@ -27,6 +27,9 @@ def replay(
         _option("--meters", "FILE", "Replay these homes; with --homes, others like them. Can be repeated."),
     ] = None,
     meter: options.Meter = None,
+    dispatch_prices: options.DispatchPrices = None,
+    system_load: options.SystemLoad = None,
+    load_forecast: options.LoadForecast = None,
     point: options.Point = None,
     first_day: options.From = None,
     last_day: options.To = None,
@@ -109,12 +112,14 @@ def replay(
     from gridloop.replay.processes import usable_cores
     from gridloop.replay.run import Host
     from gridloop.reports.comparison import comparison_notes, comparison_tables
+    from gridloop.reports.peaks import peak_remarks
     from gridloop.reports.replay import write_replay
     from gridloop.reports.replay_page import PAPERS_SETTINGS
     from gridloop.reports.spread import harms_in_other_repeats
     from gridloop.runtime.files import check_folder
 
     files = {"prices": prices, "weather": weather, "day_ahead": day_ahead, "meters": meters}
+    files |= {"dispatch_prices": dispatch_prices, "system_load": system_load, "load_forecast": load_forecast}
     given: dict[str, Any] = {key: [str(file) for file in named or ()] for key, named in files.items()}
     given |= {"point": point, "meter": meter, "from": first_day, "to": last_day, "timezone": timezone}
     given |= {"homes": homes, "feeders": feeders, "seed": seed, "flat_rate": flat_rate, "bidding": bidding}
@@ -156,7 +161,15 @@ def replay(
             print()
         print(*comparison_notes(result), sep="\n")
         _print_spread(result.summary)
-        print("", verdict["operator"], verdict["households"], verdict["feeder"], sep="\n", flush=True)
+        print(
+            "",
+            verdict["operator"],
+            *peak_remarks(result),
+            verdict["households"],
+            verdict["feeder"],
+            sep="\n",
+            flush=True,
+        )
     for warning in verdict["warnings"]:
         warn(warning["text"])
     for text in harms_in_other_repeats(result.summary):

@@ -94,7 +94,7 @@ def _service(name: str) -> "LiveService":
         case "feeds":
             from gridloop.feeds.kafka import service as feeds
 
-            return feeds.run
+            return partial(feeds.run, PROGRAMS.event_rules())
         case "gateway":
             from gridloop.gateway import service as gateway
 

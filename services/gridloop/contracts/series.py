@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridloop.contracts.arrays import Floats, Ints
+from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.faults import Faults
+from gridloop.contracts.timegrid import INTERVAL_S, iso
 
 __all__ = ["MeterSeries", "PriceSeries", "SystemLoadSeries", "WeatherSeries"]
 
@@ -94,6 +96,22 @@ class SystemLoadSeries:
             "load_mw": faults.numbers("load_mw", self.load_mw, missing=True),
         }
         _settle(self, columns, faults)
+
+
+def check_dispatch(dispatch: PriceSeries, wanted: Ints) -> None:
+    """Refuse what are not 5-minute prices of any of the ``wanted`` intervals, and warn of wide gaps."""
+    if dispatch.step_s != INTERVAL_S or (dispatch.interval_start % INTERVAL_S).any():
+        cause = f"are {dispatch.step_s / 60:g} minutes apart"
+        if dispatch.step_s == INTERVAL_S:
+            cause = "do not start on 5-minute marks"
+        raise InputError(f"the dispatch prices {cause}; --dispatch-prices takes ERCOT's 5-minute prices")
+    share = np.isin(wanted, dispatch.interval_start[~np.isnan(dispatch.price_usd_mwh)]).mean()
+    if not share:
+        raise InputError(
+            f"the dispatch prices cover none of the time from {iso(wanted[0])} to {iso(wanted[-1])}"
+        )
+    if share < 0.99:
+        warn(f"the dispatch prices lack {1 - share:.0%} of the intervals, where settlement prices stand in")
 
 
 def _times(name: str, values: object, faults: Faults) -> Ints:

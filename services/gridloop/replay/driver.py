@@ -15,6 +15,7 @@ from gridloop.contracts.clock import Mark, Tick
 from gridloop.contracts.enrolment import Feeder
 from gridloop.contracts.message import Message
 from gridloop.contracts.outside import Weather, WeatherForecast, WholesalePrices
+from gridloop.contracts.series import PriceSeries
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, ceil, day_bounds, floor, local_date, zone
 from gridloop.contracts.topics import DRIVER
 from gridloop.replay.dodging import Dodgers
@@ -30,6 +31,7 @@ PLACE = "replay"
 _MARKED = tuple(topic for topic in topics.TOPICS.values() if DRIVER in topic.writers)
 _ERCOT_ZONE = "America/Chicago"
 _DAY_AHEAD_PUBLISHED = time(13, 30)
+_DISPATCH_DELAY_S = 30
 _FORECAST_HOURS = 50
 _CLOSING_EVERY_S = 6 * HOUR_S
 _TICKS_AT_ONCE = 72
@@ -58,6 +60,8 @@ class Script:
     dodgers: Dodgers | None = None
     meter_delay_s: int = 0
     recording: "Recording | None" = None
+    orders: Sequence[Message] = ()
+    """Controls that are each sent when they became known, in that order."""
 
     def scenes(self, ticks_at_once: int | None = None) -> Iterator[Scene]:
         """By default a scene is as long as keeps its readings to some tens of megabytes."""
@@ -68,11 +72,11 @@ class Script:
         total = sum(map(len, all_ticks))
         messages, played, closed = list(self.records), 0, -1
         for (start, end), ticks in zip(self.stretches, all_ticks, strict=True):
-            news = (message for message in self._news(start, end) if message.known_at > closed)
+            news = (message for message in self._news(start, end) if floor(message.known_at) > closed)
             upcoming = next(news, None)
             for first in range(0, len(ticks), ticks_at_once):
                 part = ticks[first : first + ticks_at_once]
-                while upcoming is not None and upcoming.known_at <= part[-1]:
+                while upcoming is not None and floor(upcoming.known_at) <= part[-1]:
                     messages.append(upcoming)
                     upcoming = next(news, None)
                 messages += [_tick(moment, start, end) for moment in part]
@@ -97,13 +101,17 @@ class Script:
 
     def _news(self, start: int, end: int) -> Iterator[Message]:
         real_time = self._real_time(start, end)
+        if self.history.dispatch is not None:
+            dispatch = self._dispatch(self.history.dispatch, start, end)
+            real_time = heapq.merge(real_time, dispatch, key=lambda message: message.known_at)
         if self.dodgers:
             real_time = self.dodgers.following(real_time, not_before=start)
         others = [kind(start, end) for kind in (self._day_ahead, self._weather, self._forecasts)]
         if self.recording:
             names = {record.simulation.recording for record in self.records if isinstance(record, Feeder)}
             others.append(self.recording.messages(start, end, names))
-        return heapq.merge(real_time, *others, key=lambda message: message.known_at)
+        orders = (order for order in self.orders if start <= order.known_at < end)
+        return heapq.merge(real_time, *others, orders, key=lambda message: message.known_at)
 
     def _real_time(self, start: int, end: int) -> Iterator[Message]:
         prices = self.history.prices
@@ -114,6 +122,13 @@ class Script:
         for interval_start, price in pairs:
             known_at = interval_start + (0 if self.hindsight else prices.step_s)
             yield self._prices("settlement", known_at, interval_start, prices.step_s, (price,))
+
+    def _dispatch(self, prices: PriceSeries, start: int, end: int) -> Iterator[Message]:
+        rows = slice(*np.searchsorted(prices.interval_start, [start - INTERVAL_S, end]))
+        pairs = zip(prices.interval_start[rows].tolist(), prices.price_usd_mwh[rows].tolist(), strict=True)
+        for interval_start, price in pairs:
+            known_at = interval_start + _DISPATCH_DELAY_S
+            yield self._prices("dispatch", known_at, interval_start, INTERVAL_S, (price,))
 
     def _day_ahead(self, start: int, end: int) -> Iterator[Message]:
         if (prices := self.history.day_ahead) is None:
@@ -129,7 +144,7 @@ class Script:
 
     def _prices(
         self,
-        market: Literal["settlement", "day_ahead"],
+        market: Literal["dispatch", "settlement", "day_ahead"],
         known_at: int,
         start: int,
         step_s: int,

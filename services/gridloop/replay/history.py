@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.faults import Faults
-from gridloop.contracts.series import MeterSeries, PriceSeries, WeatherSeries
+from gridloop.contracts.series import MeterSeries, PriceSeries, SystemLoadSeries, WeatherSeries
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S, ceil, day_bounds, floor, iso
 
 LONGEST_BRIDGE_S = 3 * HOUR_S
@@ -29,6 +29,10 @@ class History:
     longitude: float = -97.74
     meters: MeterSeries | None = None
     """The homes to replay, in place of the scenario's."""
+    dispatch: PriceSeries | None = None
+    """5-minute prices to act on, while ``prices`` settle."""
+    system_load: SystemLoadSeries | None = None
+    load_forecast: SystemLoadSeries | None = None
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -36,6 +40,10 @@ class History:
         _check_prices("prices", self.prices, faults)
         if self.day_ahead is not None:
             _check_prices("day_ahead", self.day_ahead, faults)
+        if self.dispatch is not None:
+            _check_prices("dispatch", self.dispatch, faults)
+        faults.instance("system_load", self.system_load, SystemLoadSeries, optional=True)
+        faults.instance("load_forecast", self.load_forecast, SystemLoadSeries, optional=True)
         if faults.instance("weather", self.weather, WeatherSeries):
             _check_filled("weather.temperature_c", self.weather.temperature_c, faults)
         faults.number("latitude", self.latitude, -90, 90)

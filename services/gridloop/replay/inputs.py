@@ -11,8 +11,11 @@ from msgspec.structs import replace
 from gridloop.contracts.enrolment import Feeder, Home, Simulation
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.message import Header, Message
-from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
+from gridloop.contracts.series import check_dispatch
+from gridloop.contracts.timegrid import INTERVAL_S, QUARTER_S, day_bounds, local_date
 from gridloop.contracts.topics import DRIVER, SERVICE_ORDER
+from gridloop.peaks.calls import Day, decide_days, warn_of_stale
+from gridloop.peaks.load import TIMEZONE, CoincidentPeak, coincident_peaks
 from gridloop.replay.calibration import Calibration, calibrate
 from gridloop.replay.driver import PLACE, Script
 from gridloop.replay.history import History, coverage
@@ -52,6 +55,8 @@ class Inputs:
             else coverage(history, scenario.first_day, scenario.last_day, self.timezone)
         )
         self.interval_start = self.coverage.interval_start
+        if history.dispatch is not None:
+            check_dispatch(history.dispatch, self.interval_start)
         self.wholesale_usd_mwh = history.price_at(self.interval_start)
         self.outdoor_c = history.outdoor_at(self.interval_start)
         opens = self.coverage.stretches[0][0] - INTERVAL_S
@@ -81,6 +86,28 @@ class Inputs:
         new_years = [day_bounds(date(year, 1, 1), self.timezone)[0] for year in range(first, last + 2)]
         spans = (range(*ends) for ends in pairwise(self.interval_start.searchsorted(new_years).tolist()))
         return {year: columns for year, columns in enumerate(spans, first) if columns}
+
+    @cached_property
+    def peak_days(self) -> list[Day]:
+        """The peak trigger's decisions, on the summer days that are run from the call to the event's end."""
+        load = self.history.system_load
+        if load is None:
+            return []
+        first, last = (local_date(int(self.interval_start[end]), TIMEZONE) for end in (0, -1))
+        days = decide_days(load, self.history.load_forecast, self.scenario.peaks, first, last)
+        days = [day for day in days if self._runs_through(day.window.decided_at, day.window.end)]
+        warn_of_stale(days)
+        return days
+
+    @cached_property
+    def peaks(self) -> list[CoincidentPeak]:
+        """The coincident peaks within the time that is run."""
+        load = self.history.system_load
+        found = [] if load is None else coincident_peaks(load)
+        return [peak for peak in found if self._runs_through(peak.start, peak.start + QUARTER_S)]
+
+    def _runs_through(self, start: int, end: int) -> bool:
+        return any(first <= start and end <= last for first, last in self.coverage.stretches)
 
     @cached_property
     def calibration(self) -> Calibration:

@@ -7,6 +7,7 @@ from itertools import compress
 
 from gridloop.contracts.chance import hash_names
 from gridloop.contracts.enrolment import Feeder, Home
+from gridloop.contracts.events import EventOrder
 from gridloop.contracts.message import Message
 from gridloop.contracts.topics import SERVICE_ORDER
 from gridloop.replay.dodging import Dodgers
@@ -26,6 +27,8 @@ class PlannedFeeder:
     homes: list[Home]
     later: tuple[Home, ...] = ()
     """Enrolments that take effect during the run."""
+    orders: tuple[EventOrder, ...] = ()
+    """The peak trigger's events."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class Plan:
             [record for f in self.feeders for record in (f.feeder, *f.homes, *f.later)]
         )
         scenario = self.inputs.scenario
-        script = replace(script, meter_delay_s=scenario.meter_delay_s)
+        orders = sorted((order for f in self.feeders for order in f.orders), key=lambda order: order.known_at)
+        script = replace(script, meter_delay_s=scenario.meter_delay_s, orders=orders)
         if not scenario.stock.dodging_share:
             return script
         homes = [home for planned in self.feeders if planned.run != "flat" for home in planned.homes]

@@ -12,6 +12,7 @@ from gridloop.contracts.timegrid import DAY_S, day_bounds
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.mix import MIXED, first_programs, movers
 from gridloop.replay.network.setup import without_network
+from gridloop.replay.peaks import with_peak_orders
 from gridloop.replay.plan import Plan, PlannedFeeder
 from gridloop.replay.program import Programs, ReplayProgram
 from gridloop.replay.trial import Rates
@@ -58,6 +59,8 @@ def make_plan(inputs: Inputs, programs: Programs) -> Plan:
     if scenario.mix:
         involved = [planner for planner in planners if planner.program.name in mixed]
         planned += [_mixed_feeder(inputs, involved, number) for number in range(scenario.feeders)]
+    if inputs.peak_days:
+        planned = with_peak_orders(inputs, programs.event_rules(), planned)
     return Plan(inputs, planned)
 
 

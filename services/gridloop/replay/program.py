@@ -7,6 +7,7 @@ import polars as pl
 
 from gridloop.contracts.enrolment import Feeder, Home, ProgramName
 from gridloop.contracts.message import Message
+from gridloop.events.rules import EventRules
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.plan import Plan
 from gridloop.replay.runs import Runs
@@ -56,3 +57,5 @@ class Programs(Protocol):
     def service(self, name: str) -> Service: ...
 
     def replay(self, name: str) -> ReplayProgram: ...
+
+    def event_rules(self) -> EventRules: ...

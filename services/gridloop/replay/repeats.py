@@ -126,7 +126,7 @@ def _figures(result: Result) -> Repeat:
         }
         programs[run.name] = numbers | {
             "cost_saved_usd": flat["procurement_usd"] - own["procurement_usd"],
-            "margin_gain_usd": own["margin_usd"] - flat["margin_usd"],
+            "margin_gain_usd": result.margin_gain_usd(run),
             "household_gain_usd": float(result.gain_usd(run).sum()),
             "peak_change_kw": own["peak_kw"] - flat["peak_kw"],
         }

@@ -11,6 +11,7 @@ from gridloop.contracts.timegrid import DAY_S, INTERVAL_H, INTERVAL_S, iso
 from gridloop.replay.bills import MonthlyBills
 from gridloop.replay.mix import MIXED
 from gridloop.replay.network.log import network_figures
+from gridloop.replay.peaks import peak_figures
 from gridloop.replay.plan import Plan
 from gridloop.replay.program import Programs
 from gridloop.replay.recorder import Recorder
@@ -62,6 +63,9 @@ class Result(Runs):
         figures = {name: dict(self._figures(run)) for name, run in self.runs.items()}
         for name, part in self.parts.items():
             figures[name] |= part.figures(self)
+        if inputs.history.system_load is not None:
+            for name, run in self.runs.items():
+                figures[name] |= peak_figures(self, run)
         return {
             "format": SUMMARY_FORMAT,
             "prices": "synthetic" if inputs.history.synthetic else "real",

@@ -12,7 +12,7 @@ from gridloop.contracts.enrolment import Home
 from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings, is_credit
 from gridloop.contracts.message import Message
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
-from gridloop.contracts.timegrid import INTERVAL_H
+from gridloop.contracts.timegrid import INTERVAL_H, QUARTER_S
 from gridloop.replay.inputs import Inputs
 from gridloop.replay.network.log import NetworkLog
 from gridloop.replay.plan import Plan
@@ -134,6 +134,8 @@ class Runs:
             logs.setdefault(log.run, []).append(log)
         programs = {planned.run: planned.program for planned in plan.feeders}
         self.runs = {name: Run(name, programs[name], logs[name], logs["flat"]) for name in logs}
+        self.orders = {name: [o for f in plan.feeders if f.run == name for o in f.orders] for name in logs}
+        """The peak trigger's, for each run."""
         refused = [f"{reason} ({count} times)" for reason, count in recorder.rejections.most_common(10)]
         measured = self.inputs.measured
         self.warnings = [*self.inputs.coverage.remarks(), *(measured.warnings if measured else ()), *refused]
@@ -151,8 +153,23 @@ class Runs:
         return run.account_usd(CUSTOMER) - self.procurement_usd(run)
 
     def margin_gain_usd(self, run: Run) -> float:
-        """What the operator keeps beyond what it keeps on the flat rate."""
-        return self.margin_usd(run) - self.margin_usd(self.runs["flat"])
+        """What the operator keeps beyond what it keeps on the flat rate, with any saving on transmission."""
+        return self.margin_usd(run) - self.margin_usd(self.runs["flat"]) + self.transmission_saving_usd(run)
+
+    def peak_reductions_kw(self, run: Run) -> list[float]:
+        """How much less all feeders draw than in ``flat``, in each of ERCOT's coincident peaks."""
+        reductions_kw = []
+        for peak in self.inputs.peaks:
+            span = slice(*np.searchsorted(self.inputs.interval_start, [peak.start, peak.start + QUARTER_S]))
+            less_kw = self.runs["flat"].load_kw[:, span] - run.load_kw[:, span]
+            reductions_kw.append(float(less_kw.sum(axis=0).mean()))
+        return reductions_kw
+
+    def transmission_saving_usd(self, run: Run, year: int | None = None) -> float:
+        """What the peaks of all years, or of one, take off the next year's transmission charge."""
+        pairs = zip(self.inputs.peaks, self.peak_reductions_kw(run), strict=True)
+        total_kw = sum(reduction_kw for peak, reduction_kw in pairs if year in (None, peak.day.year))
+        return total_kw * self.inputs.scenario.peaks.peak_usd_kw
 
     def saving_usd(self, run: Run) -> Floats:
         """Each home's saving against ``flat``: on its bill, and on delivery, which others charge for."""

@@ -21,6 +21,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.contracts.faults import Faults
 from gridloop.contracts.hedge import HedgeSettings
 from gridloop.contracts.message import Name, Share
+from gridloop.contracts.peaks import PeakSettings
 from gridloop.contracts.presets import PRESETS, Preset, with_preset
 from gridloop.contracts.priority import PrioritySettings
 from gridloop.grid.examples import EXAMPLES
@@ -30,7 +31,7 @@ from gridloop.simulator.stock import Stock
 
 MOST_HOMES = 2_000_000
 _USUAL_HOMES = 437
-_FILE_KEYS = ("prices", "weather", "day_ahead", "meters")
+_FILE_KEYS = ("prices", "weather", "day_ahead", "meters", "dispatch_prices", "system_load", "load_forecast")
 _ALSO_IN_TABLE = {"flat_rate": ("tariff", "flat_rate_usd_mwh"), "bidding": ("market", "bidding")}
 _PLAIN_WORDS = {
     "Expected int, got float": "must be a whole number",
@@ -108,6 +109,10 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
     meter: str | None = None
     like_meters: bool = False
     """With meters: draw ``homes`` like them. Giving ``homes`` says so too."""
+    dispatch_prices: tuple[str, ...] = ()
+    system_load: tuple[str, ...] = ()
+    load_forecast: tuple[str, ...] = ()
+    peaks: PeakSettings = field(default_factory=PeakSettings)
 
     def __post_init__(self) -> None:
         try:
@@ -126,6 +131,10 @@ class Scenario(Struct, metaclass=_FillsPreset, frozen=True, kw_only=True, forbid
             raise InputError(f"--from {self.first_day} is after --to {self.last_day}")
         if self.meter is not None and not self.meters:
             raise InputError("--meter chooses one meter or class from the files of --meters; give those too")
+        if self.dispatch_prices and self.price_timing == "hindsight":
+            raise InputError("--dispatch-prices have no use with --price-timing hindsight; give only one")
+        if self.load_forecast and not self.system_load:
+            raise InputError("--load-forecast needs --system-load")
         if self.homes * self.feeders > MOST_HOMES:
             raise InputError(f"--homes times --feeders is more than the limit of {MOST_HOMES:,}")
 

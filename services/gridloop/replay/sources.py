@@ -23,6 +23,8 @@ def load_history(scenario: Scenario, progress: Progress) -> History:
         history = _download(scenario, scenario.point, progress)
     else:
         history = synthetic_history(scenario.first_day, scenario.last_day, scenario.local_zone)
+    if scenario.dispatch_prices or scenario.system_load:
+        history = _with_ercots_reports(history, scenario)
     latitude = history.latitude if scenario.latitude is None else scenario.latitude
     longitude = history.longitude if scenario.longitude is None else scenario.longitude
     return replace(history, latitude=latitude, longitude=longitude)
@@ -36,6 +38,25 @@ def _read(scenario: Scenario) -> History:
     weather = read_weather([Path(name) for name in scenario.weather], options, onto=prices)
     day_ahead = [Path(name) for name in scenario.day_ahead]
     return History(prices, weather, read_prices(day_ahead, options) if day_ahead else None)
+
+
+def _with_ercots_reports(history: History, scenario: Scenario) -> History:
+    from gridloop.feeds import ReadOptions, read_load_forecast, read_prices, read_system_load
+
+    if history.synthetic:
+        option = "--dispatch-prices" if scenario.dispatch_prices else "--system-load"
+        raise InputError(f"{option} needs real prices and weather: --prices and --weather, or --point")
+    options = ReadOptions(point=scenario.point, timezone=scenario.timezone)
+    dispatch, load, forecast = (
+        [Path(name) for name in names]
+        for names in (scenario.dispatch_prices, scenario.system_load, scenario.load_forecast)
+    )
+    return replace(
+        history,
+        dispatch=read_prices(dispatch, options) if dispatch else None,
+        system_load=read_system_load(load, options) if load else None,
+        load_forecast=read_load_forecast(forecast, options) if forecast else None,
+    )
 
 
 def _download(scenario: Scenario, point: str, progress: Progress) -> History:

@@ -130,7 +130,7 @@ def _losses(result: Runs) -> Iterator[Caution]:
     even_usd = _even_usd(result)
     losses, shortfalls = {}, {}
     for run in result.programs:
-        if (margin_usd := result.margin_usd(run)) < -even_usd:
+        if (margin_usd := result.margin_usd(run) + result.transmission_saving_usd(run)) < -even_usd:
             losses[run.name] = f"by {usd(-margin_usd)}"
         elif (gain_usd := result.margin_gain_usd(run)) < -even_usd:
             shortfalls[run.name] = f"by {usd(-gain_usd)}"

@@ -53,6 +53,7 @@ class _RunYear:
 
     procurement_usd: float
     peak_kw: float
+    transmission_saving_usd: float
     bill_usd: Floats
     credit_usd: Floats
     energy_kwh: Floats
@@ -104,6 +105,7 @@ def _run_year(result: Runs, run: Run, year: int) -> _RunYear:
             (load_kw * result.inputs.wholesale_usd_mwh[span]).sum() * INTERVAL_H / KWH_PER_MWH
         ),
         peak_kw=float(load_kw.max()),
+        transmission_saving_usd=result.transmission_saving_usd(run, year),
         bill_usd=run.owed_usd(ledger),
         credit_usd=0.0 - run.owed_usd([postings for postings in ledger if is_credit(postings.kind)]),
         energy_kwh=run.billed_kwh(ledger),
@@ -125,7 +127,10 @@ def _figures(result: Runs, own: _RunYear, flat: _RunYear) -> dict[str, float]:
         "procurement_usd": own.procurement_usd,
         "cost_saved_usd": cost_saved_usd,
         "margin_usd": bills_usd - own.procurement_usd,
-        "margin_gain_usd": bills_usd - float(flat.bill_usd.sum()) + cost_saved_usd,
+        "margin_gain_usd": bills_usd
+        - float(flat.bill_usd.sum())
+        + cost_saved_usd
+        + own.transmission_saving_usd,
         "bills_usd": bills_usd,
         "credits_usd": float(own.credit_usd.sum()),
         "household_gain_usd": float(gain_usd.sum()),

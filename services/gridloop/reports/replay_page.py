@@ -13,6 +13,7 @@ from gridloop.replay.runs import Run
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line
 from gridloop.reports.comparison import comparison_chart, comparison_notes, comparison_tables
 from gridloop.reports.page import Page, Section, Table
+from gridloop.reports.peaks import peak_sections
 from gridloop.reports.spread import harms_in_other_repeats, spread_sections
 from gridloop.reports.timeline import Timeline, color_of
 
@@ -42,6 +43,7 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
     timeline = Timeline(result)
     sections = spread_sections(summary, in_full=True)
     sections += [_load(result, timeline), _temperatures(result, timeline), _gains(result), _bills(result)]
+    sections += peak_sections(result)
     in_words = {MIXED: "the mix of programs"}
     on_the_network: list[str] = []
     for program in programs:
@@ -177,6 +179,10 @@ def _knowledge(result: Result) -> Section:
         )
     else:
         prices = "Each wholesale price was shown only once its interval had ended, as ERCOT publishes it."
+    if inputs.history.dispatch is not None:
+        prices += " Each 5-minute dispatch price became known 30 seconds into its interval, and was acted on."
+    if inputs.history.system_load is not None:
+        prices += " Each peak event was called on ERCOT's load up to that hour."
     if inputs.history.day_ahead is not None:
         prices += " Day-ahead prices became known at 13:30 Central on the day before."
     weather = "Where a program looks ahead, observed weather stood in for its own forecast."

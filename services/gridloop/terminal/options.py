@@ -82,6 +82,28 @@ DayAhead = Annotated[
 Meter = Annotated[
     str | None, typer.Option("--meter", metavar="ID", help="Only this meter or class, such as RESHIWR_COAST.")
 ]
+DispatchPrices = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--dispatch-prices",
+        metavar="FILE",
+        help="5-minute prices to act on, while --prices settle. Can be repeated.",
+    ),
+]
+SystemLoad = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--system-load",
+        metavar="FILE",
+        help="ERCOT's hourly load, to call events at its coincident peaks. Can be repeated.",
+    ),
+]
+LoadForecast = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--load-forecast", metavar="FILE", help="ERCOT's day-ahead forecast of that load. Can be repeated."
+    ),
+]
 Point = Annotated[
     str | None, typer.Option("--point", metavar="NAME", help="The settlement point, such as LZ_HOUSTON.")
 ]

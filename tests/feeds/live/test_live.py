@@ -382,7 +382,7 @@ def test_a_feed_that_hangs_holds_up_no_other(outside):
 
 def test_check_shows_each_feeds_age_and_fails_when_one_is_down(outside, cli):
     result = cli("feeds", "check", "--point", "LZ_HOUSTON", "--json").json
-    names = ["dispatch", "settlement", "day_ahead", "corrections", "weather", "forecast"]
+    names = ["dispatch", "settlement", "day_ahead", "corrections", "adders", "weather", "forecast"]
     assert [feed["feed"] for feed in result["feeds"] if not feed["stale"]] == names
     outside.down.add("forecast")
     outcome = cli("feeds", "check", "--point", "LZ_HOUSTON")

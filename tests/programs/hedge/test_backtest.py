@@ -9,7 +9,8 @@ from gridloop.contracts.series import MeterSeries
 from gridloop.contracts.timegrid import local_time
 from gridloop.feeds import read_prices, read_weather
 from gridloop.programs.hedge.studies.backtest import POLICIES, backtest, summarize
-from gridloop.programs.hedge.studies.review import days_for_share, exposure, review
+from gridloop.programs.hedge.studies.review import days_for_share, review
+from gridloop.programs.hedge.studies.risk import exposure
 from gridloop.studies.hedge import align
 from tests.programs.hedge.histories import JULY, history, spiky
 
@@ -142,7 +143,7 @@ def test_profit_mixes_the_two_markets_and_events_add_the_same_at_every_share():
     events = backtest(past, TERMS, "hindsight")
     two_kw = MeterSeries(("a", "b"), JULY + np.arange(24) * 3600, np.tile([1.0, 3.0], (24, 1)), 3600)
     real_time, day_ahead = 0.002 * (23 * 40 - 1000), 0.002 * 24 * 10
-    for position in exposure(past, TERMS, events, two_kw).positions:
+    for position in exposure(past, 60, events.daily_usd(past), two_kw).positions:
         usual = position.day_ahead_share * day_ahead + (1 - position.day_ahead_share) * real_time
         assert position.without_events.worst_days == [(date(2019, 7, 1), pytest.approx(usual))]
         assert position.with_events.yearly_usd == pytest.approx(usual + events.avoided_usd.sum())

@@ -44,6 +44,8 @@ def _read_history(table: Table) -> Batch:
 def _layouts(onto: weather.Span) -> dict[tuple[str, ...], Callable[[Table], Batch]]:
     """The columns by which each native table is known."""
     return {
+        ("DeliveryDate", "HourEnding", "SystemTotal"): ercot_load.read_forecast_report,
+        ("DeliveryDate", "TimeEnding", "Demand"): ercot_load.read_demand_report,
         ("DeliveryDate", "DeliveryHour"): ercot.read_settlement_report,
         ("DeliveryDate", "HourEnding"): ercot.read_settlement_report,
         ("SCEDTimestamp", "SettlementPoint", "LMP"): ercot.read_dispatch_report,
@@ -112,18 +114,21 @@ def read_batches(
             # Described or not, a sensor's states are no intervals.
             is_state = key(options.value_column) == "state"
             layouts = {sensors.HISTORY_COLUMNS: _read_history} if is_state else {}
-        values = [options.value_column] if options.value_column else [*TIDY_UNITS, "ercot_mw"]
+        values = [options.value_column] if options.value_column else [*TIDY_UNITS, "ercot_mw", "forecast_mw"]
         times = options.time_columns[:1] or TIDY_TIMES
         for sheet in _sheets(source, head, [*((t, v) for t in times for v in values), *layouts]):
             table = Table(sheet, options)
             read = next((read for columns, read in layouts.items() if all(map(table.has, columns))), None)
-            if read is None and _is_tidy_load(table, wanted):
-                read = ercot_load.read_tidy_load
+            read = read or _tidy_load_reader(table, wanted)
             yield read(table) if read else read_plain(table, wanted)
 
 
-def _is_tidy_load(table: Table, wanted: Kind | None) -> bool:
-    """A table of prices may have the load beside them."""
-    if table.options.value_column or not table.has("ercot_mw"):
-        return False
-    return wanted == "system load" or not table.first_of(*TIDY_UNITS)
+def _tidy_load_reader(table: Table, wanted: Kind | None) -> Callable[[Table], Batch] | None:
+    """A table of prices may have the load beside them, and one of load its forecast."""
+    if table.options.value_column:
+        return None
+    if wanted not in ("system load", "load forecast") and table.first_of(*TIDY_UNITS):
+        return None
+    if table.has("forecast_mw") and (wanted == "load forecast" or not table.has("ercot_mw")):
+        return ercot_load.read_tidy_forecast
+    return ercot_load.read_tidy_load if table.has("ercot_mw") else None

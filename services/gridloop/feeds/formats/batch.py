@@ -11,7 +11,7 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.errors import warn
 from gridloop.feeds.tables.table import Table
 
-Kind = Literal["prices", "weather", "meters", "system load"]
+Kind = Literal["prices", "weather", "meters", "system load", "load forecast"]
 UNDATED = 0
 """The revision of a value that does not say when it was issued."""
 

@@ -114,13 +114,18 @@ def read_settlement_report(table: Table) -> Batch:
     )
 
 
+def dispatch_runs(table: Table, series: list[Column]) -> Ints:
+    """When each row's dispatch ran."""
+    stamps = table.stamps("SCEDTimestamp", "mdy")
+    if stamps.zoned.all():
+        return stamps.seconds
+    return table.from_wall(stamps.seconds, timezone=TIMEZONE, repeated=_repeated(table), series=series)
+
+
 def read_dispatch_report(table: Table) -> Batch:
     """Each dispatch run prices the 5 minutes in which it ran. Of two runs in those, the later one counts."""
     table, names, index, prices = _priced(table, _need(table, *_POINTS), "LMP")
-    stamps = table.stamps("SCEDTimestamp", "mdy")
-    ran = stamps.seconds
-    if not stamps.zoned.all():
-        ran = table.from_wall(ran, timezone=TIMEZONE, repeated=_repeated(table), series=[index])
+    ran = dispatch_runs(table, [index])
     time, lines = ran - ran % INTERVAL_S, table.sheet.lines
     name = "ERCOT dispatch prices"
     return Batch("prices", name, table.file, names, index, time, prices[:, None], lines, INTERVAL_S, ran)

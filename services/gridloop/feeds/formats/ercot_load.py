@@ -1,4 +1,6 @@
-"""ERCOT's load: of the system by the hour, and of the mean home of each class by the quarter."""
+"""ERCOT's load: of the system, with its forecast, and of the mean home of each class by the quarter."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,11 +28,16 @@ _MOST_QUARTERS = 100
 _SKIPPED_QUARTERS = slice(8, 12)
 
 
-def _loads(table: Table) -> tuple[Table, Floats]:
+def _megawatts(table: Table, column: str) -> tuple[Table, Floats]:
+    table, system_mw = with_values(table, column)
+    table.refuse((system_mw < _LEAST_MW) | (system_mw > _MOST_MW), column, "which is not ERCOT's load in MW")
+    return table, system_mw
+
+
+def _loads(table: Table, system: str | None = None) -> tuple[Table, Floats]:
     """The rows that have the system's load, and their values."""
-    system, *zones = (table.first_of(tidy, *others) or tidy for tidy, others in LOAD_COLUMNS.items())
-    table, system_mw = with_values(table, system)
-    table.refuse((system_mw < _LEAST_MW) | (system_mw > _MOST_MW), system, "which is not ERCOT's load in MW")
+    usual, *zones = (table.first_of(tidy, *others) or tidy for tidy, others in LOAD_COLUMNS.items())
+    table, system_mw = _megawatts(table, system or usual)
     return table, np.column_stack([system_mw, *map(table.measured, zones)])
 
 
@@ -62,6 +69,36 @@ def read_load_report(table: Table) -> Batch:
     into_day = table.clocks("HourEnding") - HOUR_S
     time = interval_starts(table, local_days(table, "OperDay"), into_day, [], values[:, 0])
     return _load_batch("ERCOT hourly load", table, time, values, HOUR_S)
+
+
+def read_demand_report(table: Table) -> Batch:
+    """The hourly report of the load in each quarter-hour, which is named by the clock at its end."""
+    table, values = _loads(table, "Demand")
+    clock = table.clocks("TimeEnding")
+    table.refuse(clock % SETTLEMENT_S != 0, "TimeEnding", "which is not the end of a quarter-hour")
+    repeated = table.flags("DSTFlag", False)
+    # The quarter that ends as the clocks go back reads 01:00, after 01:45, and has no flag.
+    repeated = repeated | (np.diff(clock, prepend=0) == SETTLEMENT_S - HOUR_S)
+    end = table.from_wall(local_days(table, "DeliveryDate") + clock, timezone=TIMEZONE, repeated=repeated)
+    return _load_batch("ERCOT system-wide demand", table, end - SETTLEMENT_S, values, SETTLEMENT_S)
+
+
+def _forecast_batch(name: str, table: Table, time: Ints, values: Floats, step_s: int | None) -> Batch:
+    return replace(_load_batch(name, table, time, values[:, None], step_s), kind="load forecast")
+
+
+def read_forecast_report(table: Table) -> Batch:
+    """One issue of a seven-day forecast. Of the report with several models, the one in use is read."""
+    table, forecast_mw = _megawatts(table.where(table.flags("InUseFlag", True)), "SystemTotal")
+    into_day = table.clocks("HourEnding") - HOUR_S
+    time = interval_starts(table, local_days(table, "DeliveryDate"), into_day, [], forecast_mw)
+    return _forecast_batch("ERCOT load forecast", table, time, forecast_mw, HOUR_S)
+
+
+def read_tidy_forecast(table: Table) -> Batch:
+    table, forecast_mw = _megawatts(table, "forecast_mw")
+    time = table.times(table.first_of("interval_start_utc") or "interval_start", values=forecast_mw)
+    return _forecast_batch("tidy load forecast", table, time, forecast_mw, None)
 
 
 def read_tidy_load(table: Table) -> Batch:

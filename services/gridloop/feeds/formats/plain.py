@@ -27,6 +27,7 @@ _TIDY_VALUES = {
     "meters": "kwh",
     "weather": "temperature_c",
     "system load": "ercot_mw",
+    "load forecast": "forecast_mw",
 }
 _NAMES = {"prices": ("settlement_point", "point"), "meters": ("meter_id",), "weather": ()}
 _NO_READING = (-9999, -99999)
@@ -51,8 +52,9 @@ def _value_column(table: Table, wanted: Kind | None) -> tuple[str, str]:
     fitting = [column for column in present if UNITS[TIDY_UNITS[column]].kind == wanted] or present
     if len({UNITS[TIDY_UNITS[column]].kind for column in fitting}) > 1:
         raise InputError(f"has {' and '.join(fitting)}; {settle('--value-column')}", file=table.file)
-    if not fitting and wanted == "system load":
-        cause = "is neither ERCOT's hourly load nor a table of interval_start_utc and ercot_mw"
+    if not fitting and wanted in ("system load", "load forecast"):
+        report = "hourly load" if wanted == "system load" else "load forecast"
+        cause = f"is neither ERCOT's {report} nor a table of interval_start_utc and {_TIDY_VALUES[wanted]}"
         raise InputError(f"{cause}; its columns are {listing(table.columns)}", file=table.file)
     if not fitting:
         needed = _TIDY_VALUES[wanted] if wanted else "price_usd_mwh or kwh or temperature_c"

@@ -10,8 +10,12 @@ from prometheus_client.registry import Collector
 
 from gridloop.contracts import topics
 from gridloop.contracts.enrolment import Feeder
+from gridloop.contracts.peaks import LivePeakSettings
+from gridloop.events.rules import EventRules
+from gridloop.feeds.kafka.peaks import call_peaks
 from gridloop.feeds.live import all_feeds
 from gridloop.feeds.live.feed import WRITER, Feed, Subjects, follow
+from gridloop.feeds.live.load import LoadFeed
 from gridloop.feeds.places import Place
 from gridloop.feeds.remote.web import Clock
 from gridloop.feeds.settings import FeedsSettings
@@ -66,10 +70,11 @@ class _Freshness(Collector):
         yield from (ages, stale, failures)
 
 
-async def run(context: Context) -> None:
+async def run(rules: EventRules, context: Context) -> None:
     settings, clock = context.own_settings(FeedsSettings), Clock()
     broker, probe = context.broker, context.probe
-    feeds, wanted = all_feeds(settings, clock), _Wanted(settings.points)
+    peaks = context.sources.load(LivePeakSettings, "peaks")
+    feeds, wanted = all_feeds(settings, clock, with_load=peaks.enabled), _Wanted(settings.points)
     await _remember(context, feeds)
     async with (
         Follower(broker, [topics.FEEDERS], probe=probe) as feeders,
@@ -81,6 +86,9 @@ async def run(context: Context) -> None:
         context.registry.register(_Freshness(feeds, wanted))
         probe.ready()
         tasks = [asyncio.create_task(follow(f, lambda: wanted.subjects, publisher.publish)) for f in feeds]
+        for feed in feeds:
+            if isinstance(feed, LoadFeed):
+                tasks.append(asyncio.create_task(call_peaks(context, peaks, rules, feed, clock)))
         try:
             while True:
                 if records := await feeders.read():

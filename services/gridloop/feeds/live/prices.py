@@ -6,6 +6,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, floor, local_date
 from gridloop.feeds.formats.ercot import TIMEZONE
+from gridloop.feeds.live.adders import AdderFeed
 from gridloop.feeds.live.book import PriceBook
 from gridloop.feeds.live.feed import LONGEST_GAP_S, Age, Feed, Polled, Schedule, Subjects
 from gridloop.feeds.live.sources import PriceSource, Wanted
@@ -29,10 +30,17 @@ _MOST_USD_MWH = 1e7
 
 class PriceFeed(Feed):
     def __init__(
-        self, report: Report, source: PriceSource, book: PriceBook, settings: FeedsSettings, clock: Clock
+        self,
+        report: Report,
+        source: PriceSource,
+        book: PriceBook,
+        settings: FeedsSettings,
+        clock: Clock,
+        adders: AdderFeed,
     ) -> None:
         super().__init__(report.name, _SCHEDULES[report], clock)
         self._report, self._source, self._book, self._settings = report, source, book, settings
+        self._adders = adders
         self._followed_from: dict[str, int] = {}
         self._behind_since: int | None = None
         self._answered_at: int | None = None
@@ -78,6 +86,8 @@ class PriceFeed(Feed):
             problem = (
                 problem or "prices of the future, or of no possible size, are left out; is the clock right?"
             )
+        if report is DISPATCH:
+            sound = self._adders.added_to(sound)
         messages = [
             message
             for point in points

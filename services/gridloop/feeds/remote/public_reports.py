@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import msgspec
 import polars as pl
@@ -10,9 +10,11 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts.timegrid import zone
 from gridloop.feeds.formats.ercot import TIMEZONE
-from gridloop.feeds.remote.reports import Report, read_quotes
+from gridloop.feeds.remote.reports import Listed, Report, read_quotes
 from gridloop.feeds.remote.web import Clock, FeedError, Request, Transfer, Web
 from gridloop.feeds.settings import FeedsSettings
+
+T = TypeVar("T")
 
 
 class Document(Struct, frozen=True):
@@ -66,7 +68,7 @@ class PublicReports:
         self._clock = clock
         self._web = Web("ERCOT's website", settings.spacing_s, settings, clock)
 
-    def recent(self, report: Report) -> list[Document]:
+    def recent(self, report: Report | Listed) -> list[Document]:
         """The last days' files, oldest first. Each is also listed as XML, which is left out."""
         return [
             document
@@ -92,9 +94,15 @@ class PublicReports:
         points: Collection[str] | None = None,
         transfer: Transfer | None = None,
     ) -> pl.DataFrame:
+        return self.download(document, lambda name, data: read_quotes(report, name, data, points), transfer)
+
+    def download(
+        self, document: Document, read: Callable[[str, bytes], T], transfer: Transfer | None = None
+    ) -> T:
+        """What ``read`` makes of the file's name and content."""
         request = Request(f"{self._url}/misdownload/servlets/mirDownload", {"doclookupId": document.id})
         name = document.name or f"document {document.id}"
-        return self._web.fetch(request, lambda data: read_quotes(report, name, data, points), transfer)
+        return self._web.fetch(request, lambda data: read(name, data), transfer)
 
     def _listed(self, report_id: int, read: Callable[[bytes], list[Document]]) -> list[Document]:
         # An address that was asked for before can be answered from a cache, without the newest files.

@@ -1,17 +1,21 @@
-"""ERCOT's price reports, and the table that every client gives of them."""
+"""ERCOT's reports, and what every client makes of them."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.feeds.formats import read_batches
-from gridloop.feeds.formats.ercot import SETTLEMENT_S, WEIGHTED
+from gridloop.feeds.formats.batch import Kind
+from gridloop.feeds.formats.ercot import SETTLEMENT_S, WEIGHTED, dispatch_runs
 from gridloop.feeds.options import ReadOptions
+from gridloop.feeds.tables.sheets import read_sheets
 from gridloop.feeds.tables.sources import Source, unpack
+from gridloop.feeds.tables.table import Table
 
 Market = Literal["dispatch", "settlement", "day_ahead"]
 
@@ -45,6 +49,28 @@ CORRECTIONS = Report(
 )
 
 
+@dataclass(frozen=True)
+class Listed:
+    """A report that is read from the public files alone."""
+
+    public_id: int
+    named: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadReport(Listed):
+    kind: Kind
+    step_s: int
+
+
+ADDERS = Listed(13221)  # NP6-323-CD
+DEMAND = LoadReport(12340, kind="system load", step_s=SETTLEMENT_S)  # NP6-235-CD
+DAILY_LOAD = LoadReport(13101, kind="system load", step_s=HOUR_S)  # NP6-345-CD
+LOAD_FORECAST = LoadReport(12311, kind="load forecast", step_s=HOUR_S)  # NP3-560-CD
+
+_MOST_ADDER_USD_MWH = 1e6
+
+
 def stacked(tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=QUOTES), *tables])
 
@@ -64,3 +90,32 @@ def read_quotes(
             table = pl.DataFrame(dict(zip(QUOTES, columns, strict=True)), QUOTES)
             tables.append(table if points is None else table.filter(pl.col("point").is_in(list(points))))
     return stacked(tables)
+
+
+def read_load(report: LoadReport, name: str, data: bytes) -> dict[int, float]:
+    """The system's MW, by the start of their interval."""
+    found: dict[int, float] = {}
+    for source in unpack(Source.of(name, data)):
+        for batch in read_batches(source, ReadOptions(), report.kind):
+            if (batch.kind, batch.step_s) != (report.kind, report.step_s):
+                raise InputError(f"holds {batch.format}, not report {report.public_id}", file=batch.file)
+            found.update(zip(batch.time.tolist(), batch.values[:, 0].tolist(), strict=True))
+    return found
+
+
+def read_adders(name: str, data: bytes) -> dict[int, float]:
+    """What is added to the price of energy, by the time of the dispatch run.
+
+    Since real-time co-optimization began on 5 December 2025, that is the reliability deployment adder alone.
+    Before, there was also one for reserves.
+    """
+    found: dict[int, float] = {}
+    for source in unpack(Source.of(name, data)):
+        for sheet in read_sheets(source, [("SCEDTimestamp", "RTRDPA"), ("SCEDTimestamp", "RTORPA")]):
+            table = Table(sheet, ReadOptions())
+            columns = ("RTORPA", "RTORDPA") if table.has("RTORPA") else ("RTRDPA",)
+            table.require("SCEDTimestamp", *columns)
+            adders = np.sum([table.numbers(column) for column in columns], axis=0)
+            table.refuse(np.abs(adders) > _MOST_ADDER_USD_MWH, columns[0], "which is no price adder")
+            found.update(zip(dispatch_runs(table, []).tolist(), adders.tolist(), strict=True))
+    return found

@@ -157,6 +157,12 @@ def read_system_load(files: Sequence[Path], options: ReadOptions | None = None) 
     return SystemLoadSeries(found.time, np.ascontiguousarray(found.values[:, 0]), found.step_s)
 
 
+def read_load_forecast(files: Sequence[Path], options: ReadOptions | None = None) -> SystemLoadSeries:
+    """ERCOT's forecast of its load, from a seven-day report or from ``interval_start_utc,forecast_mw``."""
+    found = read_series(_checked_files(files, options), options, "load forecast")
+    return SystemLoadSeries(found.time, found.values[:, 0], found.step_s)
+
+
 def read_weather(
     files: Sequence[Path], options: ReadOptions | None = None, *, onto: PriceSeries | None = None
 ) -> WeatherSeries:

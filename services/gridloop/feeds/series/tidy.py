@@ -67,6 +67,8 @@ def tidy_table(found: Readings) -> pl.DataFrame:
     time = utc_column("interval_start_utc", found.time)
     if found.kind == "prices":
         return pl.DataFrame([time, pl.Series("price_usd_mwh", found.values[:, 0])])
+    if found.kind == "load forecast":
+        return pl.DataFrame([time, pl.Series("forecast_mw", found.values[:, 0])])
     if found.kind == "system load":
         pairs = zip(LOAD_COLUMNS, found.values.T, strict=True)
         system, *zones = (pl.Series(name, values, nan_to_null=True) for name, values in pairs)

@@ -25,7 +25,7 @@ class HedgeProgram(Program):
     name = "hedge"
     in_words = "the hedge's setbacks in price spikes"
     services = ("forecast", "hedge")
-    command_summary = "Backtest thermostat events against price spikes."
+    command_summary = "Backtest thermostat events against price spikes and ERCOT's peaks."
 
     def processors(self, service: str) -> Sequence[MakeProcessor]:
         if service == "forecast":

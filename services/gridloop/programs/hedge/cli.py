@@ -8,9 +8,11 @@ import typer
 
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE
+from gridloop.programs.hedge.peaks_cli import peaks
 from gridloop.terminal.live_options import Config, Kafka, TopicPrefix, broker_of, complete
 from gridloop.terminal.options import (
     DayAhead,
+    DispatchPrices,
     From,
     Json,
     Point,
@@ -26,6 +28,7 @@ from gridloop.terminal.output import print_json, print_table, remark, waiting
 
 if TYPE_CHECKING:
     from gridloop.programs.hedge.studies.backtest import Summary
+    from gridloop.programs.hedge.studies.risk import Exposure
 
 
 def register(app: typer.Typer) -> None:
@@ -34,7 +37,7 @@ def register(app: typer.Typer) -> None:
         "Example: gridloop hedge backtest --prices prices.csv --weather weather.csv --strike 150",
         no_args_is_help=True,
     )
-    for command in (backtest, export, refit):
+    for command in (backtest, peaks, export, refit):
         group.command()(command)
     app.add_typer(group, name="hedge")
 
@@ -43,6 +46,7 @@ def backtest(
     prices: Prices = None,
     weather: Weather = None,
     day_ahead: DayAhead = None,
+    dispatch_prices: DispatchPrices = None,
     point: Point = None,
     first: From = None,
     last: To = None,
@@ -73,7 +77,7 @@ def backtest(
     ] = None,
     meters: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Customers' load, for the report's profit. Can be repeated."),
+        typer.Option(metavar="FILE", help="Customers' load, for profit and risk. Can be repeated."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -85,8 +89,8 @@ def backtest(
 ) -> None:
     """Show what thermostat events at a strike price would have saved a retailer, per home.
 
-    The report compares all four policies and other strikes. With --day-ahead it adds the retailer's profit
-    and worst days for each share bought a day ahead.
+    It gives the spread over the years, and the retailer's worst days with and without events. The report
+    compares all four policies and other strikes, and with --day-ahead each share bought a day ahead.
 
     Example: gridloop hedge backtest --prices prices.csv --weather weather.csv --strike 150 --out out/hedge
     """
@@ -106,8 +110,8 @@ def backtest(
     )
     regressions = read_response(response) if response else Response()
     terms = HedgeTerms(strike, retail_price, limits=limits, response=regressions)
-    if meters and not (out and day_ahead):
-        warn("--meters is used only for the report's profit, which needs --day-ahead and --out")
+    if dispatch_prices and policy in ("paper", "hindsight"):
+        warn(f"--dispatch-prices change only strike and forecast; {policy} knows the settlement prices")
     options = ReadOptions(point=point, timezone=timezone)
     real_time = read_prices(prices, options)
     history = align(
@@ -117,16 +121,17 @@ def backtest(
         first=first,
         last=last,
         timezone=timezone or DEFAULT_TIMEZONE,
+        dispatch=read_prices(dispatch_prices, options) if dispatch_prices else None,
     )
+    load = read_meters(meters, options) if meters else None
     with waiting(f"Running the {policy} policy"):
         events = hedge.backtest(history, terms, policy)
-    summary = hedge.summarize(history, terms, policy, events)
+    summary = hedge.with_risk(hedge.summarize(history, terms, policy, events), history, events, load)
     if out:
         from gridloop.programs.hedge.studies.report import write_backtest
         from gridloop.programs.hedge.studies.review import review
 
         with waiting("Running the other policies and strikes for the report"):
-            load = read_meters(meters, options) if meters else None
             write_backtest(review(history, terms, policy, load), out)
         remark(f"Report: {out / 'report.html'}")
     if as_json:
@@ -150,12 +155,38 @@ def _print_summary(summary: "Summary") -> None:
         ],
     )
     print(f"\nMean: {summary.mean_avoided_usd:,.2f} USD per home and year, by the {summary.policy} policy.")
+    print(summary.spread_in_words())
     if parts := [name for name, year in summary.years.items() if year.days_covered < 330]:
         print(f"Part years count as whole ones, unscaled: {', '.join(parts)}.")
     if summary.cool_weather_usd:
         print(f"Of that, {summary.cool_weather_usd:,.2f} is from events that start at or below 65 °F.")
     if summary.policy in ("paper", "hindsight"):
         print("It knows prices in advance. For what a live rule keeps, use --policy forecast.")
+    if summary.risk:
+        _print_risk(summary.risk)
+
+
+def _print_risk(risk: "Exposure") -> None:
+    position = risk.positions[0]
+    print()
+    print_table(
+        ["Retailer's margin, USD per home", "A year", "Expected shortfall", "Worst day", "On"],
+        [
+            [
+                name,
+                f"{profit.yearly_usd:,.2f}",
+                f"{profit.expected_shortfall_usd:,.2f}",
+                f"{profit.worst_days[0][1]:,.2f}",
+                str(profit.worst_days[0][0]),
+            ]
+            for name, profit in (
+                ("without events", position.without_events),
+                ("with events", position.with_events),
+            )
+        ],
+    )
+    load = "the meters' mean load" if risk.load_is_measured else "an assumed load (--meters gives yours)"
+    print(f"\nFor {load}, all bought in real time. The shortfall is the mean loss on the worst 5% of days.")
 
 
 def export(

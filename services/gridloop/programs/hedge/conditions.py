@@ -1,5 +1,7 @@
 """What the live service knows, in the form that the policies take."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -22,16 +24,14 @@ def conditions(step: Step, outlook: PriceOutlook | None) -> Conditions:
     if price is None or step.now - price.end > stale_s + max(price.step_s - QUARTER_S, 0):
         return Conditions(now, None, temperature_c)
     current = outlook is not None and outlook.start >= price.end - max(price.step_s, QUARTER_S) - stale_s
-    expected = _from_now(outlook, now) if outlook and current else None
+    expected = from_now(outlook.start, outlook.expected_usd_mwh, now) if outlook and current else None
     return Conditions(now, price.price_usd_mwh[-1], temperature_c, expected)
 
 
-def _from_now(outlook: PriceOutlook, now: int) -> Floats:
+def from_now(start: int, expected_usd_mwh: Sequence[float] | Floats, now: int) -> Floats:
     """Between the quarter-hours, each 15 minutes from now lies partly in one and partly in the next."""
-    quarters = np.arange(len(outlook.expected_usd_mwh))
-    expected: Floats = np.interp(
-        quarters + (now - outlook.start) / QUARTER_S, quarters, outlook.expected_usd_mwh
-    )
+    quarters = np.arange(len(expected_usd_mwh))
+    expected: Floats = np.interp(quarters + (now - start) / QUARTER_S, quarters, expected_usd_mwh)
     return expected
 
 

@@ -25,6 +25,9 @@ _BY_SECTION = {
     "trusted_proxies idle_timeout_s most_connections most_streams "
     "fleet_requests_per_s write_timeout_s redis_url redis_url_file mqtt_host mqtt_port mqtt_tls "
     "mqtt_ca_file mqtt_username mqtt_password mqtt_password_file",
+    "peaks": "enabled retailer settlement_point feeders transmission_usd_kw_year least_chance minutes "
+    "most_days setback_c precool_minutes precool_c release_minutes recovery_minutes "
+    "control_share credit_share",
     "monitor": "redis_url redis_url_file home_history_hours",
 }
 VARIABLES = frozenset(

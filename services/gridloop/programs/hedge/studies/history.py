@@ -15,6 +15,7 @@ from gridloop.contracts.series import PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, QUARTER_S, day_bounds, local_date
 from gridloop.programs.hedge.forecast.model import HORIZON, SIGN_COUNT, predict
 from gridloop.programs.hedge.forecast.prices import PriceLearner, observe, observe_day_ahead
+from gridloop.programs.hedge.studies.dispatch import expected_prices, on_grid
 
 _LONGEST_WEATHER_GAP_S = 3 * HOUR_S
 _DAY_AHEAD_NOTICE_S = 10 * HOUR_S + 1800  # from 13:30 to the day's first hour, the least that any hour has
@@ -39,6 +40,8 @@ class Forecasts:
 
     expected_usd_mwh: Floats
     spike_chance: Floats
+    signs: Floats
+    """What the model saw."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class PriceHistory:
     day_end: Ints
     gaps: list[Gap]
     weather_credit: str | None = None
+    dispatch_usd_mwh: Floats | None = None
+    """Three for each quarter-hour. The live policies act on these, where they are given."""
 
     @cached_property
     def counted_days(self) -> list[date]:
@@ -79,7 +84,7 @@ class PriceHistory:
 
     @cached_property
     def forecasts(self) -> Forecasts:
-        """What the forecast service would have said, starting untrained."""
+        """What the forecast service would have said, had it started with the first price."""
         state = PriceLearner()
         signs = np.full((len(self.start), SIGN_COUNT), np.nan)
         expected, chance = np.empty((len(self.start), HORIZON)), np.empty(len(self.start))
@@ -90,13 +95,11 @@ class PriceHistory:
             expected[rows], chances = predict(model, signs[rows])
             chance[rows] = chances[:, 0]
 
-        on_the_hour = (self.start % HOUR_S == 0) & ~np.isnan(self.day_ahead_usd_mwh)
-        hours = self.start[on_the_hour].tolist()[::-1]
-        hourly_prices = self.day_ahead_usd_mwh[on_the_hour].tolist()[::-1]
+        coming = self._day_ahead_news()[::-1]
         columns = (self.start.tolist(), self.last_price_usd_mwh.tolist(), self.temperature_c.tolist())
         for row, (now, price, temperature) in enumerate(zip(*columns, strict=True)):
-            while hours and hours[-1] - _DAY_AHEAD_NOTICE_S <= now:
-                observe_day_ahead(state, hours.pop(), hourly_prices.pop())
+            while coming and coming[-1][0] <= now:
+                observe_day_ahead(state, *coming.pop()[1:])
             if not math.isnan(price):
                 observe(state, now - QUARTER_S, price, None if math.isnan(temperature) else temperature)
                 signs[row] = state.memory.latest_signs
@@ -104,7 +107,27 @@ class PriceHistory:
                     forecast(slice(since, row))
                     model, since = state.model, row
         forecast(slice(since, None))
-        return Forecasts(expected, chance)
+        return Forecasts(expected, chance, signs)
+
+    @cached_property
+    def expected_on_dispatch_usd_mwh(self) -> Floats:
+        """As ``forecasts``, but made every 5 minutes from the dispatch prices."""
+        assert self.dispatch_usd_mwh is not None
+        return expected_prices(
+            int(self.start[0]),
+            self.dispatch_usd_mwh,
+            self.last_price_usd_mwh,
+            self.temperature_c,
+            self._day_ahead_news(),
+        )
+
+    def _day_ahead_news(self) -> list[tuple[int, int, float]]:
+        """For each hour: by when its day-ahead price is known, its start, and that price."""
+        on_the_hour = (self.start % HOUR_S == 0) & ~np.isnan(self.day_ahead_usd_mwh)
+        pairs = zip(
+            self.start[on_the_hour].tolist(), self.day_ahead_usd_mwh[on_the_hour].tolist(), strict=True
+        )
+        return [(hour - _DAY_AHEAD_NOTICE_S, hour, price) for hour, price in pairs]
 
 
 def align(
@@ -115,6 +138,7 @@ def align(
     first: date | None = None,
     last: date | None = None,
     timezone: str = DEFAULT_TIMEZONE,
+    dispatch: PriceSeries | None = None,
 ) -> PriceHistory:
     """Lay the series on the grid. A day that lacks any price, or weather for over 3 hours, is left out."""
     faults = Faults()
@@ -128,6 +152,7 @@ def align(
         and not len(day_ahead.interval_start)
     ):
         faults.add("day_ahead is empty")
+    faults.instance("dispatch", dispatch, PriceSeries, optional=True)
     faults.day("first", first, optional=True)
     faults.day("last", last, optional=True)
     faults.timezone("timezone", timezone)
@@ -184,6 +209,7 @@ def align(
         day_end=bounds[day, 1],
         gaps=gaps,
         weather_credit=weather.credit,
+        dispatch_usd_mwh=None if dispatch is None else on_grid(dispatch, start, counted),
     )
 
 

@@ -10,13 +10,8 @@ from gridloop.contracts.hedge import EventLimits, Response
 from gridloop.feeds.tables.export import write_table
 from gridloop.programs.hedge.forecast.model import SPIKE_USD_MWH
 from gridloop.programs.hedge.studies.backtest import Policy, Summary
-from gridloop.programs.hedge.studies.review import (
-    ASSUMED_BASE_KW,
-    ASSUMED_KW_PER_DEGREE_F,
-    Exposure,
-    Review,
-    days_for_share,
-)
+from gridloop.programs.hedge.studies.review import Review, days_for_share
+from gridloop.programs.hedge.studies.risk import ASSUMED_BASE_KW, ASSUMED_KW_PER_DEGREE_F, TAIL, Exposure
 from gridloop.reports.charts import BASELINE_COLOR, COLORS, Chart, bars, line
 from gridloop.reports.page import Page, Section, Table, write_page
 from gridloop.runtime.files import replacing
@@ -47,8 +42,8 @@ def write_backtest(review: Review, folder: Path) -> None:
 def backtest_page(review: Review) -> Page:
     history, terms = review.history, review.terms
     sections = [_policies(review), _timing(review), _strikes(review), _best_days(review)]
-    if review.exposure:
-        sections.append(_profit(review.exposure))
+    if risk := review.summaries[review.policy].risk:
+        sections.append(_profit(risk))
     sections += [_forecaster(review), _inputs(review)]
     subtitle = (
         f"{history.counted_days[0]} to {history.counted_days[-1]} · strike {terms.strike_usd_mwh:,.0f} "
@@ -75,7 +70,8 @@ def _verdict(review: Review) -> list[str]:
     outcome = "saved" if chosen.mean_avoided_usd >= 0 else "lost"
     verdict = [
         f"The {review.policy} policy would have {outcome} {abs(chosen.mean_avoided_usd):,.2f} {_YEARLY}, "
-        f"with {_mean(chosen, 'events'):,.0f} events and {_mean(chosen, 'hours'):,.0f} hours a year."
+        f"with {_mean(chosen, 'events'):,.0f} events and {_mean(chosen, 'hours'):,.0f} hours a year. "
+        + chosen.spread_in_words()
     ]
     if (most := review.summaries["hindsight"].mean_avoided_usd) > 0:
         verdict.append(
@@ -107,13 +103,27 @@ def _policies(review: Review) -> Section:
             policy,
             _KNOWS[policy],
             f"{summary.mean_avoided_usd:,.2f}",
+            *(f"{usd:,.2f}" for usd in (summary.spread.median_usd, summary.spread.lowest_usd)),
             _kept(review, policy),
             *(f"{_mean(summary, figure):,.0f}" for figure in ("days", "events", "hours")),
         ]
         for policy, summary in summaries.items()
     ]
     blocks: list[str | Table | Chart] = [
-        Table(["Policy", "Knows", _YEARLY, "Of hindsight", "Days a year", "Events", "Hours"], rows)
+        Table(
+            [
+                "Policy",
+                "Knows",
+                _YEARLY,
+                "Median year",
+                "Lowest",
+                "Of hindsight",
+                "Days a year",
+                "Events",
+                "Hours",
+            ],
+            rows,
+        )
     ]
     if (paper := summaries.get("paper")) and paper.mean_avoided_usd > 0:
         blocks.append(
@@ -160,7 +170,12 @@ def _strikes(review: Review) -> Section:
         for policy, sweep in review.sweeps.items()
     ]
     rows = [
-        [strike, f"{s.mean_avoided_usd:,.2f}", *(f"{_mean(s, f):,.0f}" for f in ("days", "events", "hours"))]
+        [
+            strike,
+            f"{s.mean_avoided_usd:,.2f}",
+            f"{s.spread.median_usd:,.2f}",
+            *(f"{_mean(s, f):,.0f}" for f in ("days", "events", "hours")),
+        ]
         for strike, s in zip(strikes, chosen, strict=True)
     ]
     layout = {**_CATEGORIES, "yaxis": {"rangemode": "tozero"}}
@@ -169,7 +184,7 @@ def _strikes(review: Review) -> Section:
         [
             Chart("Value by strike", traces, "Strike, USD/MWh", _YEARLY, layout),
             f"What {review.policy} would earn at each strike, and what it would ask of customers:",
-            Table(["Strike, USD/MWh", _YEARLY, "Days a year", "Events", "Hours"], rows),
+            Table(["Strike, USD/MWh", _YEARLY, "Median year", "Days a year", "Events", "Hours"], rows),
         ],
     )
 
@@ -210,9 +225,11 @@ def _profit(exposure: Exposure) -> Section:
             share,
             *(f"{profit.yearly_usd:,.2f}" for profit in pair),
             *(f"{profit.daily_deviation_usd:,.2f}" for profit in pair),
+            *(f"{profit.expected_shortfall_usd:,.2f}" for profit in pair),
         ]
         for share, pair in zip(shares, pairs, strict=True)
     ]
+    figures = ("Profit a year", "Daily standard deviation", "Expected shortfall")
     cases = (("without events", BASELINE_COLOR), ("with events", COLORS[0]))
     traces = [
         bars(name, shares, [pair[case].worst_days[0][1] for pair in pairs], color=color)
@@ -228,8 +245,10 @@ def _profit(exposure: Exposure) -> Section:
         [
             f"The retailer's margin on energy, in USD per home, over the {exposure.days:,} days that have "
             f"all the data. {load} The day-ahead purchase is sunk when an event starts, so events add the "
-            "same amount at every share K.",
-            Table(["K", "Profit a year", "With events", "Daily standard deviation", "With events"], rows),
+            f"same amount at every share K. The expected shortfall is the mean loss on the worst "
+            f"{TAIL:.0%} of days."
+            + ("" if len(shares) > 1 else " For other shares than none, give --day-ahead."),
+            Table(["K", *(each for name in figures for each in (name, "With events"))], rows),
             Chart(
                 "Profit on the worst day", traces, "Share bought a day ahead, K", "USD per home", _CATEGORIES
             ),
@@ -251,7 +270,8 @@ def _forecaster(review: Review) -> Section:
     return Section(
         "The price forecaster",
         [
-            "It starts untrained on the first day of prices, and learns as it goes. Here is its chance "
+            "It starts from a fit to Houston's prices of 2011 to 2017, which flatters its results on those, "
+            "and learns as it goes. Here is its chance "
             f"that the next 15 minutes cost {SPIKE_USD_MWH:,.0f} USD/MWh or more, and how often they did.",
             Table(["Forecast chance", "Intervals", "Mean forecast", "Happened"], rows),
         ],
@@ -285,6 +305,10 @@ def _inputs(review: Review) -> Section:
         f"retailer's, before any credit to customers. Days and hours are local to {review.history.timezone}.",
         _limits(review.terms.limits),
     ]
+    if review.history.dispatch_usd_mwh is not None:
+        blocks.append(
+            "strike and forecast act on 5-minute dispatch prices. All is valued at settlement prices."
+        )
     if gaps:
         blocks.append(
             Table(["Left out from", "To", "Why"], [[str(g.first), str(g.last), g.lacks] for g in gaps])

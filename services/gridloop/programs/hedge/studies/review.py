@@ -4,14 +4,11 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from msgspec import Struct
 
 from gridloop.contracts.arrays import Floats
-from gridloop.contracts.errors import InputError
 from gridloop.contracts.hedge import HedgeTerms
-from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.series import MeterSeries
-from gridloop.contracts.timegrid import HOUR_S, QUARTER_H, local_time
+from gridloop.contracts.timegrid import local_time
 from gridloop.programs.hedge.forecast.model import SPIKE_USD_MWH
 from gridloop.programs.hedge.studies.backtest import (
     POLICIES,
@@ -22,35 +19,11 @@ from gridloop.programs.hedge.studies.backtest import (
     fits_paper,
     summarize,
     sweep,
+    with_risk,
 )
-from gridloop.programs.hedge.studies.history import PriceHistory, quarterly_means
+from gridloop.programs.hedge.studies.history import PriceHistory
 
 STRIKES_USD_MWH = (75.0, 100.0, 150.0, 200.0, 300.0, 500.0, 1000.0, 2000.0)
-DAY_AHEAD_SHARES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
-ASSUMED_BASE_KW = 1.0
-ASSUMED_KW_PER_DEGREE_F = 0.08
-_WORST_DAYS = 5
-
-
-class Profit(Struct, frozen=True):
-    """A retailer's margin on energy, per home."""
-
-    yearly_usd: float
-    daily_deviation_usd: float
-    worst_days: list[tuple[date, float]]
-
-
-class Position(Struct, frozen=True):
-    day_ahead_share: float
-    without_events: Profit
-    with_events: Profit
-
-
-@dataclass(frozen=True)
-class Exposure:
-    days: int
-    load_is_measured: bool
-    positions: list[Position]
 
 
 @dataclass(frozen=True)
@@ -78,7 +51,6 @@ class Review:
     best_days: list[tuple[date, float]]
     sweeps: dict[Policy, list[Summary]]
     spike_chances: list[SpikeChances]
-    exposure: Exposure | None
 
 
 def review(
@@ -88,9 +60,10 @@ def review(
     called = {each: backtest(history, terms, each) for each in policies}
     summaries = {each: summarize(history, terms, each, events) for each, events in called.items()}
     events, years = called[policy], len(summaries[policy].years)
+    summaries[policy] = with_risk(summaries[policy], history, events, meters)
     starts = [local_time(start, history.timezone) for start in events.start.tolist()]
     months, hours = np.array([(s.month - 1, s.hour) for s in starts], dtype=np.int64).reshape(-1, 2).T
-    daily = daily_usd(history, events)
+    daily = events.daily_usd(history)
     strikes = sorted({*STRIKES_USD_MWH, terms.strike_usd_mwh})
     return Review(
         policy=policy,
@@ -105,13 +78,7 @@ def review(
         ],
         sweeps={each: sweep(history, terms, each, strikes) for each in policies},
         spike_chances=spike_chances(history),
-        exposure=exposure(history, terms, events, meters),
     )
-
-
-def daily_usd(history: PriceHistory, events: Events) -> Floats:
-    days = history.day[events.quarters(history)]
-    return np.bincount(days, events.avoided_usd, len(history.days)).astype(np.float64)
 
 
 def days_for_share(best_days: list[tuple[date, float]], share: float) -> int | None:
@@ -130,45 +97,3 @@ def spike_chances(history: PriceHistory) -> list[SpikeChances]:
         for n in range(len(edges) - 1)
         if (rows := ranges == n).any()
     ]
-
-
-def exposure(
-    history: PriceHistory, terms: HedgeTerms, events: Events, meters: MeterSeries | None = None
-) -> Exposure | None:
-    """Profit when a share of the load is bought a day ahead, by the paper's Equation 1.
-
-    That purchase is sunk when an event starts, so events add the same amount at every share.
-    """
-    if np.isnan(history.day_ahead_usd_mwh).all():
-        return None
-    load_mwh = _load_kw(history, meters) * QUARTER_H / KWH_PER_MWH
-    usable = history.counted & ~np.isnan(history.day_ahead_usd_mwh) & ~np.isnan(load_mwh)
-    whole = np.flatnonzero(np.bincount(history.day, ~usable) == 0)
-    if not len(whole):
-        needed = "day-ahead prices and meter readings" if meters else "day-ahead prices"
-        raise InputError(f"no day of the backtest has {needed} for all its hours")
-    days = [history.days[day] for day in whole]
-    real_time, day_ahead = (
-        np.bincount(history.day, (terms.retail_usd_mwh - price) * load_mwh)[whole]
-        for price in (history.price_usd_mwh, history.day_ahead_usd_mwh)
-    )
-    avoided = daily_usd(history, events)[whole]
-    positions = []
-    for share in DAY_AHEAD_SHARES:
-        usual = share * day_ahead + (1 - share) * real_time
-        positions.append(Position(share, _profit(days, usual), _profit(days, usual + avoided)))
-    return Exposure(len(days), meters is not None, positions)
-
-
-def _load_kw(history: PriceHistory, meters: MeterSeries | None) -> Floats:
-    if meters is None:
-        return ASSUMED_BASE_KW + ASSUMED_KW_PER_DEGREE_F * history.cooling_degrees_f
-    reporting = (~np.isnan(meters.kwh)).sum(axis=1)
-    read = reporting > 0
-    mean_kw = np.nansum(meters.kwh, axis=1)[read] / reporting[read] * HOUR_S / meters.step_s
-    return quarterly_means(meters.interval_start[read], mean_kw, meters.step_s, history.start)
-
-
-def _profit(days: list[date], daily: Floats) -> Profit:
-    worst = [(days[day], float(daily[day])) for day in np.argsort(daily, kind="stable")[:_WORST_DAYS]]
-    return Profit(float(daily.sum() / len({day.year for day in days})), float(daily.std()), worst)
