@@ -1,5 +1,7 @@
 """``gridloop export``: the ledger and the bills of a system on Kafka, as files."""
 
+from collections.abc import AsyncIterator
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,9 +47,10 @@ def ledger(
     Example: gridloop export ledger --from 2027-06-01 --to 2027-06-30 --out june.parquet --kafka HOST:PORT
     """
     broker = broker_of(kafka, topic_prefix, config)
-    from gridloop.settlement.kafka_tables import read_ledger
+    from gridloop.settlement.kafka_tables import Selection, ledger_pieces
 
-    _write(complete(read_ledger(broker, first_day, last_day, feeder)), out, as_json)
+    chosen = Selection(first_day or date.min, last_day or date.max, feeder)
+    _write(ledger_pieces(broker, chosen, scratch=out.parent), out, as_json)
 
 
 def bills(
@@ -65,18 +68,19 @@ def bills(
     Example: gridloop export bills --from 2027-06-01 --to 2027-06-30 --out june.csv --kafka HOST:PORT
     """
     broker = broker_of(kafka, topic_prefix, config)
-    from gridloop.settlement.kafka_tables import read_bills
+    from gridloop.settlement.kafka_tables import Selection, bill_pieces
 
-    _write(complete(read_bills(broker, first_day, last_day, feeder)), out, as_json)
+    chosen = Selection(first_day or date.min, last_day or date.max, feeder)
+    _write(bill_pieces(broker, chosen), out, as_json)
 
 
-def _write(table: "pl.DataFrame", out: Path, as_json: bool) -> None:
-    from gridloop.feeds.tables.export import write_table
+def _write(pieces: "AsyncIterator[pl.DataFrame]", out: Path, as_json: bool) -> None:
+    from gridloop.feeds.tables.export import write_pieces
 
-    write_table(table, out)
-    if table.is_empty():
+    rows = complete(write_pieces(pieces, out))
+    if not rows:
         warn("the ledger has no such entries; a day is first posted once it has ended")
     if as_json:
-        print_json({"file": str(out), "rows": table.height})
+        print_json({"file": str(out), "rows": rows})
     else:
-        print(f"Wrote {table.height:,} rows to {out}.")
+        print(f"Wrote {rows:,} rows to {out}.")

@@ -2,7 +2,8 @@
 
 import gzip
 import io
-from collections.abc import Iterator
+import tempfile
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +15,7 @@ from gridloop.runtime.files import replacing
 # A spreadsheet runs a cell that starts so. The table reader takes the apostrophe off again.
 _FORMULA = r"^(\s*[=+@-]|[\t\r])"
 _ROWS_AT_ONCE = 500_000
+_LEAST_ROWS_IN_A_PART = 100_000
 
 
 def utc_column(name: str, moments: Ints) -> pl.Series:
@@ -29,7 +31,7 @@ def _inert(column: pl.Series) -> pl.Series:
     return column.fill_nan(None) if column.dtype.is_float() else column
 
 
-def csv_blocks(frame: pl.DataFrame) -> Iterator[bytes]:
+def csv_blocks(frame: pl.DataFrame, with_header: bool = True) -> Iterator[bytes]:
     """The table as CSV in which no text is a formula, times are UTC, and NaN is an empty cell."""
     names = _inert(pl.Series(frame.columns, dtype=pl.String))
     for start in range(0, max(frame.height, 1), _ROWS_AT_ONCE):
@@ -37,18 +39,59 @@ def csv_blocks(frame: pl.DataFrame) -> Iterator[bytes]:
         block = io.BytesIO()
         pl.DataFrame(
             [_inert(column).alias(name) for column, name in zip(rows, names, strict=True)]
-        ).write_csv(block, include_header=not start, datetime_format="%Y-%m-%dT%H:%M:%SZ")
+        ).write_csv(block, include_header=with_header and not start, datetime_format="%Y-%m-%dT%H:%M:%SZ")
         yield block.getvalue()
 
 
 def write_table(frame: pl.DataFrame, path: Path) -> None:
     """Write Parquet to a ``.parquet`` path, gzipped CSV to ``.gz`` and otherwise CSV: whole or not at all."""
-    suffix = path.suffix.lower()
-    if suffix in (".xlsx", ".xls", ".json", ".zip"):
-        raise InputError(f"cannot be written as {suffix}; name it .csv, .csv.gz or .parquet", file=path)
+    suffix = _suffix(path)
     with replacing(path) as draft, draft.open("wb") as file:
         if suffix == ".parquet":
             frame.write_parquet(file)
-            return
-        for block in csv_blocks(frame):
-            file.write(gzip.compress(block, 6, mtime=0) if suffix == ".gz" else block)
+        else:
+            file.writelines(_csv_bytes(frame, suffix, with_header=True))
+
+
+async def write_pieces(pieces: AsyncIterator[pl.DataFrame], path: Path) -> int:
+    """Like ``write_table``, for a table that is too large for memory. Gives its number of rows."""
+    suffix, rows = _suffix(path), 0
+    with replacing(path) as draft, tempfile.TemporaryDirectory(prefix=".parts", dir=draft.parent) as folder:
+        parts: list[Path] = []
+        with draft.open("wb") as file:
+            async for piece in _joined(pieces):
+                if suffix == ".parquet":
+                    parts.append(Path(folder, str(len(parts))))
+                    piece.write_parquet(parts[-1])
+                else:
+                    file.writelines(_csv_bytes(piece, suffix, with_header=not rows))
+                rows += piece.height
+            if parts:
+                pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(file)
+    return rows
+
+
+async def _joined(pieces: AsyncIterator[pl.DataFrame]) -> AsyncIterator[pl.DataFrame]:
+    """Small pieces are put together."""
+    waiting: list[pl.DataFrame] = []
+    rows = 0
+    async for piece in pieces:
+        waiting.append(piece)
+        rows += piece.height
+        if rows >= _LEAST_ROWS_IN_A_PART:
+            yield pl.concat(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pl.concat(waiting)
+
+
+def _suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".json", ".zip"):
+        raise InputError(f"cannot be written as {suffix}; name it .csv, .csv.gz or .parquet", file=path)
+    return suffix
+
+
+def _csv_bytes(frame: pl.DataFrame, suffix: str, with_header: bool) -> Iterator[bytes]:
+    for block in csv_blocks(frame, with_header):
+        yield gzip.compress(block, 6, mtime=0) if suffix == ".gz" else block
