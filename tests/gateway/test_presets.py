@@ -8,6 +8,7 @@ def test_the_preset_fills_in_what_a_feeder_and_its_homes_leave_out(site):
     reply = ok(site.operator.put(OAK, params=PRESET, json=body))
     feeder = ok(site.operator.get(OAK))
     assert reply == feeder
+    assert feeder["timing"] == "quick"
     assert (feeder["tariff"]["flat_rate_usd_mwh"], feeder["tariff"]["delivery_usd_mwh"]) == (72, 85)
     assert (feeder["market"]["bidding"], feeder["market"]["rebound_guard"]) == ("forward", False)
 

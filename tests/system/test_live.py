@@ -232,3 +232,17 @@ def test_the_demo_moves_prices_for_simulated_homes(system):
     (order,) = wait_until(lambda: system.messages(EventOrder), "the hot day's event")
     assert (order.feeder_id, order.event_id, order.reach.homes) == ("demo-market-1", "hot-2030-08-08", 5)
     assert everything.stop() == 0
+
+
+def test_a_quick_feeder_is_cleared_on_the_first_deadline_alone(system):
+    system.create_topics(1)
+    enrol(system, "gateway")
+    writers = ("gateway", "forecast", "bidding", "market")
+    system.publish([Feeder(**HEADER | {"known_at": START + 1}, writers=writers, timing="quick")])
+    system.run("forecast", "bidding", "market").wait_ready()
+    tick(system, START)
+    warm = {"indoor_c": np.full(1, 27.0), "power_kw": np.zeros(1), "mode": np.zeros(1, dtype=np.int64)}
+    header = HEADER | {"writer": "gateway", "known_at": START + 29}
+    system.publish([HvacReadings(**header, interval_start=START - 300, home_ids=("h1",), **warm)])
+    deadline(system, START, "forecasts", after_s=30)
+    assert price_of(system, START).awarded_kw == 4

@@ -170,6 +170,12 @@ class Feeder(Effective, frozen=True, kw_only=True):
     head_meter: Added[
         Annotated[bool, Meta(description="False if no meter reports the load at the feeder's head.")]
     ] = True
+    timing: Added[
+        Annotated[
+            Literal["deadlines", "quick"],
+            Meta(description="Whether each stage waits for devices until its own deadline, or the first."),
+        ]
+    ] = "deadlines"
 
     @property
     def act_within_s(self) -> int:

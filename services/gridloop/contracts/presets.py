@@ -20,6 +20,9 @@ PRESETS: Mapping[Preset, Mapping[str, Any]] = {
 }
 """What a Texas operator should run, in the keys of a scenario file."""
 
+_LIVE_ONLY: Mapping[Preset, Mapping[str, Any]] = {"recommended": {"timing": "quick"}}
+"""A replay has no deadlines."""
+
 
 def preset_named(name: str) -> Preset:
     for preset in PRESETS:
@@ -35,7 +38,7 @@ def with_preset(name: Preset, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def record_with_preset(name: Preset, kind: type[Feeder | Home], given: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a live feeder's or home's record. Keys that only a replay has are left out."""
-    settings = dict(PRESETS[name])
+    settings = {**PRESETS[name], **_LIVE_ONLY[name]}
     settings["market"] = {**settings["market"], "bidding": settings["bidding"]}
     return _merged({key: value for key, value in settings.items() if key in kind.__struct_fields__}, given)
 

@@ -1,6 +1,6 @@
 """Writes that would do nothing. One that never can is refused, and one that still may gets a warning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
 import numpy as np
@@ -12,6 +12,7 @@ from gridloop.contracts.message import Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.timegrid import INTERVAL_S, day_bounds, local_date
+from gridloop.contracts.topics import GATEWAY
 from gridloop.gateway.bus import Refusal
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import SignalRules
@@ -68,6 +69,16 @@ def feeder_record_warnings(feeder: Feeder, roster: Roster) -> Iterator[str]:
     for order in roster.controls(OperatorLimit):
         if order.limit_kw is not None and feeder.limit_kw != roster.feeder.limit_kw:
             yield f"an operator's limit of {order.limit_kw:g} kW holds in place of limit_kw until it is reset"
+
+
+def timing_warnings(feeder: Feeder, enrolled: Iterable[Feeder]) -> Iterator[str]:
+    """Feeders with real devices that share a partition are decided together, at the slower timing."""
+    if GATEWAY not in feeder.writers:
+        return
+    for other in enrolled:
+        if other.feeder_id != feeder.feeder_id and GATEWAY in other.writers and other.timing != feeder.timing:
+            yield f"{other.feeder_id} has another timing; if the two share a partition, neither is quick"
+            return
 
 
 def home_record_warnings(home: Home, roster: Roster) -> Iterator[str]:

@@ -47,7 +47,7 @@ from gridloop.gateway.http import (
     typed,
 )
 from gridloop.gateway.intake import Receipt, RefusedRow
-from gridloop.gateway.no_effect import feeder_record_warnings, home_record_warnings
+from gridloop.gateway.no_effect import feeder_record_warnings, home_record_warnings, timing_warnings
 from gridloop.runtime.views.devices import kinds_of
 
 MOST_HOMES_AT_ONCE = 2000
@@ -108,6 +108,8 @@ async def put_feeder(request: Call, feeder_id: Id, data: Any, preset: PresetName
     warnings = [] if as_before else feeder_warnings(homes, feeder, rules)
     if signals:
         warnings += feeder_record_warnings(feeder, signals.roster)
+    if old is None or old.timing != feeder.timing:
+        warnings += timing_warnings(feeder, gateway.state.directory.feeders.values())
     await gateway.change(client_of(request), [feeder])
     return FeederEnrolment(**fields, warnings=warnings or msgspec.UNSET)
 

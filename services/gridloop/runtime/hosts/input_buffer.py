@@ -57,6 +57,8 @@ class InputBuffer:
         self._state = state
         self._service = service
         self._marks = dict(state.marks)
+        self._deadline: Deadline | None = None
+        """The latest. It is not saved, so after a restart a quick partition waits for the next one."""
 
     def snapshot(self) -> BufferState:
         self._state.marks = sorted(self._marks.items())
@@ -112,6 +114,12 @@ class InputBuffer:
 
     def is_forced(self, tick: Tick) -> bool:
         return self._state.forced >= tick.interval_start
+
+    def deadlines_passed(self, tick: Tick) -> int:
+        """How many of the stages' deadlines have come for the tick's interval."""
+        if self._deadline is None or self._deadline.interval_start != tick.interval_start:
+            return 0
+        return STAGES.index(self._deadline.stage) + 1
 
     def remove_far_future(self) -> list[Message]:
         """Judge the unvouched messages. Returns those that the clock is still far from."""
@@ -178,6 +186,7 @@ class InputBuffer:
         if isinstance(message, Deadline):
             if start > last_opened:
                 return "no tick has opened its interval"
+            self._deadline = max(self._deadline or message, message, key=_deadline_order)
             if STAGES.index(message.stage) >= STAGES.index(self._service.stage):
                 state.forced = max(state.forced, start)
         elif start > last_opened:
@@ -192,6 +201,11 @@ class InputBuffer:
 def release_order(message: Message) -> tuple[int, int, str]:
     """For a stable sort: one writer's messages on one topic arrive in the order of writing."""
     return _RANK[message.topic], message.known_at, message.writer
+
+
+def _deadline_order(deadline: Deadline) -> tuple[int, int]:
+    """A second copy of the clock may repeat an earlier one."""
+    return deadline.interval_start, STAGES.index(deadline.stage)
 
 
 def _mark_key(topic_name: str, writer: str) -> str:

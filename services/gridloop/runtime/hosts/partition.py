@@ -23,6 +23,7 @@ from gridloop.runtime.hosts.feeders import Feeders, Latest
 from gridloop.runtime.hosts.input_buffer import BufferState, InputBuffer, Source
 from gridloop.runtime.hosts.isolation import IsolatedFeeder, SetAside
 from gridloop.runtime.hosts.kept_input import IntervalInput
+from gridloop.runtime.hosts.quick_timing import QuickTiming, quick_timing
 from gridloop.runtime.processor import Service, rejection
 from gridloop.runtime.saving.sharing import with_shared_values
 from gridloop.runtime.saving.state import FIRST_FORMAT, Path, Snapshots, rebuild
@@ -54,6 +55,7 @@ class Partition:
         self._driver_sources = self._buffer.sources([DRIVER])
         self._sources: list[Source] | None = None
         """Those that the feeders list. They can change only while a feeder's record is held back."""
+        self._quick: QuickTiming | None = None
         self._feeder_records_held = True
 
     @property
@@ -177,16 +179,21 @@ class Partition:
         if tick.writer == DRIVER and (unmarked := self._buffer.unmarked(tick, self._driver_sources)):
             return unmarked
         if self._sources is None or self._feeder_records_held:
-            self._sources = self._buffer.sources(self._writers(tick))
-        return self._buffer.unmarked(tick, self._sources)
+            records = self._feeder_records(tick)
+            self._sources = self._buffer.sources({w for record in records for w in record.writers} - {DRIVER})
+            self._quick = quick_timing(self.service, records)
+        unmarked = self._buffer.unmarked(tick, self._sources)
+        if self._quick and self._quick.has_closed(tick, self._buffer, self._feeders.latest):
+            return [source for source in unmarked if source.writer != GATEWAY]
+        return unmarked
 
-    def _writers(self, tick: Tick) -> set[str]:
-        """Those that the feeders' records list, as the records will stand at the tick."""
+    def _feeder_records(self, tick: Tick) -> list[Feeder]:
+        """As they will stand at the tick."""
         records = {feeder_id: own.state.feeder for feeder_id, own in self._feeders.enrolments.items()}
         held = [record for record in self._buffer.held(topics.FEEDERS) if isinstance(record, Feeder)]
         records.update((record.feeder_id, record) for record in held if record.due <= tick.interval_start)
         self._feeder_records_held = bool(held)
-        return {writer for record in records.values() for writer in record.writers} - {DRIVER}
+        return list(records.values())
 
     def _with_less_memory(self, message: Message) -> Message:
         """An equal message, which shares its values with those that are held already."""
