@@ -6,8 +6,9 @@ from gridloop.contracts.controls import Erasure
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.erased import ErasedId
 from gridloop.contracts.household import Consent
-from gridloop.contracts.message import Message
-from gridloop.contracts.topics import CONTROLS, Topic
+from gridloop.contracts.message import Effective, Message
+from gridloop.contracts.topics import CONTROLS, ENROLMENT, Topic
+from gridloop.runtime.homes.directory import Directory
 from gridloop.runtime.homes.erasures import Erasures
 from gridloop.runtime.kafka.broker import Broker, partition_of
 from gridloop.runtime.kafka.follower import Follower, Record
@@ -36,6 +37,18 @@ async def enrolment_history(
                 yield (record.key or b"").decode(errors="replace"), None
             elif isinstance(message := _accepted(broker, record), Feeder | Home):
                 yield message.key, message
+
+
+async def read_directory(broker: Broker, wait_s: float | None = None) -> Directory:
+    """All enrolments and controls. They take effect when the directory is settled."""
+    directory = Directory()
+    async with Follower(broker, ENROLMENT, wait_s=wait_s) as follower:
+        async for record in follower.history():
+            if record.value is None:
+                directory.forget(record.topic, (record.key or b"").decode(errors="replace"))
+            elif isinstance(message := _accepted(broker, record), Effective):
+                directory.take(message)
+    return directory
 
 
 async def read_erasures(broker: Broker, wait_s: float | None = None) -> Erasures:
