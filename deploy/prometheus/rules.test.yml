@@ -21,7 +21,7 @@ tests:
       - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="silent"}', values: 3x10 38x19 3x30}
       - {series: 'gridloop_feeder_devices{feeder="oak", device="hvac", state="not_following"}', values: 2x60}
       - {series: 'gridloop_feed_stale{feed="dispatch", subject="LZ_NORTH"}', values: 1x2 0x58}
-      - {series: 'gridloop_peak_trigger_blocked{cause="stale_load"}', values: 1x2 0x58}
+      - {series: 'gridloop_peak_trigger_blocked{cause="stale_load"}', values: 1x1 0x59}
       - {series: 'gridloop_rejections_total{service="market", topic="bids"}', values: 0+1x60}
       - {series: 'gridloop_lag_records{service="market", topic="bids", partition="0"}', values: 3x10 9000-500x17 3x32}
       - {series: 'gridloop_monitor_lag_records{topic="bids"}', values: 0+2x60}

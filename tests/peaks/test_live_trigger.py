@@ -103,12 +103,12 @@ def test_a_cool_day_calls_nothing_and_raises_no_alarm(service):
 
 
 def test_stale_load_calls_no_event_and_says_so_until_the_load_comes(service):
-    service.start(13.5)
+    service.start(13.5, precool_minutes=45)
     service.run_until(13.9)
     service.outside.delays_s["demand"] = 1200
     assert (service.run_until(14.3).obstacle, service.orders) == ("stale_load", [])
     assert (service.run_until(14.5).obstacle, len(service.orders)) == (None, 1)
-    assert service.orders[0].terms.begins_at > service.orders[0].known_at
+    assert service.orders[0].terms.begins_at == MIDNIGHT + 14 * HOUR + 25 * 60
 
 
 def test_in_an_outage_it_calls_nothing_and_asks_ercot_only_three_times_an_issue(service):

@@ -16,10 +16,10 @@ class PeakSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     least_chance: Annotated[float, Meta(gt=0, le=1)] = 0.07
     minutes: Annotated[int, Meta(ge=60, le=240, multiple_of=15)] = 180
     most_days: Annotated[int, Meta(ge=0, le=122)] = 30
-    setback_c: Annotated[float, Meta(gt=0, le=10)] = 2.0
-    precool_minutes: Annotated[int, Meta(ge=0, le=120, multiple_of=5)] = 45
+    setback_c: Annotated[float, Meta(gt=0, le=10)] = 4.0
+    precool_minutes: Annotated[int, Meta(ge=0, le=120, multiple_of=5)] = 0
     precool_c: Annotated[float, Meta(gt=0, le=3)] = 1.0
-    release_minutes: Annotated[int, Meta(ge=0, le=360, multiple_of=5)] = 60
+    release_minutes: Annotated[int, Meta(ge=0, le=360, multiple_of=5)] = 180
     recovery_minutes: Annotated[int, Meta(ge=15, le=360)] = 60
     control_share: Annotated[float, Meta(ge=0, le=0.5)] = 0.1
     credit_share: Share = 0.25
