@@ -18,6 +18,11 @@ def on_program(query: str, program: str) -> str:
     return f"{query} and on (feeder) {homes} > 0"
 
 
+def or_none(query: str, label: str) -> str:
+    """A line at 0, named none, while there is no such series. An empty panel could also mean a fault."""
+    return f'{query} or on () label_replace(vector(0), "{label}", "none", "", "")'
+
+
 def age(kind: str) -> str:
     return f'max by (source) (gridloop_data_age_seconds{{kind="{kind}"}})'
 

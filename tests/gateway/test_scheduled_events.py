@@ -234,3 +234,19 @@ def test_a_household_sees_its_price_events_with_what_they_earned(site):
     )["past"]
     assert (event["cause"], event["end"], event["earned_usd"]) == ("price", START + 1800, 0.25)
     assert ok(site.operator.get(f"{OAK}/homes/{called.index(False)}/events"))["past"] == []
+
+
+def test_the_monitor_counts_an_event_by_its_phase_until_it_is_over_or_cancelled(site):
+    def homes_by_phase():
+        samples = (sample for family in site.system.figures.collect() for sample in family.samples)
+        return {s.labels["phase"]: s.value for s in samples if s.name.endswith("event_homes") and s.value}
+
+    site.enrol(program="hedge")
+    ok(site.operator.put(EVENT, json=SOON | {"precool_minutes": 5}))
+    ok(site.operator.put("/v1/events/cancelled", json=TOMORROW))
+    ok(site.operator.delete("/v1/events/cancelled"))
+    for after_s, phase in ((300, "ahead"), (600, "precooling"), (900, "running"), (1800, "releasing")):
+        site.run_until(START + after_s)
+        assert homes_by_phase() == {phase: 2}
+    site.run_until(START + 2700)
+    assert homes_by_phase() == {}

@@ -20,6 +20,7 @@ from deploy.grafana.queries import (
     SERVICES_DOWN,
     WHOLESALE,
     each,
+    or_none,
     total,
 )
 
@@ -90,10 +91,7 @@ def build() -> Any:
             "Alerts",
             COUNT,
             "Which alerts were firing, and for how many feeders or services.",
-            {
-                "{{alertname}}": f"count by (alertname) ({_FIRING})"
-                ' or on () label_replace(vector(0), "alertname", "none", "", "")'
-            },
+            {"{{alertname}}": or_none(f"count by (alertname) ({_FIRING})", "alertname")},
             width=8,
         ),
     ]
@@ -119,6 +117,34 @@ def build() -> Any:
             "The limit, less the load and the margin of its estimate. Feeders with no limit are left out.",
             {"{{feeder}}": f"{each('feeder_limit_kw')} - {load} - {margin}"},
             width=10,
+        ),
+    ]
+    events = [
+        lines(
+            "Feeders with events",
+            COUNT,
+            "Scheduled events by their phase, counted once for each feeder that they call.",
+            {"{{phase}}": f"sum by (phase) ({each('feeder_events', 'phase')})"},
+            width=8,
+        ),
+        lines(
+            "Homes called",
+            COUNT,
+            "By those events, as counted when each was ordered. The API's /v1/events has their results.",
+            {"{{phase}}": f"sum by (phase) ({each('feeder_event_homes', 'phase')})"},
+            width=8,
+        ),
+        lines(
+            "ERCOT's monthly peak",
+            SHARE,
+            "The chance that today holds it, from the hour of the call on. The other lines are at 100% while "
+            "an event is called, or the trigger is blocked. All are 0 unless the peak trigger is enabled.",
+            {
+                "chance": "max(gridloop_peak_chance) or vector(0)",
+                "called": "max(gridloop_peak_called) or vector(0)",
+                "blocked": "max(gridloop_peak_trigger_blocked) or vector(0)",
+            },
+            width=8,
         ),
     ]
     month = 'period="month"'
@@ -213,6 +239,7 @@ def build() -> Any:
         "At a glance": glance,
         "Feeders": feeders,
         "Estimated load": estimates,
+        "Scheduled events and peaks": events,
         "Who pays": money,
         "Device health": devices,
         "Feeders with a network model": network,

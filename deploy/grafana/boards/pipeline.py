@@ -15,6 +15,7 @@ from deploy.grafana.queries import (
     SERVICES_DOWN,
     age,
     each,
+    or_none,
 )
 
 _LAG = "service:gridloop_lag_records:sum"
@@ -27,11 +28,6 @@ def _recent(counter: str, labels: str) -> str:
 
 def _slowest(histogram: str, *labels: str) -> str:
     return f"histogram_quantile(0.95, {_recent(f'{histogram}_bucket', ', '.join(('le', *labels)))})"
-
-
-def _or_none(query: str) -> str:
-    """A line at 0 while no feeder has the series, which an empty panel would not tell from a fault."""
-    return f'{query} or on () label_replace(vector(0), "feeder", "none", "", "")'
 
 
 def build() -> Any:
@@ -158,14 +154,14 @@ def build() -> Any:
             "Intervals kept",
             COUNT,
             "They are decided once the feeder is resumed.",
-            {"{{feeder}} {{service}}": _or_none(kept)},
+            {"{{feeder}} {{service}}": or_none(kept, "feeder")},
             width=10,
         ),
         lines(
             "Room used",
             SHARE,
             "Of the bound on a feeder's kept input. At 100%, its whole partition waits.",
-            {"{{feeder}} {{service}}": _or_none(each("set_aside_room_used", "service"))},
+            {"{{feeder}} {{service}}": or_none(each("set_aside_room_used", "service"), "feeder")},
             width=10,
         ),
     ]

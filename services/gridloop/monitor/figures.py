@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.enrolment import DEVICE_KINDS, PROGRAM_NAMES
+from gridloop.contracts.events import EventOrder
 from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.readings import FeederReading
@@ -35,6 +36,8 @@ HELP = {
     "feeder_opted_out_homes": "Homes that have opted out.",
     "feeder_overridden_homes": "Of those, the homes in which a device was changed by hand.",
     "feeder_devices": "Devices and meters that report, do not follow signals, are silent or are awaited.",
+    "feeder_events": "Scheduled events that lie ahead, that precool, that run, or that release their homes.",
+    "feeder_event_homes": "The homes that those events call, as counted when each was ordered.",
     "feeder_mode": "1 for the mode that holds.",
     "feeder_load_kw": "The last reading at the head, or else the estimate.",
     "feeder_load_estimated": "1 if the load is an estimate, for the head has no meter.",
@@ -119,6 +122,19 @@ def _devices(feeder_id: str, counts: Mapping[str, Mapping[State, int]]) -> Itera
         yield Figure("feeder_devices", count, {"feeder": feeder_id, "device": label, "state": state})
 
 
+def _events(roster: Roster, now: int) -> Iterator[Figure]:
+    by_phase: dict[str, list[EventOrder]] = {"ahead": [], "precooling": [], "running": [], "releasing": []}
+    for order in roster.controls(EventOrder):
+        terms = order.terms
+        ends = (terms.begins_at, terms.start, terms.end, terms.released_at)
+        phase = next((phase for phase, end in zip(by_phase, ends, strict=True) if now < end), None)
+        if phase and not order.cancelled:
+            by_phase[phase].append(order)
+    for phase, orders in by_phase.items():
+        yield Figure("feeder_events", len(orders), {"phase": phase})
+        yield Figure("feeder_event_homes", sum(order.reach.homes for order in orders), {"phase": phase})
+
+
 def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
     for program in PROGRAM_NAMES:
         yield Figure("feeder_homes", roster.enrolled(program).sum(), {"program": program})
@@ -126,6 +142,7 @@ def _feeder(feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
         yield Figure("feeder_mode", roster.mode == mode, {"mode": mode})
     yield Figure("feeder_opted_out_homes", (roster.opted_out & roster.active).sum())
     yield Figure("feeder_overridden_homes", (roster.overridden & roster.active).sum())
+    yield from _events(roster, now)
     yield Figure("feeder_limit_kw", feeder.limit_kw(roster, now))
     yield Figure("ledger_imbalance_usd", sum(feeder.imbalances_micro_usd.values()) / 1e6)
     for period, margin in feeder.margins(roster, now).items():
