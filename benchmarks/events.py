@@ -29,7 +29,14 @@ from gridloop.runtime.homes.roster import Roster
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 FIRST_DAY = date(2020, 8, 5)
 """Hot days in Dallas with low prices, so that the market does little by itself."""
-CASES = [(2.0, 1, 0, 60), (2.0, 3, 0, 0), (2.0, 3, 0, 60), (2.0, 3, 0, 180), (2.0, 3, 90, 60), (3.5, 3, 0, 60)]
+CASES = [
+    (2.0, 1, 0, 60),
+    (2.0, 3, 0, 0),
+    (2.0, 3, 0, 60),
+    (2.0, 3, 0, 180),
+    (2.0, 3, 90, 60),
+    (3.5, 3, 0, 60),
+]
 """One for each day: the setback in °C, the hours, and the minutes of cooling ahead and of release."""
 
 
@@ -63,7 +70,9 @@ def run(thermostat: str) -> None:
             for number in range(len(CASES)) if name in ("hedge", "market") else ():
                 header = {"writer": DRIVER, "known_at": 0, "feeder_id": planned.feeder.feeder_id}
                 own.append(order := EventOrder(**header, event_id=str(number), terms=terms_of(number)))
-                orders.append((name, order, reach_of(Calls(PROGRAMS.event_rules(), roster, order), roster).expected_kw))
+                orders.append(
+                    (name, order, reach_of(Calls(PROGRAMS.event_rules(), roster, order), roster).expected_kw)
+                )
             script = replace(part.script, records=[*part.script.records, *own])
             play_embedded(script, [PROGRAMS.service(each) for each in part.services], listen, lambda _: None)
 
@@ -82,18 +91,24 @@ def run(thermostat: str) -> None:
     moments, flat_kw = result.inputs.interval_start, result.runs["flat"].load_kw[0]
     for name, order, expected_kw in orders:
         terms, load_kw = order.terms, result.runs[name].load_kw[0]
-        whole = whole_event(d for d in deliveries if (d.feeder_id, d.event_id) == (order.feeder_id, order.event_id))
+        whole = whole_event(
+            d for d in deliveries if (d.feeder_id, d.event_id) == (order.feeder_id, order.event_id)
+        )
         assert whole
         assert whole.reduction_kw
         first, end, last = np.searchsorted(moments, [terms.start, terms.end, terms.measured_until])
         saved_kw, homes = flat_kw - load_kw, whole.homes_called
         rebound_kw = -np.convolve(saved_kw[end:last], np.ones(3) / 3, "valid").min()
-        print(
-            f"{thermostat:<9}{name:<7}{CASES[int(order.event_id)]!s:<18}preview {expected_kw / homes:4.2f}  "
-            f"measured {whole.reduction_kw.value / homes:4.2f} ± {whole.reduction_kw.standard_error / homes:4.2f}  "
-            f"true {saved_kw[first:end].mean() / homes:4.2f}  last hour {saved_kw[end - 12 : end].mean() / homes:4.2f}  "
-            f"rebound {rebound_kw / homes:4.2f}"
-        )
+        figures_kw = {
+            "preview": expected_kw,
+            "measured": whole.reduction_kw.value,
+            "±": whole.reduction_kw.standard_error,
+            "true": saved_kw[first:end].mean(),
+            "last hour": saved_kw[end - 12 : end].mean(),
+            "rebound": rebound_kw,
+        }
+        figures = " ".join(f"{label} {power_kw / homes:4.2f}" for label, power_kw in figures_kw.items())
+        print(f"{thermostat:<9}{name:<7}{CASES[int(order.event_id)]!s:<18}{figures}")
 
 
 def main() -> None:

@@ -32,7 +32,7 @@ def should_cool(signal, now, indoor_c, waited_until):
     if signal["expires_at"] and now < signal["expires_at"]:
         if command := signal["devices"].get("hvac"):
             return command["action"] == "run" and command["mode"] != "heat"
-        return indoor_c > setpoint_c + signal["setback_c"]
+        return indoor_c > setpoint_c + signal["setback_c"] - signal.get("precool_c", 0)
     return indoor_c > setpoint_c and now >= waited_until + signal["resume_delay_s"]
 
 

@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 import shutil
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from gridloop.contracts import topics
@@ -92,6 +92,11 @@ class Reader:
             arguments += ["--from", str(day), "--to", str(day)]
         if given_day and "--point" in arguments:
             self._offer_history(day)
+        if name == "events schedule":
+            soon = datetime.now(UTC).date() + timedelta(2)
+            arguments += [
+                word for end in ("--start", "--end") for word in (end, f"{soon}{_value(arguments, end)[10:]}")
+            ]
         offline = name == "replay" or "--replay" in arguments
         if "--kafka" in arguments or ("--kafka" in options_of(command) and not offline):
             arguments += self._on_the_broker(name)
@@ -127,6 +132,8 @@ class Reader:
             system.create_topics(1)
             header = {"writer": "operator", "known_at": 0, "feeder_id": "oak-street"}
             homes = [Home(**header, home_id=meter, account=meter) for meter in stand_ins.METERS]
+            if name.startswith("events"):
+                homes = [Home(**header, home_id=f"h{n}", account=f"a{n}", program="hedge") for n in range(10)]
             system.publish([Feeder(**header, writers=("gateway",), settlement_point="LZ_HOUSTON"), *homes])
         self._has_topics = True
         return system.options

@@ -10,6 +10,10 @@ HOUR = 3600
 EVENT = "/v1/events/aug-9"
 SOON = {"start": START + 900, "end": START + 1800, "control_share": 0, "release_minutes": 15}
 TOMORROW = {"start": START + 25 * HOUR, "end": START + 28 * HOUR, "value_usd_kw": 10}
+LEFT_OUT = [
+    "feeders in shadow mode are left out: ash",
+    "feeders without a home that events can call are left out: new",
+]
 
 
 def feeder(site, name, homes, **record):
@@ -24,6 +28,7 @@ def fleet(site):
     feeder(site, "oak", [{}] * 20 + left_out)
     market = {"program": "market", "billing": "flat_with_credit", "retailer": "acme"}
     feeder(site, "elm", [market] * 12, settlement_point="HB_NORTH")
+    ok(site.operator.put("/v1/feeders/new", json={"settlement_point": "HB_NORTH"}))
     feeder(site, "ash", [{}] * 10)
     ok(site.operator.put("/v1/feeders/ash/mode", json={"mode": "shadow"}))
     site.run_until(START)
@@ -40,7 +45,7 @@ def test_a_preview_counts_homes_and_kw_and_writes_nothing(fleet):
     assert (reach["feeders"], reach["homes"], reach["control_homes"]) == (2, 15 + 7, 5 + 5)
     assert reach["left_out"] == {"protected": 1, "opted_out": 0, "other_program": 1, "not_reachable": 2}
     assert 0 < reach["expected_kw"] < reach["rated_kw"] == 22 * 4
-    assert preview["warnings"] == ["feeders in shadow mode are left out: ash"]
+    assert preview["warnings"] == LEFT_OUT
     assert not fleet.stored(EventOrder)
     assert fleet.operator.get(EVENT).status_code == 404
     assert ok(fleet.operator.put(EVENT, json=TOMORROW)) == preview
@@ -185,9 +190,11 @@ def test_one_call_sets_back_the_whole_fleet_whatever_its_limits(fleet):
     operator = fleet.operator
     ok(operator.put(f"{OAK}/strike", json={"limits": {"events_per_day": 0}}))
     fleet.run_until(START + 30)
-    event = ok(operator.put("/v1/emergency", json={"until": START + 6 * HOUR, "note": "Level 2"}))
+    event = ok(
+        operator.put("/v1/emergency", json={"until": START + 6 * HOUR, "note": "Level 2", "value_usd_kw": 1})
+    )
     assert (event["status"], event["reach"]["homes"], event["reach"]["control_homes"]) == ("running", 32, 0)
-    assert event["warnings"] == ["feeders in shadow mode are left out: ash"]
+    assert event["warnings"] == LEFT_OUT
     for home in (HOME, "/v1/feeders/elm/homes/1"):
         assert "grid emergency: Level 2" in signal(fleet, home)["reason"]
     other = signal(fleet, f"{OAK}/homes/22")
@@ -195,6 +202,12 @@ def test_one_call_sets_back_the_whole_fleet_whatever_its_limits(fleet):
     fleet.run_until(START + 330)
     longer = ok(operator.put("/v1/emergency", json={"until": START + 7 * HOUR}))
     assert (longer["event_id"], longer["terms"]["end"]) == (event["event_id"], START + 7 * HOUR)
+    assert (longer["terms"]["value_usd_kw"], longer["warnings"][-1]) == (
+        1,
+        "value_usd_kw stays as the first order gave it",
+    )
+    status = ok(operator.delete(f"{OAK}/emergency"))
+    assert (status["emergency_until"], "still holds" in status["warnings"][0]) == (START + 7 * HOUR, True)
     assert [each["status"] for each in ok(operator.delete("/v1/emergency"))] == ["releasing"]
     assert ok(operator.delete("/v1/emergency")) == []
     ok(operator.post("/v1/release"))
@@ -250,3 +263,12 @@ def test_the_monitor_counts_an_event_by_its_phase_until_it_is_over_or_cancelled(
         assert homes_by_phase() == {phase: 2}
     site.run_until(START + 2700)
     assert homes_by_phase() == {}
+
+
+def test_a_households_export_has_its_own_share_of_an_event_and_no_neighbours(site):
+    site.enrol(program="hedge")
+    terms = SOON | {"start": START + 300, "release_minutes": 0, "recovery_minutes": 15}
+    ok(site.operator.put(EVENT, json=terms))
+    site.run_until(START + HOUR + 299)
+    (shares,) = ok(site.client("household").get(f"{HOME}/export"))["records"]["event-shares"]
+    assert (shares["roles"], shares["earned_usd"], "parties" in shares) == (["called"], [None], False)

@@ -9,6 +9,8 @@ from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, ceil, floor, iso
 from gridloop.events.listing import EventRequest, FeederIds, latest, standing
 from gridloop.events.schedule import EventRefused, Fleet, Plan, cancel, plan
 
+_FIXED = ("release_minutes", "value_usd_kw", "fallback_credit_usd")
+
 
 class EmergencyRequest(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Set back every home that events can call, from now until `until`. None is held back."""
@@ -34,9 +36,15 @@ def declare(request: EmergencyRequest, fleet: Fleet) -> Plan:
     start, end = floor(fleet.now), ceil(request.until)
     event = EventRequest(**given, start=start, end=end, control_share=0.0, cause="emergency")
     for event_id, orders in _running(fleet).items():
-        first = latest(orders).terms.start
-        if _same_homes(request, orders) and end - first <= DAY_S + INTERVAL_S:
-            return plan(event_id, replace(event, start=first), fleet)
+        was = latest(orders).terms
+        if _same_homes(request, orders) and end - was.start <= DAY_S + INTERVAL_S:
+            # An emergency must never wait for its other terms to be repeated exactly.
+            kept = [name for name in _FIXED if getattr(was, name) != getattr(event, name)]
+            changed = plan(
+                event_id, replace(event, start=was.start, **{n: getattr(was, n) for n in kept}), fleet
+            )
+            changed.event.warnings += [f"{name} stays as the first order gave it" for name in kept]
+            return changed
     name = "emergency-" + iso(fleet.now).replace("-", "").replace(":", "")
     taken = sum(event_id.startswith(name) for event_id in fleet.events)
     return plan(f"{name}-{taken + 1}" if taken else name, event, fleet)

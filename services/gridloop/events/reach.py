@@ -8,10 +8,12 @@ from gridloop.contracts.timegrid import HOUR_S
 from gridloop.events.calls import Calls, of_retailer
 from gridloop.runtime.homes.roster import Roster
 
-_SHARE_PER_C = 0.15
-"""Of a unit's rating, the part that each degree of setback removes over one hour."""
-_FADING = 0.3
-"""The mean reduction falls with this power of the event's hours, as walls and floors warm up."""
+# Fitted to the runs of ``benchmarks.events``.
+_SHARE_AT_1_C = 0.26
+"""Of a unit's rating, the part that one degree of setback removes over one hour."""
+_DEPTH_POWER = 0.7
+_FADING_POWER = 0.38
+"""The mean reduction falls with the event's hours, as walls and floors warm up."""
 _MOST_SHARE = 0.6
 
 
@@ -53,4 +55,5 @@ def total_reach(parts: Sequence[Reach]) -> Reach:
 
 def _removed_share(terms: EventTerms) -> float:
     hours = max((terms.end - terms.start) / HOUR_S, 1.0)
-    return min(_SHARE_PER_C * terms.setback_c / math.pow(hours, _FADING), _MOST_SHARE)
+    share = _SHARE_AT_1_C * math.pow(terms.setback_c, _DEPTH_POWER) / math.pow(hours, _FADING_POWER)
+    return min(share, _MOST_SHARE)

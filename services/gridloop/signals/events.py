@@ -109,7 +109,7 @@ def explain(rules: EventRules, roster: Roster, now: int, signals: Signals, row: 
 def notice(rules: EventRules, roster: Roster, now: int, row: int) -> EventNotice | None:
     for order in roster.derived(orders_of) if roster.mode == "active" else ():
         terms = order.terms
-        if terms.told_from <= now < terms.end and calls_of(rules, roster, order).called[row]:
+        if now < terms.end and terms.told_from <= now and calls_of(rules, roster, order).called[row]:
             opt_out = roster.opt_outs.get(roster.home_ids[row])
             if opt_out is None or opt_out.until < terms.end:
                 return EventNotice(order.event_id, terms.start, terms.end, terms.note)

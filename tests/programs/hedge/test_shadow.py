@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridloop.contracts.controls import FeederMode
+from gridloop.contracts.events import EventOrder, EventTerms
 from gridloop.contracts.hedge import EventLimits
 from gridloop.contracts.hedge_messages import ControlGroup, HedgeDelivery, HedgeEvent
 from tests.programs.hedge.feeder import HOUR, Live, header, homes, prices, spike, weather
@@ -57,3 +58,12 @@ def test_going_into_shadow_ends_a_real_event_which_is_settled_up_to_then():
     live.run(20, [mode("shadow", 16), *prices(spike(59, 8, 29)), *weather(24)])
     (delivery,) = live.of(HedgeDelivery)
     assert (delivery.started_at, delivery.ended_at) == (JULY + 15 * HOUR, JULY + 16 * HOUR)
+
+
+@pytest.mark.parametrize(("meanwhile", "real_starts"), [("shadow", [6]), ("released", [6]), ("active", [])])
+def test_a_scheduled_event_uses_the_allowance_only_if_it_reached_the_homes(meanwhile, real_starts):
+    terms = EventTerms(start=JULY + HOUR, end=JULY + 2 * HOUR, release_minutes=0)
+    orders = [EventOrder(**header(JULY), event_id="e", terms=terms), mode(meanwhile, 0), mode("active", 5)]
+    live = Live(homes(4), limits=EventLimits(events_per_season=1))
+    live.run(3, [*orders, *prices(spike(23, 4, 4)), *weather(9)]).restart().run(5)
+    assert starts(live, shadow=False) == real_starts

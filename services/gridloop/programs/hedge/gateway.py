@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from gridloop.contracts.hedge_messages import EmergencyOrder, StrikeOrder
+from gridloop.events.calls import orders_of
 from gridloop.gateway.bodies import control_body
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, gateway_of, route, typed
@@ -48,12 +49,16 @@ async def order_emergency(request: Call, feeder_id: Id, data: Any) -> FeederStat
 
 @route("DELETE", f"{FEEDER}/emergency", OPERATORS, tags=TAGS)
 async def end_emergency(request: Call, feeder_id: Id) -> FeederStatus:
-    """End every emergency order on a feeder."""
+    """End the emergency orders that were given to this feeder alone."""
     orders = gateway_of(request).state.signals(feeder_id).roster.controls(EmergencyOrder)
     retailers = {None, *(order.retailer for order in orders)}
-    return await give_orders(
+    status = await give_orders(
         request, feeder_id, EmergencyOrder, *({"retailer": r, "until": 0} for r in retailers)
     )
+    state = gateway_of(request).state
+    if _emergency_until(state.signals(feeder_id).roster, state.time.now()):
+        status.warnings = ["an emergency of the fleet still holds here; DELETE /v1/emergency ends it"]
+    return status
 
 
 def _check_retailer(request: Call, feeder_id: str, retailer: str | None) -> None:
@@ -77,7 +82,9 @@ def _reaches_nobody(roster: Roster, retailer: str | None, until: int) -> str | N
 
 
 def _emergency_until(roster: Roster, now: int) -> int | None:
-    return max((order.until for order in roster.controls(EmergencyOrder) if order.until > now), default=None)
+    ends = [order.until for order in roster.controls(EmergencyOrder)]
+    ends += [order.terms.end for order in roster.derived(orders_of) if order.terms.cause == "emergency"]
+    return max((end for end in ends if end > now), default=None)
 
 
 PART = GatewayPart(

@@ -109,6 +109,8 @@ class Hedge(Processor[HedgeState]):
     def _make_way(self, step: Step, name: str, scheduled: list[EventTerms]) -> int | None:
         """Have price events let their homes go in time for a scheduled one. Returns by when, if any."""
         state, now = self.state, step.interval_start
+        retailer = state.retailers[name]
+        retailer.note_unheard(scheduled, now, active=step.roster.mode == "active")
         reserved = reserved_from(scheduled, _settings(step, name).limits, now)
         if reserved is None:
             return None
@@ -116,7 +118,6 @@ class Hedge(Processor[HedgeState]):
             if event.retailer == name and event.cause == "price":
                 event.promised_end = min(event.promised_end, max(reserved, now + _LEAST_ROOM_S))
         if step.roster.mode == "active" and any(e.begins_at <= now < e.released_at for e in scheduled):
-            retailer = state.retailers[name]
             retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
             state.headroom.last_held = now
         return reserved
@@ -144,8 +145,8 @@ class Hedge(Processor[HedgeState]):
             retailer.waiting_reason = _RESERVED
         elif due or (event and (now >= event.latest_end or known.price_usd_mwh is None)):
             terms = _settings(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
-            if scheduled:
-                terms = replace(terms, limits=limits_left(scheduled, terms.limits, now, step.feeder.timezone))
+            if counted := [each for each in scheduled if each.start not in retailer.unheard]:
+                terms = replace(terms, limits=limits_left(counted, terms.limits, now, step.feeder.timezone))
             decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
             action, reason = decision
             if action == "start":

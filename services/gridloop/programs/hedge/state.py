@@ -1,5 +1,6 @@
 """What the hedge service remembers of one feeder."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -7,6 +8,7 @@ from msgspec import Struct, field
 
 from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Ints
+from gridloop.contracts.events import EventTerms
 from gridloop.contracts.hedge_messages import PriceOutlook
 from gridloop.programs.hedge.event import Event
 from gridloop.programs.hedge.headroom import Headroom
@@ -20,6 +22,13 @@ class Retailer(Struct):
     today: int = 0
     quiet_days: list[int] = field(default_factory=list)
     """The ordinals of recent days on which no home was set back."""
+    unheard: Added[tuple[int, ...]] = ()
+    """The starts of scheduled events that passed while the feeder was not active, and count in no limit."""
+
+    def note_unheard(self, scheduled: Sequence[EventTerms], now: int, *, active: bool) -> None:
+        running = {terms.start for terms in scheduled if terms.start <= now < terms.end}
+        unheard = set(self.unheard) - running if active else set(self.unheard) | (running & {now})
+        self.unheard = tuple(sorted(unheard & {terms.start for terms in scheduled}))
 
 
 class BeforeShadow(Struct):

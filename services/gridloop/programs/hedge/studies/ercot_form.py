@@ -4,7 +4,7 @@ They hold what market notices M-A072425-01 and M-B041526-01 name, and nothing el
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -27,7 +27,7 @@ class Enrolled(NamedTuple):
     takes_part: bool
 
 
-def enrolled_since(values: Mapping[str, Any], known_at: int, programs: Iterable[str]) -> Enrolled:
+def enrolled_since(values: Mapping[str, Any], known_at: int, programs: Container[object]) -> Enrolled:
     """From the fields of a home's record, as the audit topic keeps them."""
     takes_part = values.get("active", True) and values.get("program") in programs
     since = max(known_at, values.get("effective_from", 0))
