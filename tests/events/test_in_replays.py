@@ -36,7 +36,8 @@ def test_an_event_gives_the_same_digest_and_credits_on_every_host():
     scenario = Scenario(homes=30, programs=("hedge", "market"), billing="flat_with_credit")
     hosts = (lambda plan, recorder, _: plan.play(recorder.listen, lambda _: None), chaotic(1, 0.1, 0.3))
     calm, shaken = (
-        replay(scenario, hours_of_history(first_hour=23), host=with_event(h)).summary for h in hosts
+        replay(scenario, hours_of_history(first_hour=23, hours=2.5), host=with_event(h)).summary
+        for h in hosts
     )
     assert calm["digest"] == shaken["digest"]
     for name in ("hedge", "market"):
