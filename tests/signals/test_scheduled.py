@@ -69,7 +69,7 @@ def test_only_the_retailers_responsive_homes_are_called_or_told():
 @pytest.mark.parametrize(
     ("now", "words"),
     [
-        (MIDNIGHT, "An event is planned for Friday, August 9, from 3:00 PM to 5:00 PM: Heat. You pay"),
+        (MIDNIGHT, "An event is planned for Fri, Aug 9, from 3:00 PM to 5:00 PM: Heat. You pay"),
         (
             START - 300,
             "Your home is being cooled by 2 °F more than usual, ahead of an event at 3:00 PM. You can",
@@ -100,6 +100,7 @@ def test_a_market_home_still_waits_but_is_not_told_to_run_even_before_the_next_a
     decided = [local_price(START - late_s, 40.0), awards(START - late_s, "hvac", {"a": 4, "b": 0})]
     running, waiting = told(homes, START + 10, *decided)
     assert (running.setback_c, running.devices, waiting.devices["hvac"].action) == (2, {}, "wait")
+    assert "by 4 °F or more" in waiting.reason
     assert waiting.expires_at == START - late_s + 300 + 150
 
 

@@ -90,6 +90,8 @@ def explain(rules: EventRules, roster: Roster, now: int, signals: Signals, row: 
             holding, key=lambda calls: (now < calls.terms.end, calls.terms.cause == "emergency")
         ).terms
         words = f"Your thermostat is set back by {signals.setback_c[row] * 1.8:.0f} °F"
+        if not np.isnan(signals.price_usd_mwh[row]):
+            words += " or more"  # Its price may hold it further back.
         if now >= terms.end:
             words += " for a little longer: the event is over, and homes return to normal in turn"
         elif terms.cause == "emergency":

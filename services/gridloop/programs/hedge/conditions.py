@@ -50,6 +50,11 @@ def retailers(roster: Roster) -> dict[str, tuple[RetailerSettings, Bools]]:
     return found
 
 
+def settings_of(step: Step, retailer: str) -> RetailerSettings:
+    settings, _ = step.roster.derived(retailers)[retailer]
+    return settings
+
+
 def emergency(roster: Roster, retailer: str, now: int) -> EmergencyOrder | None:
     orders = (o for o in roster.controls(EmergencyOrder) if o.retailer in (None, retailer) and o.until > now)
     return max(orders, key=lambda order: order.until, default=None)

@@ -1,7 +1,6 @@
 """The hedge service: starts, extends and ends each retailer's events, and releases their homes in stages."""
 
 from datetime import date
-from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,21 +8,20 @@ from msgspec.structs import replace
 from gridloop.contracts import topics
 from gridloop.contracts.arrays import Bools
 from gridloop.contracts.events import EventTerms
-from gridloop.contracts.hedge import EventLimits, RetailerSettings, degrees_f_above_balance
+from gridloop.contracts.hedge import EventLimits, degrees_f_above_balance
 from gridloop.contracts.hedge_messages import (
     LEASE_S,
     ControlGroup,
     EmergencyOrder,
-    HedgeEvent,
     HedgeWait,
     PriceOutlook,
-    Setbacks,
 )
 from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.readings import FeederReading
-from gridloop.contracts.timegrid import INTERVAL_H, INTERVAL_S, QUARTER_S, ceil, local_date
+from gridloop.contracts.timegrid import INTERVAL_S, QUARTER_S, ceil, local_date
 from gridloop.programs.hedge import policy, sharing
-from gridloop.programs.hedge.conditions import can_respond, conditions, emergency, retailers
+from gridloop.programs.hedge.announce import announce
+from gridloop.programs.hedge.conditions import can_respond, conditions, emergency, retailers, settings_of
 from gridloop.programs.hedge.event import Event
 from gridloop.programs.hedge.limits import opening
 from gridloop.programs.hedge.policy import Conditions
@@ -99,7 +97,7 @@ class Hedge(Processor[HedgeState]):
                 self._end(event, moment, f"the feeder's mode is now {step.roster.mode}")
             held, event.held = event.held, np.zeros_like(event.held)
             state.released_at[held] = now
-            self._announce(step, event, known, held, shadow=before is not None)
+            announce(step, event, known, held, shadow=before is not None)
         state.events = []
         if before is None:
             state.enter_shadow()
@@ -111,7 +109,7 @@ class Hedge(Processor[HedgeState]):
         state, now = self.state, step.interval_start
         retailer = state.retailers[name]
         retailer.note_unheard(scheduled, now, active=step.roster.mode == "active")
-        reserved = reserved_from(scheduled, _settings(step, name).limits, now)
+        reserved = reserved_from(scheduled, settings_of(step, name).limits, now)
         if reserved is None:
             return None
         for event in state.events:
@@ -144,7 +142,7 @@ class Hedge(Processor[HedgeState]):
                 step.emit(HedgeWait(**step.header, interval_start=now, retailer=name, reason=_RESERVED))
             retailer.waiting_reason = _RESERVED
         elif due or (event and (now >= event.latest_end or known.price_usd_mwh is None)):
-            terms = _settings(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
+            terms = settings_of(step, name).terms(step.feeder.tariff.flat_rate_usd_mwh)
             if counted := [each for each in scheduled if each.start not in retailer.unheard]:
                 terms = replace(terms, limits=limits_left(counted, terms.limits, now, step.feeder.timezone))
             decision = policy.decide(retailer.policy, terms, known, step.feeder.timezone)
@@ -165,7 +163,7 @@ class Hedge(Processor[HedgeState]):
 
     def _start(self, step: Step, name: str, known: Conditions, reason: str) -> None:
         retailer, roster, now = self.state.retailers[name], step.roster, known.now
-        settings = _settings(step, name)
+        settings = settings_of(step, name)
         able = _able(step, name, known)
         quiet = set(retailer.quiet_days)
         like_days = sum(day.toordinal() in quiet for day in days_like(date.fromordinal(retailer.today)))
@@ -198,7 +196,7 @@ class Hedge(Processor[HedgeState]):
         event.cause = "emergency"
         event.latest_end = ceil(order.until)
         event.promised_end = event.latest_end + event.release_s
-        event.setback_c = order.setback_c or _settings(step, name).setback_c
+        event.setback_c = order.setback_c or settings_of(step, name).setback_c
         event.reason = "the operator has declared a grid emergency" + (
             f": {order.note}" if order.note else ""
         )
@@ -206,7 +204,7 @@ class Hedge(Processor[HedgeState]):
     def _open(self, step: Step, name: str, able: Bools, share: float) -> Event:
         """Open an event and choose its homes. The caller has yet to say why it runs, and until when."""
         state, now = self.state, step.interval_start
-        settings = _settings(step, name)
+        settings = settings_of(step, name)
         season = opening(now, EventLimits(), step.feeder.timezone).season
         if season != state.season:
             state.season = season
@@ -243,7 +241,7 @@ class Hedge(Processor[HedgeState]):
             event.held = before & allowed
             event.resting = event.resting & allowed
             if event.ended_at is None:
-                rest_s = _settings(step, event.retailer).limits.rest_minutes * 60
+                rest_s = settings_of(step, event.retailer).limits.rest_minutes * 60
                 rested = (~busy & (state.released_at + rest_s <= now)) | (event.cause == "emergency")
                 event.held = event.held | (event.resting & rested)
                 event.resting = event.resting & ~rested
@@ -255,67 +253,13 @@ class Hedge(Processor[HedgeState]):
             freed |= before & ~event.held
             state.released_at[freed] = now
             busy |= event.held
-            self._announce(step, event, known, before, shadow=roster.mode == "shadow")
+            announce(step, event, known, before, shadow=roster.mode == "shadow")
         state.events = [event for event in state.events if event.ended_at is None or event.held.any()]
         if roster.mode == "active" and busy.any():
             state.burden_s = state.burden_s + np.where(busy, INTERVAL_S, 0)
             state.headroom.last_held = now
             for retailer in (state.retailers[event.retailer] for event in state.events):
                 retailer.quiet_days = [day for day in retailer.quiet_days if day != retailer.today]
-
-    def _announce(
-        self, step: Step, event: Event, known: Conditions, held_before: Bools, *, shadow: bool
-    ) -> None:
-        now, missing = known.now, step.missing
-        action: Literal["start", "extend", "end", "release"]
-        if event.ended_at is None:
-            action = "start" if event.started_at == now else "extend"
-            if known.temperature_c is not None:
-                event.cooling_degree_hours += (
-                    max(degrees_f_above_balance(known.temperature_c), 0) * INTERVAL_H
-                )
-            if known.expected_usd_mwh is None and _settings(step, event.retailer).policy == "forecast":
-                missing += ("forecasts: the strike policy stands in",)
-        else:
-            action = "release" if event.end_told else "end"
-            event.end_told = True
-        step.emit(
-            HedgeEvent(
-                **step.header,
-                interval_start=now,
-                retailer=event.retailer,
-                started_at=event.started_at,
-                ended_at=event.ended_at,
-                latest_end=event.latest_end,
-                action=action,
-                reason=event.reason,
-                cause=event.cause,
-                price_usd_mwh=known.price_usd_mwh,
-                setback_c=event.setback_c,
-                homes_set_back=int(event.held.sum()),
-                cooling_degree_hours=event.cooling_degree_hours,
-                shadow=shadow,
-                missing=missing,
-            )
-        )
-        until = event.leases(now)
-        for home_ids, rows in step.roster.blocks(event.held | held_before):
-            step.emit(
-                Setbacks(
-                    **step.header,
-                    interval_start=now,
-                    retailer=event.retailer,
-                    started_at=event.started_at,
-                    home_ids=home_ids,
-                    setback_c=event.setback_c,
-                    until=until[rows],
-                )
-            )
-
-
-def _settings(step: Step, retailer: str) -> RetailerSettings:
-    settings, _ = step.roster.derived(retailers)[retailer]
-    return settings
 
 
 def _is_cold(known: Conditions) -> bool:
