@@ -91,6 +91,8 @@ def summer(homes: int, settings: PeakSettings) -> None:
     days = {"from": date(2023, 6, 1), "to": date(2023, 9, 30)}
     given = {"preset": "recommended", "homes": homes, "programs": ["hedge"], "peaks": asdict(settings)}
     result = replay(read_scenario(options=options | days | given))
+    del options["system_load"]
+    on_prices = replay(read_scenario(options=options | days | given)).summary["programs"]["hedge"]
     figures, flat = result.summary["programs"]["hedge"], result.summary["programs"]["flat"]
     less_kw = (result.runs["flat"].load_kw - result.runs["hedge"].load_kw).sum(axis=0)
     print(f"\n{homes} homes, summer 2023: {figures['peak_events']} peak events")
@@ -103,10 +105,12 @@ def summer(homes: int, settings: PeakSettings) -> None:
             f"the load's own, {found['interval_start_utc']}, "
             f"{found['reduction_kw'] / called:.2f}, {found['timing']}"
         )
-    for key in ("transmission_saving_usd", "credits_usd", "margin_usd", "comfort_gain_usd"):
-        print(f"{key:<25}{(figures[key] - flat[key]) / homes:8.2f} a home, against flat")
+    print(f"{'a home, against flat':<25}{'with peaks':>12}{'prices alone':>14}")
+    for key in ("transmission_saving_usd", "margin_usd", "credits_usd", "comfort_gain_usd"):
+        own, other = ((each.get(key, 0) - flat[key]) / homes for each in (figures, on_prices))
+        print(f"{key:<25}{own:12.2f}{other:14.2f}")
     for key in ("uncomfortable_hours", "peak_kw", "homes_better_off"):
-        print(f"{key:<25}{figures[key]:8.1f}, and {flat[key]:.1f} with flat")
+        print(f"{key:<25}{figures[key]:12.1f}{on_prices[key]:14.1f}, and {flat[key]:.1f} with flat")
 
 
 def main() -> None:

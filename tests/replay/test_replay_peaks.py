@@ -37,6 +37,7 @@ def test_a_peak_event_lowers_the_load_in_the_peak_and_its_value_is_counted(run):
     assert hedge["margin_usd"] < 0 < hedge["credits_usd"] < hedge["transmission_saving_usd"]
     assert "hedge" not in str([each for each in summary["verdict"]["warnings"] if each["kind"] == "loss"])
     assert (hedge["peak_events"], dapp["peak_events"], hedge["ledger_imbalance_usd"]) == (1, 0, 0)
+    assert hedge["measured_net_value_usd"] == pytest.approx(0, abs=1e-6)
     assert "Coincident peaks" in Path("out/report.html").read_text(encoding="utf-8")
 
 

@@ -37,6 +37,8 @@ def hourly_mw(load: SystemLoadSeries, start: int, hours: int) -> Floats:
     if HOUR_S % load.step_s:
         raise InputError(f"the system load is {load.step_s / 60:g} minutes apart; it must be hourly or finer")
     rows = slice(*np.searchsorted(load.interval_start, [start, start + hours * HOUR_S]))
+    if (load.interval_start[rows] % load.step_s).any():
+        raise InputError(f"the system load's intervals must start on marks of {load.step_s / 60:g} minutes")
     present = load.load_mw[rows] > 0
     hour = (load.interval_start[rows][present] - start) // HOUR_S
     count = np.bincount(hour, minlength=hours)

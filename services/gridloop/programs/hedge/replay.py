@@ -7,11 +7,13 @@ import polars as pl
 
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.hedge_messages import HedgeDelivery, HedgeEvent
+from gridloop.contracts.ledger import Postings
 from gridloop.contracts.money import KWH_PER_MWH
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_H
 from gridloop.programs.hedge.delivery.tables import LEDGER_RECORDS, hedge_tables, latest_deliveries
 from gridloop.replay.program import ReplayProgram
 from gridloop.replay.runs import Runs
+from gridloop.settlement.events import CREDIT as EVENT_CREDIT
 
 
 class HedgeReplay(ReplayProgram):
@@ -25,6 +27,8 @@ class HedgeReplay(ReplayProgram):
         measured_usd = sum(each.value_usd.value for each in measured)
         true_usd = float((_saved_kwh(result) * _margin_usd_kwh(result)).sum())
         credits_usd = float(run.credit_usd.sum())
+        scheduled = [postings for postings in run.kept(Postings) if postings.kind == EVENT_CREDIT]
+        own_credits_usd = credits_usd + float(run.owed_usd(scheduled).sum())
         return {
             "events": len(events),
             "events_measured": len(measured),
@@ -32,7 +36,7 @@ class HedgeReplay(ReplayProgram):
             "removed_kwh": sum(each.removed_kwh.value for each in measured),
             "recovered_kwh": sum(each.recovered_kwh.value for each in measured),
             "measured_value_usd": measured_usd,
-            "measured_net_value_usd": measured_usd - credits_usd,
+            "measured_net_value_usd": measured_usd - own_credits_usd,
             "measured_value_error_usd": _error_usd(events),
             "true_removed_kwh": sum(removed for removed, _, _ in truths),
             "true_value_usd": true_usd,

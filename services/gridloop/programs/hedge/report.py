@@ -37,6 +37,8 @@ def sections(result: Result) -> list[Section]:
         "credits. The highest load in an event or its recovery was "
         f"{figures['recovery_peak_kw']:,.0f} kW, against the flat run's peak of {flat['peak_kw']:,.0f}."
     )
+    if result.orders["hedge"]:
+        opening += " The gain and the credits include the peak events, but not their saving on transmission."
     listed = sorted(largest, key=lambda event: event.started_at)
     blocks: list[str | Table | Chart] = [
         opening,

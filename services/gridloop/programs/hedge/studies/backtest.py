@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Floats, Ints
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.faults import Faults
 from gridloop.contracts.hedge import HedgeTerms
 from gridloop.contracts.money import KWH_PER_MWH
@@ -235,7 +235,12 @@ def summarize(history: PriceHistory, terms: HedgeTerms, policy: Policy, events: 
 
 
 def with_risk(summary: Summary, history: PriceHistory, events: Events, meters: MeterSeries | None) -> Summary:
-    risk = exposure(history, summary.retail_usd_mwh, events.daily_usd(history), meters)
+    """Files that do not reach to the risk leave the rest of the summary as it is."""
+    try:
+        risk = exposure(history, summary.retail_usd_mwh, events.daily_usd(history), meters)
+    except InputError as error:
+        warn(f"profit and risk are left out: {error}")
+        return summary
     return replace(summary, risk=risk)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from gridloop.contracts.errors import InputError
 from gridloop.contracts.peaks import PeakSettings
 from gridloop.contracts.timegrid import HOUR_S, QUARTER_S, iso
 from gridloop.feeds.tables.table import read_table
@@ -52,6 +53,8 @@ class PeakSummary(Struct, frozen=True):
 def read_official_peaks(file: Path) -> list[CoincidentPeak]:
     """A table of ``interval_start_utc``, and optionally ``load_mw``, with a row for each month."""
     table = read_table(file, ("interval_start_utc",))
+    if not len(table):
+        raise InputError("has no rows of data", file=file)
     starts = table.times("interval_start_utc")
     table.refuse(starts % QUARTER_S != 0, "interval_start_utc", "which is not the start of a quarter-hour")
     loads_mw = table.numbers("load_mw", 0.0)
