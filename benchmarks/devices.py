@@ -22,7 +22,7 @@ from gridloop.contracts.market import LocalPrice
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.timegrid import INTERVAL_H
 from gridloop.programs import PROGRAMS
-from gridloop.programs.market.bidding.devices.battery import Rule
+from gridloop.programs.market.bidding.devices.battery import BatteryRule
 from gridloop.programs.market.bidding.outlook import Outlook, PriceMemory
 from gridloop.programs.market.figures import curve_figures, device_figures
 from gridloop.programs.market.studies.battery_bounds import best_schedule, day_ahead_schedule, earnings_usd
@@ -35,7 +35,7 @@ from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import load_history
 from gridloop.runtime.homes.fleet import fleets
 from gridloop.runtime.homes.roster import Roster
-from gridloop.simulator.devices.battery import Model
+from gridloop.simulator.devices.battery import BatteryModel
 from gridloop.simulator.stock import Stock
 
 AUSTIN = Scenario(
@@ -81,7 +81,7 @@ def battery_alone(inputs: Inputs) -> tuple[Floats, Floats]:
     """The power of one battery that bids ahead with no limit, and the local price, without the services."""
     feeder = replace(inputs.bare_feeder("f", ()), market=MarketSettings(bidding="forward"))
     fleet = fleets(Roster(feeder, [replace(inputs.homes[0][0], battery=Battery())]))["battery"]
-    rule, model, memory = Rule(fleet), Model(fleet), PriceMemory()
+    rule, model, memory = BatteryRule(fleet), BatteryModel(fleet), PriceMemory()
     messages = (message for scene in inputs.script([feeder]).scenes() for message in scene.messages)
     news = deque(message for message in messages if isinstance(message, WholesalePrices))
     state, price, rows = model.start(), inputs.wholesale_usd_mwh[0], []

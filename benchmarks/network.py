@@ -25,7 +25,7 @@ from gridloop.network.demands import strips_of
 from gridloop.network.forecast import Forecast
 from gridloop.network.residual_demand import ResidualDemand
 from gridloop.replay import read_scenario, replay
-from gridloop.replay.network.setup import OPEN_LOOP
+from gridloop.replay.network.setup import without_network
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 INTERVALS = 10
@@ -95,7 +95,7 @@ def summer() -> None:
     runs = summary["programs"] | summary["companions"]
     for name, run in runs.items():
         print(f"  {name}: gain {run['welfare_gain_usd']:,.0f} USD, {run['network']}")
-    closed, open_ = runs["market"], runs[OPEN_LOOP]
+    closed, open_ = runs["market"], runs[without_network("market")]
     fewer = 1 - closed["network"]["violation_intervals"] / open_["network"]["violation_intervals"]
     kept = closed["welfare_gain_usd"] / open_["welfare_gain_usd"]
     print(f"  {fewer:.1%} fewer violations, {kept:.1%} of the gain")

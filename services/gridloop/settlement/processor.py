@@ -57,7 +57,7 @@ class SettlementState(Struct):
     """By the day's ISO date."""
     books: dict[str, Books] = field(default_factory=dict)
     memory: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """What each program's tariff keeps from day to day."""
+    """What each program's tariff keeps from day to day. Arrays become read-only, to be saved once."""
     today: str = ""
     oldest_open: str = ""
     """It never goes back, for a closed day's books are gone."""
@@ -264,6 +264,8 @@ class Settlement(Processor[SettlementState]):
         for program in sorted(day.roster.programs):
             memory = self.state.memory.setdefault(program, {})
             charges += self._tariffs[program](day, day.roster.enrolled(program), memory)
+            for table in (kept for kept in memory.values() if isinstance(kept, np.ndarray)):
+                table.setflags(write=False)
         return charges
 
 

@@ -24,3 +24,16 @@ def test_state_of_a_newer_format_is_refused():
     stored = Snapshots().save({"a": 1}, state_format=99)
     with pytest.raises(InputError, match="format 99"):
         Snapshots().load(stored)
+
+
+def test_a_read_only_array_is_known_by_its_identity_and_a_view_of_another_is_not():
+    base = np.zeros(4)
+    view, own = base[:2], np.ones(2)
+    for array in (view, own):
+        array.setflags(write=False)
+    snapshots, state = Snapshots(), {"tables": {"view": view, "own": own}}
+    snapshots.save(state)
+    base[0] = 7.0
+    assert list(snapshots.save(state)) == ['["tables","view",0]']
+    state["tables"]["own"] = np.full(2, 3.0)
+    assert list(snapshots.save(state)) == ['["tables","own",0]']

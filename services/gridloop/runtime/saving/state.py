@@ -3,7 +3,7 @@
 State is a tree of structs, dictionaries, lists, numbers and arrays. Each mutable struct and each entry of a
 dictionary is a piece of its own, cut into blocks that fit in a Kafka message. An entry that is a frozen
 struct is encoded once and then known by its identity, so bulky history belongs in such entries, and their
-arrays must never be changed in place.
+arrays must never be changed in place. So is an entry that is a read-only array.
 """
 
 import json
@@ -13,6 +13,7 @@ from hashlib import sha256
 from typing import Any, Self, TypeVar
 
 import msgspec
+import numpy as np
 
 from gridloop.contracts.added import trimmed
 from gridloop.contracts.errors import InputError
@@ -122,6 +123,8 @@ def _name(path: Path, number: int) -> str:
 
 
 def is_frozen(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.flags.owndata and not value.flags.writeable
     return isinstance(value, msgspec.Struct) and value.__struct_config__.frozen
 
 
