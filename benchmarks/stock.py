@@ -15,7 +15,7 @@ import polars as pl
 from benchmarks.measuring import DATA, verdict
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.contracts.series import PriceSeries
-from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, local_time
+from gridloop.contracts.timegrid import DEFAULT_TIMEZONE, HOUR_S, ceil, day_bounds, local_time
 from gridloop.feeds import ReadOptions, read_weather
 from gridloop.programs import PROGRAMS
 from gridloop.replay import History, read_scenario
@@ -29,6 +29,8 @@ DALLAS = {"latitude": 32.78, "longitude": -96.8}
 ELECTRIC_HEAT = {"heat_pump": 0.37, "resistance": 0.63}
 """The stock's own shares, without its homes on gas."""
 HALF_HEAT_PUMPS = {"heat_pump": 0.5, "gas": 0.5}
+PROFILE_KWH = {(2023, 1): 1468.8, (2023, 4): 852.4, (2023, 8): 2043.6, (2024, 1): 2058.2}
+"""Some monthly totals of ERCOT's backcasted profile RESHIWR_NCENT."""
 _WARM_UP_H = 24
 
 
@@ -93,11 +95,13 @@ def resstock_week(data: Path, first_day: date) -> Load:
 
 
 def compare(reference: Load, weather_file: Path, stock: dict, homes: int, **place: float) -> Comparison:
-    """Run the homes on their own thermostats, from a day before the reference begins."""
-    first, end = reference.hour_start[0] - _WARM_UP_H * HOUR_S, reference.hour_start[-1] + HOUR_S
+    """Run the homes on their own thermostats, from a day before the reference if the weather has it."""
+    weather = read_weather([weather_file], ReadOptions())
+    first = max(reference.hour_start[0] - _WARM_UP_H * HOUR_S, ceil(weather.time[0], HOUR_S))
+    end = reference.hour_start[-1] + HOUR_S
     starts = np.arange(first, end, HOUR_S)
     prices = PriceSeries(starts, np.ones(len(starts)), HOUR_S)
-    history = History(prices, read_weather([weather_file], ReadOptions(), onto=prices), **place)
+    history = History(prices, weather, **place)
     scenario = read_scenario(options={"homes": homes, "stock": stock})
     inputs = Inputs(scenario, history, lambda *_: None, PROGRAMS.service)
     hour = (inputs.interval_start - first) // HOUR_S
@@ -114,6 +118,15 @@ def against_resstock(data: Path, season: str, stock: dict, homes: int) -> Compar
     return compare(reference, data / RESSTOCK_WEATHER, stock | {"heating": HALF_HEAT_PUMPS}, homes)
 
 
+def month_share(data: Path, year: int, month: int, stock: dict, homes: int) -> float:
+    """The stock's energy in a month, over that of ERCOT's profile."""
+    first, end = (day_bounds(date(year, m, 1), DEFAULT_TIMEZONE)[0] for m in (month, month + 1))
+    hours = np.arange(first, end, HOUR_S)
+    level = Load(hours, np.full(len(hours), PROFILE_KWH[year, month] / len(hours)))
+    weather_file = data / f"weather/weather_dallas_era5_{year}.csv.gz"
+    return 1 / compare(level, weather_file, stock | {"heating": ELECTRIC_HEAT}, homes, **DALLAS).scale
+
+
 if __name__ == "__main__":
     logging.getLogger("gridloop").setLevel(logging.ERROR)
     parser = argparse.ArgumentParser(description=__doc__)
@@ -126,6 +139,9 @@ if __name__ == "__main__":
         given = {"kind": kind, "thermostat": asked.thermostat}
         for name, day in RESSTOCK_WEEKS.items():
             print(f"{kind}, ResStock, week from {day}: {against_resstock(DATA, name, given, asked.homes)}")
+        for year, month in PROFILE_KWH:
+            share = month_share(DATA, year, month, given, asked.homes)
+            print(f"{kind}, ERCOT's profile, {year}-{month:02d}: {share:.0%} of its energy")
         found = against_ercot(asked.profile, asked.weather, given, asked.homes)
         print(f"{kind}, ERCOT's profile: {found}")
     holds = found.cv_rmse <= 0.12 and abs(found.stock.peak_hour - found.reference.peak_hour) <= 1

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from gridloop.contracts.errors import InputError
-from gridloop.contracts.series import PriceSeries, WeatherSeries
+from gridloop.contracts.series import MeterSeries, PriceSeries, WeatherSeries
 from gridloop.contracts.timegrid import day_bounds
 from gridloop.replay import History, read_scenario, replay, tables
 from gridloop.replay.repeats import varied
@@ -31,6 +31,23 @@ def test_each_repeat_is_a_replay_that_can_be_run_alone_and_the_range_spans_them(
     costs = np.array([[own["procurement_usd"] for own in one["programs"].values()] for one in alone])
     saved = repeats["ranges"]["market"]["cost_saved_usd"]
     assert [saved["lowest"], saved["median"], saved["highest"]] == sorted(costs[:, 0] - costs[:, 1])
+
+
+def test_repeats_of_measured_homes_keep_the_meters_and_vary_only_the_change():
+    hours = day_bounds(date(2030, 7, 1), "America/Chicago")[0] + 3600 * np.arange(24 * 30)
+    hour = np.arange(len(hours))
+    outdoor_c = 27 + 5 * np.sin(2 * np.pi * (hour - 10) / 24) + 4 * np.sin(hour / 40)
+    unknown = np.full(len(hours), np.nan)
+    kwh = 0.6 + np.outer((outdoor_c - 20).clip(0), [0.15, 0.25])
+    history = History(
+        PriceSeries(hours, np.where(hour % 24 == 17, 900.0, 30.0), 3600),
+        WeatherSeries(hours, outdoor_c, unknown, unknown, 3600),
+        meters=MeterSeries(("a", "b"), hours, kwh, 3600),
+    )
+    day = {"from": "2030-07-20", "to": "2030-07-20", "price_timing": "hindsight"}
+    ranges = run(history, processes=2, repeats=3, **day).summary["repeats"]["ranges"]
+    assert list(ranges["flat"]["energy_kwh"].values()) == pytest.approx([kwh[19 * 24 : 20 * 24].sum()] * 3)
+    assert 0 < ranges["market"]["cost_saved_usd"]["lowest"] < ranges["market"]["cost_saved_usd"]["highest"]
 
 
 def test_houses_with_more_mass_save_more():

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.stock import PROFILE, PROFILE_WEATHER, against_ercot, against_resstock
+from benchmarks.stock import PROFILE, PROFILE_WEATHER, against_ercot, against_resstock, month_share
 from gridloop.contracts.chance import hash_names
 from gridloop.simulator.household import Households
 from gridloop.simulator.stock import Stock, draw_homes
@@ -24,6 +24,10 @@ def test_it_follows_resstock_in_shape_and_in_size(data, season, most):
     found = against_resstock(data, season, TEXAS, 200)
     assert found.cv_rmse <= most
     assert found.scale == pytest.approx(1, abs=0.1)
+
+
+def test_its_energy_in_a_cold_january_is_within_a_fifth_of_ercots(data):
+    assert month_share(data, 2024, 1, TEXAS, 200) == pytest.approx(1, abs=0.2)
 
 
 def test_its_other_load_is_resstocks(data):
