@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint mutate kafka kafka-jars checkers home-assistant chaos bench schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars checkers home-assistant chaos bench bench-ochre schemas dashboards constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --preset recommended --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)
@@ -80,6 +80,15 @@ bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet statsforecast==2.1.1
 	.venv-peers/bin/python -m pip install --quiet --no-deps tesp-support==1.3.8
+	@touch $@
+
+bench-ochre: $(VENV)/.plain .venv-ochre/.ready
+	$(BIN)/python -m benchmarks.ochre $(ARGS)
+
+# OCHRE needs NumPy 1, which later releases of pyarrow refuse.
+.venv-ochre/.ready:
+	$(PYTHON) -m venv .venv-ochre
+	.venv-ochre/bin/python -m pip install --quiet ochre-nrel==0.9.2 pyarrow==17.0.0
 	@touch $@
 
 # Keeps the present pins wherever pyproject.toml allows them.
