@@ -154,7 +154,8 @@ class HomesFit:
     def _doubts(self) -> list[str]:
         meters, hours = self.totals.meters, self.hours
         mean_kw = np.divide(self.totals.load_kw, meters, out=np.full(len(meters), np.nan), where=meters > 0)
-        doubts = weather_doubts(hours, mean_kw, int(np.median(meters[meters > 0])))
+        solar = sum(home.solar_kw for home in self.homes) > 0.5 * sum(home.other_kw for home in self.homes)
+        doubts = weather_doubts(hours, mean_kw, homes=int(np.median(meters[meters > 0])), solar=solar)
         if (days := (hours.metered & ~hours.has_weather).sum() / 24) >= 1:
             doubts.append(f"{days:,.0f} of the meters' days have no weather, and are left out of the fit")
         return doubts

@@ -9,16 +9,13 @@ import numpy as np
 from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.enrolment import Heating
 from gridloop.contracts.timegrid import local_date
-from gridloop.homes.occupancy import Changes, empty_days, has_solar, lasting_changes
+from gridloop.homes.evidence import CountedDays, real_parts
+from gridloop.homes.occupancy import empty_days, has_solar, lasting_changes
 from gridloop.homes.regression import COOLING, HEATING, SOLAR, Expected, Model, Singles, Weights
 
 ENOUGH_DAYS, FEWEST_DAYS = 14, 4
 """A home needs the first. In a shorter file it needs three quarters of the days, and at least the second."""
 TOO_LITTLE_DATA = "too little data"
-_LEAST_SHARES = {COOLING: 0.3, HEATING: 0.4}
-"""Of the mean load, on the days that need most. Lights and water heating alone can make less than this."""
-_LEAST_KW = 0.1
-_LEAST_EVIDENCE = 25.0
 _RESISTANCE_RATIO = 3.0
 """Heating's kW for a degree over cooling's. A heat pump's is near 2, and resistance heat's near 4."""
 _HVAC_SCATTER, _OTHER_SCATTER = 0.3, 0.6
@@ -85,15 +82,16 @@ class GroupFit:
 
         weights = model.fit(self.load_kw, self._counts, self._has, steps=1, start=weights)
         expected = model.expected(weights)
-        self._changes = self._lasting_changes(expected)
+        days = CountedDays(hours, self._counts)
+        used, due = (days.daily(kw + expected.solar_kw) for kw in (self.load_kw, expected.net_kw))
+        self._changes = lasting_changes(used, due, days.hours >= 20)
         # Earlier readings are brought to the level of the later ones, so that every season still counts.
         ratio = np.where(self._has[SOLAR], 1, self._changes.ratio).astype(np.float32)
         self._level = np.where(hours.day < self._changes.day[:, None], ratio[:, None], np.float32(1))
         if (ratio != 1).any():
             weights = model.fit(self.load_kw * self._level, self._counts, self._has, steps=1, start=weights)
             expected = model.expected(weights)
-        for part, part_kw in ((COOLING, expected.cooling_kw), (HEATING, expected.heating_kw)):
-            self._has[part] &= self._is_real(part_kw, expected, _LEAST_SHARES[part])
+        self._has[[COOLING, HEATING]] &= real_parts(days, hours, self.load_kw * self._level, expected)
         self.weights: Weights = model.fit(
             self.load_kw * self._level, self._counts, self._has, steps=1, start=weights
         )
@@ -103,43 +101,6 @@ class GroupFit:
     @property
     def _hours_needed(self) -> float:
         return 24 * float(np.clip(0.75 * self._model.hours.metered_days, FEWEST_DAYS, ENOUGH_DAYS))
-
-    def _daily(self, table: Singles) -> Floats:
-        """Each day's mean over the hours that count."""
-        sums = self._model.hours.daily_sums(np.where(self._counts, table, np.float32(0)))
-        return np.asarray(sums / self._daily_hours.clip(1))
-
-    @cached_property
-    def _daily_hours(self) -> Floats:
-        return self._model.hours.daily_sums(self._counts)
-
-    def _lasting_changes(self, expected: Expected) -> Changes:
-        used, due = (self._daily(kw + expected.solar_kw) for kw in (self.load_kw, expected.net_kw))
-        return lasting_changes(used, due, self._daily_hours >= 20)
-
-    def _is_real(self, part_kw: Singles, expected: Expected, least_share: float) -> Bools:
-        """Whether heating or cooling is large enough, and its days differ by more than chance."""
-        weight = self._daily_hours / self._daily_hours.sum(axis=1, keepdims=True).clip(1)
-
-        def mean(table: Floats) -> Floats:
-            return np.asarray((table * weight).sum(axis=1))
-
-        def variance(table: Floats) -> Floats:
-            return mean((table - mean(table)[:, None]) ** 2)
-
-        daily_kw, load_kw = self._daily(part_kw), self.load_kw * self._level
-        most_kw = np.sort(daily_kw * (self._daily_hours >= 12), axis=1)[:, -2:].mean(axis=1)
-        large = most_kw >= np.maximum(least_share * mean(self._daily(load_kw + expected.solar_kw)), _LEAST_KW)
-        days = self._daily_hours.sum(axis=1) / 24
-        evident = days * variance(daily_kw) >= _LEAST_EVIDENCE * variance(
-            self._daily(load_kw - expected.net_kw)
-        )
-        # Days that are all alike can show nothing. The course of the day must then do.
-        outdoor_c = self._daily(
-            np.broadcast_to(self._model.hours.outdoor_c.astype(np.float32), load_kw.shape)
-        )
-        all_alike = days * variance(outdoor_c) < 120
-        return np.asarray(large & (evident | all_alike))
 
     @cached_property
     def split(self) -> Split:

@@ -24,8 +24,11 @@ _HOURS_PER_DRAW = 4.0
 """A home's errors last for hours, so this many of them tell as much as one independent error."""
 _SLOT_SPREAD = 0.25
 """How far an hour's other load is expected to lie from the usual day's, as a share of the mean."""
-_FIRST_SLOPE = 0.04
-"""The first guess of the kW for each degree, as a share of the mean load."""
+_FIRST_WEIGHTS = ((0.5, 0.15), (0.0, 10.0), (0.035, 0.02), (0.04, 0.2))
+"""The mean and the spread of each part's first weight, over the home's mean load. They decide where the
+readings cannot, as between cooling and other load in a week that is hot throughout."""
+_LEAST_ERROR = 0.2
+"""Of the mean load. Even a class profile, which has no chance in it, is not known better from one station."""
 _LEAST_SLOPE = 1e-3
 _LEAST_KW = 0.01
 
@@ -107,8 +110,8 @@ class Model:
 
     def _first_guess(self, size_kw: Floats) -> Weights:
         parts = [np.zeros((len(size_kw), len(terms.spread))) for terms in self._terms]
-        parts[OTHER][:, 0] = size_kw / 2
-        parts[COOLING][:, 0] = parts[HEATING][:, 0] = _FIRST_SLOPE * size_kw
+        for part, (mean, _) in zip(parts, _FIRST_WEIGHTS, strict=True):
+            part[:, 0] = mean * size_kw
         return Weights(tuple(parts), np.zeros((len(size_kw), SLOTS)), size_kw / 2)
 
     def _step(
@@ -137,15 +140,18 @@ class Model:
         shrunk = (by_slot / slot_weight[:, :, None]).transpose(0, 2, 1)
         system = squares - shrunk @ by_slot
         diagonal = np.arange(system.shape[1])
-        system[:, diagonal, diagonal] += noise[:, None] / self._spreads(weights, size_kw) ** 2
-        solved = np.linalg.solve(system, with_load[:, :, None] - shrunk @ slot_kwh[:, :, None])[:, :, 0]
+        means, spreads = self._beliefs(weights, size_kw)
+        firmness = noise[:, None] / spreads**2
+        system[:, diagonal, diagonal] += firmness
+        pull = with_load + firmness * means * kept
+        solved = np.linalg.solve(system, pull[:, :, None] - shrunk @ slot_kwh[:, :, None])[:, :, 0]
         explained_kwh = np.einsum("hsk,hk->hs", by_slot, solved)
         slots_kw = (slot_kwh - explained_kwh) / slot_weight
 
         left = np.einsum("ht,ht->h", load_kw, load_kw, dtype=float)
         left += np.einsum("hk,hkl,hl->h", solved, squares, solved) - 2 * (solved * with_load).sum(axis=1)
         left += (slots_kw * (slots_kw * slot_hours + 2 * (explained_kwh - slot_kwh))).sum(axis=1)
-        error_kw = np.sqrt(left.clip(0) / slot_hours.sum(axis=1).clip(1)).clip(0.03 * size_kw)
+        error_kw = np.sqrt(left.clip(0) / slot_hours.sum(axis=1).clip(1)).clip(_LEAST_ERROR * size_kw)
         return Weights(
             tuple(np.asarray(solved[:, place], float) for place in self._places), slots_kw, error_kw
         )
@@ -169,15 +175,14 @@ class Model:
     def _by_slot(self, table: Singles) -> Floats:
         return np.stack([table[:, hours].sum(axis=1) for hours in self._slices], axis=1).astype(float)
 
-    def _spreads(self, weights: Weights, size_kw: Floats) -> Floats:
-        """How far from zero each weight is expected to lie."""
-        firsts = (10.0, 10.0, 0.5, 0.5)
-        spreads = []
-        for terms, part, first in zip(self._terms, weights.parts, firsts, strict=True):
-            spread = np.maximum(part[:, 0], _LEAST_SLOPE * size_kw)[:, None] * terms.spread
-            spread[:, 0] = first * size_kw
-            spreads.append(spread)
-        return np.concatenate(spreads, axis=1)
+    def _beliefs(self, weights: Weights, size_kw: Floats) -> tuple[Floats, Floats]:
+        """What each weight is expected to be before the readings are seen, and how far it may lie from that."""
+        means, spreads = [], []
+        for terms, part, (mean, spread) in zip(self._terms, weights.parts, _FIRST_WEIGHTS, strict=True):
+            means.append(np.zeros_like(part))
+            spreads.append(np.maximum(part[:, 0], _LEAST_SLOPE * size_kw)[:, None] * terms.spread)
+            means[-1][:, 0], spreads[-1][:, 0] = mean * size_kw, spread * size_kw
+        return np.concatenate(means, axis=1), np.concatenate(spreads, axis=1)
 
 
 def _scaled(terms: Terms) -> Singles:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloop.contracts.arrays import Floats
+from gridloop.contracts.arrays import Bools, Floats
 from gridloop.homes.hours import Hours
 
 _WARM_HOURS = range(12, 20)
@@ -10,44 +10,47 @@ _USUAL_LAGS_H = range(-1, 4)
 """Load follows the temperature within this many hours."""
 _LAGS_H = range(-14, 17)
 _LEAST_DAYS = 21
-_MANY_HOMES = 20
+_BUSY_HOURS = range(13, 22)
+_HOT_DAY_C = 26.0
+_MANY_HOMES, _MANY_DAYS = 20, 90
+_LEAST_EXPLAINED = {(True, True): 0.4, (True, False): 0.2, (False, True): 0.1, (False, False): 0.05}
+"""By whether there are many homes, and many days. Few of either leave more to chance."""
+_MISFIT = "the weather does not fit the meters"
+_ZONE_ADVICE = "One of the files may be in another time zone"
 _ADVICE = "Check the place and the year of the weather, and the time zone of both files"
 
 
-def weather_doubts(hours: Hours, load_kw: Floats, homes: int) -> list[str]:
+def weather_doubts(hours: Hours, load_kw: Floats, *, homes: int, solar: bool) -> list[str]:
     """``load_kw`` is the mean home's in each hour, and NaN where no meter was read."""
     load_kw = np.where(hours.has_weather, load_kw, np.nan)
-    known = np.isfinite(load_kw)
-    doubts = []
-    if known.sum() >= 3 * 24 and (warmest := _warmest_hour(hours)) not in _WARM_HOURS:
-        doubts.append(
-            f"the weather is warmest at {warmest}:00 in {hours.place.timezone}, so its times may be in "
-            "another time zone; check them, or give --timezone"
-        )
-    if known.sum() < 24 * _LEAST_DAYS:
-        return doubts
+    days, zone = np.isfinite(load_kw).sum() / 24, hours.place.timezone
+    warmest = _highest_hour(hours, hours.outdoor_c, hours.has_weather, least_swing=1.0)
+    if warmest not in (None, *_WARM_HOURS):
+        return [
+            f"the weather is warmest at {warmest}:00 in {zone}, so it may be from another place or time zone; "
+            "check its times, or give --timezone"
+        ]
     degrees = np.stack([(hours.outdoor_c - 18).clip(0), (15 - hours.outdoor_c).clip(0)])
-    if lag_h := _odd_lag_h(load_kw, degrees):
+    if days >= _LEAST_DAYS and (lag_h := _odd_lag_h(load_kw, degrees)):
         side = "after" if lag_h > 0 else "before"
-        doubts.append(
-            f"the weather does not fit the meters: load changes about {abs(lag_h)} hours {side} the "
-            "temperature does. One of the files may be in another time zone"
-        )
-    elif (explained := _explained_by_day(hours, load_kw, degrees)) < (0.4 if homes >= _MANY_HOMES else 0.1):
-        doubts.append(
-            f"the weather does not fit the meters: it explains only {explained:.0%} of how their load "
-            f"changes between days. {_ADVICE}"
-        )
-    return doubts
+        return [f"{_MISFIT}: load changes about {abs(lag_h)} hours {side} the temperature does. {_ZONE_ADVICE}"]
+    least = _LEAST_EXPLAINED[homes >= _MANY_HOMES, days >= _MANY_DAYS]
+    if (explained := _explained_by_day(hours, load_kw, degrees)) < least:
+        return [f"{_MISFIT}: it explains only {explained:.0%} of their changes from day to day. {_ADVICE}"]
+    hot = (hours.daily_sums(hours.outdoor_c) > 24 * _HOT_DAY_C)[hours.day] & np.isfinite(load_kw)
+    busiest = _highest_hour(hours, load_kw, hot, least_swing=0.2 * abs(np.nanmean(load_kw)))
+    if not solar and busiest not in (None, *_BUSY_HOURS):
+        return [f"{_MISFIT}: on hot days, load is highest at about {busiest}:00 in {zone}. {_ZONE_ADVICE}"]
+    return []
 
 
-def _warmest_hour(hours: Hours) -> int:
-    """By the daily wave of the temperature, which a few odd days do not move."""
-    known = hours.has_weather
-    apart_c = hours.outdoor_c[known] - hours.outdoor_c[known].mean()
-    wave = (apart_c * np.exp(2j * np.pi * hours.hour_of_day[known] / 24)).mean()
-    # Weather with no daily course, such as daily means, says nothing of its zone.
-    return round(float(np.angle(wave)) * 12 / np.pi) % 24 if abs(wave) > 0.5 else _WARM_HOURS[0]
+def _highest_hour(hours: Hours, values: Floats, chosen: Bools, *, least_swing: float) -> int | None:
+    """The top of the daily wave, which a few odd days do not move. None if there is no such wave to see."""
+    if chosen.sum() < 3 * 24:
+        return None
+    apart = values[chosen] - values[chosen].mean()
+    wave = 2 * (apart * np.exp(2j * np.pi * hours.hour_of_day[chosen] / 24)).mean()
+    return round(float(np.angle(wave)) * 12 / np.pi) % 24 if abs(wave) > least_swing else None
 
 
 def _odd_lag_h(load_kw: Floats, degrees: Floats) -> int:
