@@ -20,6 +20,7 @@ _RESISTANCE_RATIO = 3.0
 """Heating's kW for a degree over cooling's. A heat pump's is near 2, and resistance heat's near 4."""
 _HVAC_SCATTER, _OTHER_SCATTER = 0.3, 0.6
 """How much each varies from hour to hour, over what is expected. They share an hour's error accordingly."""
+_MOST_MADE_UP = 1.2
 _SIZE_MARGIN = 1.2
 
 
@@ -111,9 +112,12 @@ class GroupFit:
         variance = (_HVAC_SCATTER * hvac_kw) ** 2
         share = variance / (variance + (_OTHER_SCATTER * (expected.other_kw + expected.solar_kw)) ** 2 + 1e-6)
         least_kw = self._base_kw[:, None] - expected.solar_kw.clip(0)
-        likely_kw = np.minimum(hvac_kw + share * (load_kw - expected.net_kw), 2 * hvac_kw) / self._level
-        likely_kw = np.where(self._counts, np.minimum(likely_kw, self.load_kw - least_kw), np.float32(0))
-        factor = likely_kw.clip(0) / (hvac_kw + 1e-9)
+        room_kw = np.where(self._counts, (self.load_kw - least_kw).clip(0) * self._level, np.float32(0))
+        likely_kw = (hvac_kw + share * (load_kw - expected.net_kw)).clip(0, np.minimum(2 * hvac_kw, room_kw))
+        # The bounds cut more off the high hours than they add to the low ones, which this makes up for.
+        due_kwh = hvac_kw.sum(axis=1, where=self._counts, keepdims=True)
+        likely_kw *= (due_kwh / likely_kw.sum(axis=1, keepdims=True).clip(1e-9)).clip(1, _MOST_MADE_UP)
+        factor = np.minimum(likely_kw, room_kw) / self._level / (hvac_kw + 1e-9)
         return Split(expected.cooling_kw * factor, expected.heating_kw * factor, least_kw)
 
     @cached_property

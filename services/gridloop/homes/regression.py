@@ -43,6 +43,10 @@ class Weights:
     error_kw: Floats
     """The root mean square error of an hour."""
 
+    @property
+    def arrays(self) -> tuple[Floats, ...]:
+        return (*self.parts, self.slots_kw, self.error_kw)
+
 
 @dataclass(frozen=True)
 class Expected:
@@ -96,16 +100,25 @@ class Model:
         hours = counted.sum(axis=1, dtype=float).clip(1)
         size_kw = (np.abs(load_kw).sum(axis=1, dtype=float) / hours).clip(_LEAST_KW)
         weights = start or self._first_guess(size_kw)
-        has = has.copy()
-        dropped = False
-        while steps > 0 or dropped:
+        return self._steps(steps, weights, load_kw, counted, has.copy(), size_kw)
+
+    def _steps(
+        self, steps: int, weights: Weights, load_kw: Singles, counted: Singles, has: Bools, size_kw: Floats
+    ) -> Weights:
+        for _ in range(steps):
             parts = tuple(part * has[number, :, None] for number, part in enumerate(weights.parts))
             weights = self._step(replace(weights, parts=parts), load_kw, counted, has, size_kw)
             # Heating that falls with the cold is none, and the same goes for cooling and solar power.
             backward = has & np.array([part[:, 0] <= 0 for part in weights.parts])
             backward[OTHER] = False
             has &= ~backward
-            steps, dropped = steps - 1, bool(backward.any())
+        if (again := backward.any(axis=0)).any():
+            own = Weights(
+                tuple(p[again] for p in weights.parts), weights.slots_kw[again], weights.error_kw[again]
+            )
+            own = self._steps(1, own, load_kw[again], counted[again], has[:, again], size_kw[again])
+            for whole, mended in zip(weights.arrays, own.arrays, strict=True):
+                whole[again] = mended
         return weights
 
     def _first_guess(self, size_kw: Floats) -> Weights:

@@ -33,7 +33,9 @@ def weather_doubts(hours: Hours, load_kw: Floats, *, homes: int, solar: bool) ->
     degrees = np.stack([(hours.outdoor_c - 18).clip(0), (15 - hours.outdoor_c).clip(0)])
     if days >= _LEAST_DAYS and (lag_h := _odd_lag_h(load_kw, degrees)):
         side = "after" if lag_h > 0 else "before"
-        return [f"{_MISFIT}: load changes about {abs(lag_h)} hours {side} the temperature does. {_ZONE_ADVICE}"]
+        return [
+            f"{_MISFIT}: load changes about {abs(lag_h)} hours {side} the temperature does. {_ZONE_ADVICE}"
+        ]
     least = _LEAST_EXPLAINED[homes >= _MANY_HOMES, days >= _MANY_DAYS]
     if (explained := _explained_by_day(hours, load_kw, degrees)) < least:
         return [f"{_MISFIT}: it explains only {explained:.0%} of their changes from day to day. {_ADVICE}"]

@@ -166,7 +166,9 @@ def _refuse_mixed_steps(batches: Sequence[Batch]) -> int | None:
     for batch in batches:
         step_s = batch.step_s
         if step_s is None and len(batches) > 1:
-            distances = np.asarray(np.diff(np.unique(batch.time)), dtype=np.int64)
+            # Sorting is several times faster than NumPy's own way to distinct values.
+            distances = np.asarray(np.diff(np.sort(batch.time)), dtype=np.int64)
+            distances = distances[distances > 0]
             step_s = usual_step_s(distances) if len(distances) >= _ENOUGH_TO_TELL else None
         if step_s is not None:
             found.setdefault(step_s, batch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ from gridloop.feeds.series.steps import step_text
 from gridloop.feeds.tables.sources import open_sources
 from gridloop.feeds.tables.table import Table
 
-GROUP_METERS = 128
+GROUP_METERS = 48
+"""A year of these meters' readings is small enough for its memory to be used again, not mapped anew."""
 _LONGEST_S = 12 * 366 * DAY_S
 _ENOUGH_TO_TELL = 8
 """Fewer readings of a meter than this may all have gaps between them."""
@@ -198,6 +200,10 @@ class _Part:
     """Where each of the batch's arrays lies on the shelf."""
     rows: slice
 
+    @property
+    def origin(self) -> tuple[object, ...]:
+        return self.empty.file, self.empty.format, self.empty.step_s, *self.columns
+
 
 class _Piles:
     """Each group's rows. Meters are grouped in the order in which they first appear."""
@@ -229,15 +235,19 @@ class _Piles:
             self._parts[number].append(_Part(empty, columns, slice(int(ends[number]), int(ends[number + 1]))))
 
     def batches(self, number: int) -> list[Batch]:
+        """The pieces of one file make one batch again."""
         batches = []
-        for part in self._parts[number]:
+        for _, same in groupby(self._parts[number], lambda part: part.origin):
+            parts = list(same)
             arrays = {
-                name: self._shelf.get(place, part.rows.start, part.rows.stop).astype(
-                    getattr(part.empty, name).dtype, copy=False
+                name: np.concatenate(
+                    [self._shelf.get(part.columns[name], part.rows.start, part.rows.stop) for part in parts],
+                    dtype=getattr(parts[0].empty, name).dtype,
+                    casting="unsafe",
                 )
-                for name, place in part.columns.items()
+                for name in parts[0].columns
             }
-            batches.append(replace(part.empty, names=self._names[number], **arrays))
+            batches.append(replace(parts[0].empty, names=self._names[number], **arrays))
         return batches
 
     def _number(self, name: str) -> int:

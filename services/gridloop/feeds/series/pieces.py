@@ -10,7 +10,7 @@ from gridloop.contracts.errors import InputError
 from gridloop.feeds.tables.sheets import DELIMITERS, Sheet, delimited_blocks, first_rows, is_binary, key
 from gridloop.feeds.tables.sources import BLOCK_BYTES, Source
 
-ROWS_AT_ONCE = 2_000_000
+ROWS_AT_ONCE = 1_000_000
 _TIDY = ("meter_id", "interval_start_utc", "kwh")
 """Such a row means the same whatever stands around it. In other formats, neighbours tell its clock."""
 _ROW_BYTES = 4
