@@ -7,7 +7,8 @@ from pathlib import Path
 from gridloop.contracts.faults import Faults
 from gridloop.contracts.series import MeterSeries, WeatherSeries
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.series.meter_groups import MeterGroups, read_meter_groups
+from gridloop.feeds.series.many_meters import read_meter_groups
+from gridloop.feeds.series.meter_groups import MeterGroups
 from gridloop.homes.fit import HomesFit
 from gridloop.homes.hours import Place
 

@@ -21,7 +21,8 @@ _RESISTANCE_RATIO = 3.0
 _HVAC_SCATTER, _OTHER_SCATTER = 0.3, 0.6
 """How much each varies from hour to hour, over what is expected. They share an hour's error accordingly."""
 _MOST_MADE_UP = 1.2
-_SIZE_MARGIN = 1.2
+_SIZE_MARGIN = 1.35
+"""Installers choose a unit this much above what the worst hour needs."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class GroupFit:
         """What the first fit expects."""
 
         weights = model.fit(self.load_kw, self._counts, self._has, steps=1, start=weights)
+        weights = model.with_best_onset(self.load_kw, self._counts, self._has, weights)
         expected = model.expected(weights)
         days = CountedDays(hours, self._counts)
         used, due = (days.daily(kw + expected.solar_kw) for kw in (self.load_kw, expected.net_kw))

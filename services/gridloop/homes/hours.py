@@ -105,6 +105,12 @@ class Hours:
         order = np.argsort(-self.outdoor_c[rows] if hot else self.outdoor_c[rows], kind="stable")
         return np.isin(np.arange(len(self.start)), rows[order[: min(_EXTREME_HOURS, len(rows) // 5 + 1)]])
 
+    @cached_property
+    def hot_weather(self) -> tuple[float, float]:
+        """The mean temperature and sunshine of the hottest hours."""
+        hot = self.extreme(hot=True)
+        return float(self.outdoor_c[hot].mean()), float(self.sun_w_m2[hot].mean())
+
     def daily_sums(self, values: ArrayLike) -> Floats:
         """Hours are along the last axis."""
         return np.asarray(np.add.reduceat(np.asarray(values, np.float32), self.day_starts, axis=-1), float)

@@ -61,7 +61,7 @@ def write_fit(
 def enrolment_table(fit: HomesFit, feeder_id: str, program: str, most: int | None) -> pl.DataFrame:
     """The fitted homes for ``gridloop enrol``, those most worth enrolling first."""
     homes = worth_enrolling(fit)[:most]
-    equipment = [equipment_of(home) for home in homes]
+    equipment = [equipment_of(home, fit.hours) for home in homes]
     columns = {
         "feeder_id": [feeder_id] * len(homes),
         "home_id": [home_id_of(home.meter_id) for home in homes],

@@ -4,6 +4,7 @@ All homes share the terms, and differ only in which hours count and in which of 
 each step's sums are a few products of matrices. Arrays have a row for each home and a column for each hour.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, TypeAlias
@@ -18,8 +19,10 @@ Singles: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float32]]
 """Hourly tables are in single precision, which halves the time of a fit."""
 
 OTHER, SOLAR, COOLING, HEATING = range(4)
-_ONSET_C = 8.0
-"""Heating and cooling set in gradually, within this much of where their sum crosses zero."""
+_GRADUAL_C, _SHARP_C = 8.0, 3.0
+"""Heating and cooling set in within one of these of where their sum crosses zero."""
+_SHARP_EVIDENCE = 3.0
+"""The gain in log-likelihood from which a home is taken to have the sharp onset."""
 _HOURS_PER_DRAW = 4.0
 """A home's errors last for hours, so this many of them tell as much as one independent error."""
 _SLOT_SPREAD = 0.25
@@ -42,10 +45,16 @@ class Weights:
     slots_kw: Floats
     error_kw: Floats
     """The root mean square error of an hour."""
+    onset_c: Floats
 
     @property
     def arrays(self) -> tuple[Floats, ...]:
-        return (*self.parts, self.slots_kw, self.error_kw)
+        return (*self.parts, self.slots_kw, self.error_kw, self.onset_c)
+
+    @classmethod
+    def of(cls, arrays: Iterable[Floats]) -> "Weights":
+        *parts, slots_kw, error_kw, onset_c = arrays
+        return cls(tuple(parts), slots_kw, error_kw, onset_c)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ class Model:
 
         def running_kw(part: int) -> Singles:
             sum_kw = total(part)
-            share, rounding_kw = _onset(sum_kw, weights.parts[part], self._terms[part].scale)
+            share, rounding_kw = _onset(sum_kw, weights, part, self._terms[part].scale)
             return np.maximum(share * sum_kw + rounding_kw, 0)
 
         other_kw = total(OTHER) + weights.slots_kw.astype(np.float32)[:, self.hours.slot]
@@ -100,7 +109,17 @@ class Model:
         hours = counted.sum(axis=1, dtype=float).clip(1)
         size_kw = (np.abs(load_kw).sum(axis=1, dtype=float) / hours).clip(_LEAST_KW)
         weights = start or self._first_guess(size_kw)
-        return self._steps(steps, weights, load_kw, counted, has.copy(), size_kw)
+        has = has & ~_lacking(start) if start else has.copy()
+        return self._steps(steps, weights, load_kw, counted, has, size_kw)
+
+    def with_best_onset(self, load_kw: Singles, counts: Bools, has: Bools, gradual: Weights) -> Weights:
+        """Some homes start at one temperature. Others start now earlier and now later, as most households do."""
+        start = replace(gradual, onset_c=np.full(len(load_kw), _SHARP_C))
+        sharp = self.fit(load_kw, counts, has, steps=2, start=start)
+        draws = counts.sum(axis=1) / _HOURS_PER_DRAW
+        better = draws * np.log(gradual.error_kw.clip(1e-6) / sharp.error_kw.clip(1e-6)) > _SHARP_EVIDENCE
+        pairs = zip(sharp.arrays, gradual.arrays, strict=True)
+        return Weights.of(np.where(better, one.T, other.T).T for one, other in pairs)
 
     def _steps(
         self, steps: int, weights: Weights, load_kw: Singles, counted: Singles, has: Bools, size_kw: Floats
@@ -108,14 +127,10 @@ class Model:
         for _ in range(steps):
             parts = tuple(part * has[number, :, None] for number, part in enumerate(weights.parts))
             weights = self._step(replace(weights, parts=parts), load_kw, counted, has, size_kw)
-            # Heating that falls with the cold is none, and the same goes for cooling and solar power.
-            backward = has & np.array([part[:, 0] <= 0 for part in weights.parts])
-            backward[OTHER] = False
+            backward = has & _lacking(weights)
             has &= ~backward
         if (again := backward.any(axis=0)).any():
-            own = Weights(
-                tuple(p[again] for p in weights.parts), weights.slots_kw[again], weights.error_kw[again]
-            )
+            own = Weights.of(array[again] for array in weights.arrays)
             own = self._steps(1, own, load_kw[again], counted[again], has[:, again], size_kw[again])
             for whole, mended in zip(weights.arrays, own.arrays, strict=True):
                 whole[again] = mended
@@ -125,7 +140,7 @@ class Model:
         parts = [np.zeros((len(size_kw), len(terms.spread))) for terms in self._terms]
         for part, (mean, _) in zip(parts, _FIRST_WEIGHTS, strict=True):
             part[:, 0] = mean * size_kw
-        return Weights(tuple(parts), np.zeros((len(size_kw), SLOTS)), size_kw / 2)
+        return Weights(tuple(parts), np.zeros((len(size_kw), SLOTS)), size_kw / 2, np.full(len(size_kw), _GRADUAL_C))
 
     def _step(
         self, weights: Weights, load_kw: Singles, counted: Singles, has: Bools, size_kw: Floats
@@ -134,7 +149,7 @@ class Model:
         gates = [counted, counted]
         for part in (COOLING, HEATING):
             sum_kw = weights.parts[part].astype(np.float32) @ self._columns[part].T
-            share, rounding_kw = _onset(sum_kw, weights.parts[part], self._scales[part])
+            share, rounding_kw = _onset(sum_kw, weights, part, self._scales[part])
             gates.append(share * counted)
             load_kw = load_kw - rounding_kw * counted
         squares, with_load, by_slot = self._sums(gates, load_kw)
@@ -146,9 +161,10 @@ class Model:
         by_slot *= kept[:, None, :]
         slot_hours, slot_kwh = (self._by_slot(table) for table in (counted, load_kw))
 
-        noise = _HOURS_PER_DRAW * weights.error_kw**2
+        error_kw = weights.error_kw.clip(_LEAST_ERROR * size_kw)
+        noise = _HOURS_PER_DRAW * error_kw**2
         level_kw = np.maximum(weights.parts[OTHER][:, 0], size_kw / 4)
-        slot_weight = slot_hours + (weights.error_kw / (_SLOT_SPREAD * level_kw))[:, None] ** 2
+        slot_weight = slot_hours + (error_kw / (_SLOT_SPREAD * level_kw))[:, None] ** 2
         # The slots' levels are eliminated, which leaves a small system for each home.
         shrunk = (by_slot / slot_weight[:, :, None]).transpose(0, 2, 1)
         system = squares - shrunk @ by_slot
@@ -164,10 +180,9 @@ class Model:
         left = np.einsum("ht,ht->h", load_kw, load_kw, dtype=float)
         left += np.einsum("hk,hkl,hl->h", solved, squares, solved) - 2 * (solved * with_load).sum(axis=1)
         left += (slots_kw * (slots_kw * slot_hours + 2 * (explained_kwh - slot_kwh))).sum(axis=1)
-        error_kw = np.sqrt(left.clip(0) / slot_hours.sum(axis=1).clip(1)).clip(_LEAST_ERROR * size_kw)
-        return Weights(
-            tuple(np.asarray(solved[:, place], float) for place in self._places), slots_kw, error_kw
-        )
+        error_kw = np.sqrt(left.clip(0) / slot_hours.sum(axis=1).clip(1))
+        parts = tuple(np.asarray(solved[:, place], float) for place in self._places)
+        return Weights(parts, slots_kw, error_kw, weights.onset_c)
 
     def _sums(self, gates: list[Singles], load_kw: Singles) -> tuple[Floats, Floats, Floats]:
         """Each home's terms times each other and times its load, and their sums by slot."""
@@ -198,12 +213,19 @@ class Model:
         return np.concatenate(means, axis=1), np.concatenate(spreads, axis=1)
 
 
+def _lacking(weights: Weights) -> Bools:
+    """Heating that falls with the cold is none, and the same goes for cooling and solar power."""
+    lacking = np.array([part[:, 0] <= 0 for part in weights.parts])
+    lacking[OTHER] = False
+    return lacking
+
+
 def _scaled(terms: Terms) -> Singles:
     return (terms.columns * terms.scale[:, None]).astype(np.float32)
 
 
-def _onset(sum_kw: Singles, weights: Floats, scale: Floats | Singles) -> tuple[Singles, Singles]:
+def _onset(sum_kw: Singles, weights: Weights, part: int, scale: Floats | Singles) -> tuple[Singles, Singles]:
     """A hinge with a rounded corner is ``share * sum_kw + rounding_kw``, and its slope is ``share``."""
-    width_kw = (_ONSET_C * weights[:, :1]).astype(np.float32) * scale.astype(np.float32)
+    width_kw = (weights.onset_c * weights.parts[part][:, 0])[:, None].astype(np.float32) * scale.astype(np.float32)
     share = (sum_kw / (2 * width_kw + 1e-9) + 0.5).clip(0, 1)
     return share, width_kw * share * (1 - share)

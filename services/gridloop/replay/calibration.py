@@ -40,8 +40,19 @@ def calibrate(
     play_embedded(script, [simulator], listen, lambda done: progress("Finding rates and peaks", done))
     load_kw = head_kw[:, :-1]
     total_kw = load_kw.sum(axis=0)
-    flat, other = (
-        round(float((kw * price_usd_mwh).sum() / kw.sum()), 6)
-        for kw in (total_kw, total_kw - devices_kw[:-1])
-    )
+    flat, other = (_break_even_usd_mwh(kw, price_usd_mwh) for kw in (total_kw, total_kw - devices_kw[:-1]))
+    if script.recording is not None:
+        # Where export all but cancels use, the rate that breaks even is any number at all.
+        if _mostly_cancels(total_kw):
+            flat = _break_even_usd_mwh(total_kw.clip(0), price_usd_mwh)
+        if _mostly_cancels(total_kw - devices_kw[:-1]):
+            other = flat
     return Calibration(flat, other, load_kw.max(axis=1).tolist(), load_kw)
+
+
+def _break_even_usd_mwh(load_kw: Floats, price_usd_mwh: Floats) -> float:
+    return round(float((load_kw * price_usd_mwh).sum() / load_kw.sum()), 6) if load_kw.sum() else 0.0
+
+
+def _mostly_cancels(load_kw: Floats) -> bool:
+    return bool(load_kw.sum() < 0.5 * np.abs(load_kw).sum())

@@ -46,6 +46,7 @@ class RunFigures(TypedDict):
     load_change_kw: float
     comfort_gain_usd: float
     degree_hours_beyond_limits: float
+    metered_peak_kw: NotRequired[float]
     network: NotRequired[dict[str, Any]]
 
 
@@ -136,6 +137,8 @@ class Result(Runs):
             "comfort_gain_usd": comfort_gain_usd,
             "degree_hours_beyond_limits": beyond,
         }
+        if (metered_peak_kw := self.metered_peak_kw(run)) is not None:
+            figures["metered_peak_kw"] = metered_peak_kw
         if run.networks:
             figures["network"] = network_figures(run.networks)
         return figures

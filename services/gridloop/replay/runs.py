@@ -145,6 +145,14 @@ class Runs:
         """The runs without their companions."""
         return [run for run in self.runs.values() if run.name == run.program]
 
+    def metered_peak_kw(self, run: Run) -> float | None:
+        """With meters: the highest mean load over one of their readings, within which they show nothing."""
+        if (measured := self.inputs.measured) is None:
+            return None
+        grid = measured.recording.grid
+        _, reading = np.unique((self.inputs.interval_start - grid.start) // grid.step_s, return_inverse=True)
+        return max(float((np.bincount(reading, kw) / np.bincount(reading)).max()) for kw in run.load_kw)
+
     def procurement_usd(self, run: Run) -> float:
         return float((run.load_kw * self.inputs.wholesale_usd_mwh).sum() * INTERVAL_H / KWH_PER_MWH)
 

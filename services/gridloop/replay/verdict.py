@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
+from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.replay.bills import RUINOUS_RATIO, MonthlyBills
 from gridloop.replay.network.log import network_figures
 from gridloop.replay.runs import Run, Runs
@@ -110,6 +111,12 @@ def _for_the_feeder(result: Runs) -> str:
     higher, same, lower = _sides(changes, _SAME_PEAK_SHARE * abs(flat_kw))
     if changes:
         words += f". The peak is {_clauses(('lower', lower), ('about the same', same), ('higher', higher))}"
+    if higher and (measured := result.inputs.measured) and measured.recording.grid.step_s > INTERVAL_S:
+        alike = listed(
+            [f"{result.metered_peak_kw(result.runs[name]):,.0f} kW with {name}" for name in higher]
+        )
+        minutes = measured.summary["step_minutes"]
+        words += f". The flat peak is a mean over {minutes} minutes; measured so, the peak is {alike}"
     if not _has_limit(result):
         return f"{words}."
     over = {run.name: int((run.load_kw > run.limit_kw).sum()) for run in result.programs}

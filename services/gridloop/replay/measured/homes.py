@@ -14,11 +14,12 @@ from gridloop.contracts.message import Header
 from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.contracts.topics import DRIVER
 from gridloop.feeds.options import ReadOptions
-from gridloop.feeds.series.meter_groups import Grid, MeterGroups, read_meter_groups
+from gridloop.feeds.series.many_meters import read_meter_groups
+from gridloop.feeds.series.meter_groups import Grid, MeterGroups
 from gridloop.homes.equipment import equipment_of, home_id_of
 from gridloop.homes.fit import HomesFit
 from gridloop.homes.group_fit import TOO_LITTLE_DATA, FittedHome
-from gridloop.homes.hours import Place
+from gridloop.homes.hours import Hours, Place
 from gridloop.homes.report import FEWEST_IN_A_TOTAL
 from gridloop.replay.history import Coverage, History, coverage
 from gridloop.replay.measured.drawing import Copies, drawn_loads
@@ -71,18 +72,18 @@ class MeasuredHomes:
 
     def _drawn(self, fit: HomesFit, copies: Copies) -> list[Home]:
         rows = zip(self._typical(len(copies.size)), copies.source.tolist(), copies.size.tolist(), strict=True)
-        return [self._equipped(typical, fit.homes[source], size) for typical, source, size in rows]
+        return [self._equipped(typical, fit.homes[source], fit.hours, size) for typical, source, size in rows]
 
     def _as_measured(self, fit: HomesFit) -> list[Home]:
         homes = []
         for typical, fitted in zip(self._typical(len(fit.homes)), fit.homes, strict=True):
             home_id = home_id_of(fitted.meter_id)
             named = replace(typical, home_id=home_id, account=account_of(home_id, self._scenario.seed))
-            homes.append(self._equipped(named, fitted, 1.0))
+            homes.append(self._equipped(named, fitted, fit.hours, 1.0))
         return homes
 
-    def _equipped(self, typical: Home, fitted: FittedHome, size: float) -> Home:
-        equipment = equipment_of(fitted, size, self._scenario.stock.kind)
+    def _equipped(self, typical: Home, fitted: FittedHome, hours: Hours, size: float) -> Home:
+        equipment = equipment_of(fitted, hours, size, self._scenario.stock.kind)
         contract_kw = equipment.contract_kw + sum(device.power_kw for device in typical.devices.values())
         if fitted.left_out or typical.hvac is None:
             return replace(typical, hvac=None, contract_kw=contract_kw)
@@ -161,10 +162,10 @@ class MeasuredHomes:
 
 def _fitted(scenario: Scenario, history: History, progress: Progress) -> tuple[Coverage, HomesFit]:
     """Homes are fitted to all days that have weather, however few of them are replayed."""
-    if history.synthetic:
-        raise InputError("--meters needs real prices and weather: --prices and --weather, or --point")
     if history.meters is not None:
         meters = MeterGroups.of(history.meters)
+    elif history.synthetic:
+        raise InputError("--meters needs real prices and weather: --prices and --weather, or --point")
     else:
         options = ReadOptions(timezone=scenario.timezone, meter=scenario.meter)
         meters = read_meter_groups([Path(name) for name in scenario.meters], options, progress)
