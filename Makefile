@@ -69,7 +69,7 @@ dashboards: $(VENV)/.dev
 	$(BIN)/python -m deploy.generate
 
 # A colon stands before a benchmark's argument.
-BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million hedge events read kafka \
+BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million homes hedge events read kafka \
 	gateway gateway:--devices:20000:--seconds:0 priority network tariffs settlement stock exports
 
 bench: $(VENV)/.dev .venv-peers/.ready kafka-jars

@@ -8,7 +8,6 @@ import argparse
 import json
 import logging
 import resource
-import subprocess
 import sys
 import tempfile
 import time

@@ -158,7 +158,7 @@ channels:
         bindingVersion: "0.5.0"
   weather:
     address: "gridloop.weather"
-    description: "Observed and forecast weather. Zone-wide: send a copy to every partition."
+    description: "Observed and forecast weather, and a replay's recorded load. Zone-wide: send a copy to every partition."
     messages:
       mark:
         $ref: "#/components/messages/mark"

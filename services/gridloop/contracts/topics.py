@@ -37,7 +37,9 @@ AUDIT = Topic(
 )
 TICKS = Topic("ticks", "The start of each interval, and its deadlines.", zone_wide=True)
 WHOLESALE_PRICES = Topic("wholesale-prices", "ERCOT's prices.", (DRIVER,), zone_wide=True)
-WEATHER = Topic("weather", "Observed and forecast weather.", (DRIVER,), zone_wide=True)
+WEATHER = Topic(
+    "weather", "Observed and forecast weather, and a replay's recorded load.", (DRIVER,), zone_wide=True
+)
 METER_READINGS = Topic(
     "meter-readings", "Homes' meters and the feeder's head.", ("simulator", GATEWAY), trails=True
 )

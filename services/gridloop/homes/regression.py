@@ -113,7 +113,7 @@ class Model:
         return self._steps(steps, weights, load_kw, counted, has, size_kw)
 
     def with_best_onset(self, load_kw: Singles, counts: Bools, has: Bools, gradual: Weights) -> Weights:
-        """Some homes start at one temperature. Others start now earlier and now later, as most households do."""
+        """Some homes start at one temperature. In others, that differs from day to day."""
         start = replace(gradual, onset_c=np.full(len(load_kw), _SHARP_C))
         sharp = self.fit(load_kw, counts, has, steps=2, start=start)
         draws = counts.sum(axis=1) / _HOURS_PER_DRAW
@@ -140,7 +140,9 @@ class Model:
         parts = [np.zeros((len(size_kw), len(terms.spread))) for terms in self._terms]
         for part, (mean, _) in zip(parts, _FIRST_WEIGHTS, strict=True):
             part[:, 0] = mean * size_kw
-        return Weights(tuple(parts), np.zeros((len(size_kw), SLOTS)), size_kw / 2, np.full(len(size_kw), _GRADUAL_C))
+        return Weights(
+            tuple(parts), np.zeros((len(size_kw), SLOTS)), size_kw / 2, np.full(len(size_kw), _GRADUAL_C)
+        )
 
     def _step(
         self, weights: Weights, load_kw: Singles, counted: Singles, has: Bools, size_kw: Floats
@@ -204,7 +206,7 @@ class Model:
         return np.stack([table[:, hours].sum(axis=1) for hours in self._slices], axis=1).astype(float)
 
     def _beliefs(self, weights: Weights, size_kw: Floats) -> tuple[Floats, Floats]:
-        """What each weight is expected to be before the readings are seen, and how far it may lie from that."""
+        """Each weight's mean and spread before the readings are seen."""
         means, spreads = [], []
         for terms, part, (mean, spread) in zip(self._terms, weights.parts, _FIRST_WEIGHTS, strict=True):
             means.append(np.zeros_like(part))
@@ -226,6 +228,8 @@ def _scaled(terms: Terms) -> Singles:
 
 def _onset(sum_kw: Singles, weights: Weights, part: int, scale: Floats | Singles) -> tuple[Singles, Singles]:
     """A hinge with a rounded corner is ``share * sum_kw + rounding_kw``, and its slope is ``share``."""
-    width_kw = (weights.onset_c * weights.parts[part][:, 0])[:, None].astype(np.float32) * scale.astype(np.float32)
+    width_kw = (weights.onset_c * weights.parts[part][:, 0])[:, None].astype(np.float32) * scale.astype(
+        np.float32
+    )
     share = (sum_kw / (2 * width_kw + 1e-9) + 0.5).clip(0, 1)
     return share, width_kw * share * (1 - share)

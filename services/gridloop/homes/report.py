@@ -136,9 +136,8 @@ def _flexible_load(fit: HomesFit) -> Section:
         "off at once. How long it can stay off depends on the houses' thermal mass, which a meter hardly "
         "shows. A replay with --meters tells what each program would get."
     )
-    chart = Chart(
-        "Flexible load by hour and temperature", [trace], "Local hour", "Outdoors, °C", {"height": 420}
-    )
+    layout = {"height": 420, "margin": {"l": 64, "r": 16, "t": 36, "b": 48}}
+    chart = Chart("Flexible load by hour and temperature", [trace], "Local hour", "Outdoors, °C", layout)
     return Section("Flexible load", [words, chart])
 
 

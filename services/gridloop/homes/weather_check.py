@@ -27,8 +27,8 @@ def weather_doubts(hours: Hours, load_kw: Floats, *, homes: int, solar: bool) ->
     warmest = _highest_hour(hours, hours.outdoor_c, hours.has_weather, least_swing=1.0)
     if warmest not in (None, *_WARM_HOURS):
         return [
-            f"the weather is warmest at {warmest}:00 in {zone}, so it may be from another place or time zone; "
-            "check its times, or give --timezone"
+            f"the weather is warmest at {warmest}:00 in {zone}, so it may be from another place or "
+            "time zone; check its times, or give --timezone"
         ]
     degrees = np.stack([(hours.outdoor_c - 18).clip(0), (15 - hours.outdoor_c).clip(0)])
     if days >= _LEAST_DAYS and (lag_h := _odd_lag_h(load_kw, degrees)):

@@ -147,7 +147,7 @@ class _Piles:
         batches = []
         for _, same in groupby(self._parts[number], lambda part: part.origin):
             parts = list(same)
-            arrays = {
+            arrays: dict[str, Any] = {
                 name: np.concatenate(
                     [self._shelf.get(part.columns[name], part.rows.start, part.rows.stop) for part in parts],
                     dtype=getattr(parts[0].empty, name).dtype,
