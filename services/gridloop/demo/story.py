@@ -28,9 +28,9 @@ def event_terms(day: date) -> EventTerms:
         release_minutes=15,
         recovery_minutes=30,
         control_share=0.2,
-        value_usd_kw=0.5,
+        value_usd_kw=1.5,
         fallback_credit_usd=1.0,
-        note="A very hot afternoon: power is expected to run short.",
+        note="Power may run short in this heat.",
     )
 
 

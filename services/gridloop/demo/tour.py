@@ -76,7 +76,7 @@ class DemoTour:
             ),
             step(
                 "3. A home responds",
-                f"The thermostat of {who} eases off, and the house warms a little.",
+                f"In {who}, the thermostat eases off and the house warms a little.",
                 self._has_responded,
                 terms.start,
                 (home_page, "See that home's timeline"),

@@ -1,6 +1,6 @@
 // The next event, and past ones with what each earned.
 
-import { $, dollars, element, fill, table } from "../common.js";
+import { $, dollars, element, fill, say, table } from "../common.js";
 import { span } from "../times.js";
 import { act } from "./actions.js";
 import { at, awaited, difference, home, offers } from "./home.js";
@@ -17,6 +17,8 @@ function whatHappens(event) {
   if (event.role === "control") return "Your home is left alone this time, so that we can measure what the others save.";
   if (event.status === "releasing") return `The event is over. Homes go back to normal in turn, and yours by ${at(over(event))}.`;
   const ahead = event.precool_from > home.status.now - 60 ? `From ${at(event.precool_from)} your home is cooled ${difference(event.precool_c)} ahead. ` : "";
+  // A program that acts all the time may go further than the event does.
+  if (!home.choices?.calls_events) return `${ahead}Your thermostat eases off by ${difference(event.setback_c)} or more, within your limits.`;
   return `${ahead}Your thermostat eases off by up to ${difference(event.setback_c)}, within your limits, and is back to normal by ${at(over(event))}.`;
 }
 
@@ -48,6 +50,7 @@ export function showEvents() {
   const isCalled = choices?.calls_events && offers("opt_out");
   $("events").hidden = !(isCalled || events?.upcoming.length || events?.past?.length);
   $("skip").hidden = !event || event.role !== "called" || isSkipped(event) || !offers("opt_out");
+  say($("skip-words"), $("skip").hidden ? "" : `Skipping opts you out from now until ${at(over(event))}.`);
   if (events) showNext();
   else fill($("next-event"), line(awaited(events), "empty"));
   const past = events?.past;
@@ -56,7 +59,6 @@ export function showEvents() {
     : line(past ? "None yet." : awaited(events && past), "empty"));
 }
 
-// An opt-out has an end and no start, so it holds from now.
 act("skip", "click", async () => {
   const until = over(next());
   await optOut(until);

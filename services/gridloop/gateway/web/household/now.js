@@ -46,7 +46,7 @@ export function showNow() {
     indoor && ["Indoors", temperature(indoor[1])],
     outdoor && ["Outdoors", temperature(outdoor[1])],
     signal.pays_usd_mwh != null && ["You pay per kWh", `${signal.pays_is_estimate ? "about " : ""}${cents(signal.pays_usd_mwh)}`],
-    signal.delivery_usd_mwh > 0 && ["Plus delivery", cents(signal.delivery_usd_mwh)],
+    signal.delivery_usd_mwh > 0 && [signal.pays_usd_mwh == null ? "Delivery per kWh" : "Plus delivery", cents(signal.delivery_usd_mwh)],
   ]);
   showDevices();
   showControl();

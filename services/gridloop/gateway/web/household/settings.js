@@ -2,7 +2,7 @@
 
 import { $, ask, notice, number, pause, say } from "../common.js";
 import { act, plainly } from "./actions.js";
-import { changed, degrees, fahrenheit, home, load, offers, temperature, unit, write } from "./home.js";
+import { changed, degrees, fahrenheit, home, load, offers, rows, temperature, unit, write } from "./home.js";
 
 const LIMITS = ["min_temperature_c", "max_temperature_c"], SETPOINTS = ["heating_setpoint_c", "cooling_setpoint_c"];
 const SCALES = {
@@ -25,8 +25,8 @@ export function showSettings() {
     const value = String(Math.round(degrees(temperatures[name]) / step) * step);
     if (!editing && $(name).value !== value) $(name).value = value;
   }
-  const own = temperatures.cooling_setpoint_c == null ? ""
-    : `Your thermostat heats to ${temperature(temperatures.heating_setpoint_c)} and cools to ${temperature(temperatures.cooling_setpoint_c)}. `;
+  const reported = temperatures.cooling_setpoint_c == null ? rows("thermostat-readings/hvac").at(-1) : temperatures;
+  const own = reported ? `Your thermostat usually heats to ${temperature(reported.heating_setpoint_c)} and cools to ${temperature(reported.cooling_setpoint_c)}. ` : "";
   say($("own-setpoints"), offers("setpoints") ? "" : `${own}Set the temperatures you like on the thermostat itself, or in its app.`);
   if (!sliding) $("comfort").value = home.status.comfort * 100;
   say($("comfort-words"), `Your setting is ${number(home.status.comfort * 100)}% comfort. Toward savings, your home drifts further when power is expensive.`);

@@ -14,7 +14,7 @@ const otherwise = (words) => (home.history ? words : awaited(home.history));
 
 function meteredUntil() {
   const last = rows("meter-readings").at(-1);
-  return last && last.interval_start + last.duration_s;
+  return last && Math.min(last.interval_start + last.duration_s, home.status.now);
 }
 
 function eventBands() {
