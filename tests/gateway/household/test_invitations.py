@@ -190,7 +190,7 @@ def test_a_household_cannot_add_devices_without_end(site):
 def test_sign_ins_links_and_consent_go_with_an_erased_home(site):
     home = f"{OAK}/homes/esi-1044"
     browser = invited(site.enrol(["esi-1044"]), home)
-    unused = invite(browser, home)
+    unused = invite(site.operator, home)
     missed = site.stored(Invitation, "*")[-1]
     assert ok(browser.get(f"{home}/export"))["records"].keys() >= {"consent", "invitation"}
     ok(browser.delete(home))

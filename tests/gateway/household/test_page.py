@@ -193,7 +193,7 @@ def test_a_homes_name_stays_text_and_its_devices_are_told_of(site, page):
         [re.compile(r"The battery .+, and holds 9.0 kWh"), re.compile("The water heater .+ is at 122 °F")]
     )
     expect(page.locator("#colors")).to_contain_text("green strip:")
-    expect(page.get_by_role("heading", level=1)).to_have_text(f"My home: {NAME}")
+    expect(page.locator("#subtitle")).to_contain_text(NAME)
     assert page.locator("img").count() == 0
 
 
@@ -239,7 +239,7 @@ def test_a_household_sees_its_next_event_skips_one_and_sees_what_another_earned(
     site.run_until(START + 3899)
     page.reload()
     expect(page.get_by_role("row", name="2:15 PM to 2:30 PM")).to_contain_text("$1.50")
-    expect(page.locator("#saved")).to_have_text("$1.50 earned in credits")
+    expect(page.locator("#saved")).to_have_text("$1.50 earned in credits so far")
     assert_accessible(page)
     press(button(page, "Skip this event"))
     expect(page.locator("#next-event")).to_contain_text("You have opted out")

@@ -55,7 +55,7 @@ export function showEvents() {
   else fill($("next-event"), line(awaited(events), "empty"));
   const past = events?.past;
   fill($("past-events"), past?.length
-    ? table("Past events", ["When", { name: "Earned", figures: true }], past.map((each) => [during(each), earned(each)]))
+    ? table("Past events", ["When", { name: "Earned", figures: true }], past.map((each) => [each.cause === "price" && each.note ? `${during(each)} (${each.note})` : during(each), earned(each)]))
     : line(past ? "None yet." : awaited(events && past), "empty"));
 }
 

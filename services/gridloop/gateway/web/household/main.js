@@ -12,7 +12,7 @@ import { discardEdits, showSettings } from "./settings.js";
 import { showBills, showCharts } from "./usage.js";
 
 const LOOK_EVERY_S = 10, DETAILS_EVERY_S = 60;
-const TROUBLE = "We are having trouble on our side, so this page may be out of date and changes may not be saved. You can always change your thermostat by hand.";
+const TROUBLE = "We are having trouble, and may not save changes. You can always change your thermostat by hand.";
 const OFFLINE = "We cannot be reached, so this page may be out of date. You can always change your thermostat by hand.";
 let details = { at: -Infinity, interval: null };
 
@@ -81,7 +81,6 @@ function start(me) {
 // Nothing of the home stays on a screen that someone else may use next.
 function signedOut() {
   $("loading").hidden = $("unit").hidden = true;
-  say($("title"), "My home");
   for (const id of ["subtitle", "stale"]) say($(id), "");
   if (linkFault && !home.path) say($("sign-in-why"), linkFault);
 }

@@ -35,8 +35,7 @@ export function showNow() {
   const { signal, now, timezone } = home.status;
   const lately = (point) => point?.[0] > now - 7200 && point;
   const indoor = lately(indoorPoints().at(-1)), outdoor = lately(home.history?.outdoor_c.at(-1));
-  say($("title"), `My home: ${signal.home_id}`);
-  say($("subtitle"), [home.choices?.program, when(now, timezone)].filter(Boolean).join(" · "));
+  say($("subtitle"), [signal.home_id, home.choices?.program, when(now, timezone)].filter(Boolean).join(" · "));
   say($("doing"), headline(signal));
   say($("reason"), inChosenUnit(signal));
   $("present").classList.toggle("asked", Boolean(signal.setback_c || signal.cooling_setpoint_c || signal.heating_setpoint_c));

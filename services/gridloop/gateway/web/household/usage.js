@@ -31,11 +31,12 @@ function setpointPoints() {
 
 export function showCharts() {
   const { history, status: { now, timezone, signal } } = home;
+  const indoors = indoorPoints();
   const shared = { axis: range.axis(now, timezone), bands: eventBands(), group: "day" };
   chart($("temperature-chart"), { ...shared, title: "Temperature", unit: unit(), zero: false, empty: otherwise("Your thermostat has not reported in this time."), lines: [
-    { name: "Indoors", ink: "blue", points: scaled(indoorPoints(), degrees) },
+    { name: "Indoors", ink: "blue", points: scaled(indoors, degrees) },
     { name: "Thermostat set to", ink: "green", dashed: true, holds: 900, points: scaled(setpointPoints(), degrees) },
-    { name: "Outdoors", ink: "orange", dashed: true, points: scaled(history?.outdoor_c, degrees) },
+    { name: "Outdoors", ink: "orange", dashed: true, points: indoors.length ? scaled(history.outdoor_c, degrees) : [] },
   ] });
   $("weather-credit").hidden = !history?.weather_by_open_meteo;
   $("prices").hidden = signal.program === "flat" || signal.program === "dapp";
@@ -65,10 +66,10 @@ function showUse(bands) {
 
 const credit = (bill) => -Object.entries(bill.by_kind_usd).reduce((sum, [kind, usd]) => sum + (/(^|_)credit$/.test(kind) ? usd : 0), 0);
 
-function headline({ days, total }) {
+function headline({ days, months, total }) {
   if (!days.length) return "Nothing has been billed yet";
-  if (credit(total) >= 0.005 && total.saved_usd > 0) return `${dollars(credit(total))} earned in credits`;
-  if (Math.abs(total.saved_usd) < 0.005) return `${dollars(total.amount_usd)} so far`;
+  if (credit(total) >= 0.005 && total.saved_usd > 0) return `${dollars(credit(total))} earned in credits so far`;
+  if (Math.abs(total.saved_usd) < 0.005) return `${dollars(months.at(-1).amount_usd)} for ${period(months.at(-1).period)}`;
   return total.saved_usd > 0 ? `${dollars(total.saved_usd)} saved so far` : `${dollars(-total.saved_usd)} more than at the flat rate`;
 }
 
