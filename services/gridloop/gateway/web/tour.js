@@ -21,7 +21,7 @@ export async function showTour(before) {
   const list = element("ol");
   const tour = element("details", { class: "tour", open: sessionStorage.getItem("gridloop tour") === "closed" ? null : "" },
     element("summary", {}, "This is a demo, with simulated homes and a fast clock. Watch for:"), list);
-  tour.addEventListener("toggle", () => sessionStorage.setItem("gridloop tour", tour.open ? "open" : "closed"));
+  tour.addEventListener("toggle", () => (tour.open ? sessionStorage.removeItem("gridloop tour") : sessionStorage.setItem("gridloop tour", "closed")));
   for (let failures = 0; signedIn() && failures < 3; await pause(EVERY_S)) {
     const steps = await api("GET", "/v1/tour").catch(() => null);
     failures = steps ? 0 : failures + 1;
