@@ -9,7 +9,6 @@ from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gridloop.contracts.arrays import Floats
-from gridloop.programs.hedge.forecast.starting_weights import STARTING_WEIGHTS
 
 SPIKE_USD_MWH = 150.0
 TYPICAL_USD_MWH = 30.0
@@ -22,8 +21,8 @@ _BANDS = len(_WIDTHS)
 _BAND_OF = np.repeat(np.arange(_BANDS), _WIDTHS)
 _AVERAGING = (np.arange(_BANDS)[:, None] == _BAND_OF) / _WIDTHS[:, None]
 
-# Chosen on HB_HOUSTON from 2011 to 2017. The firmness is that of the starting weights, for each model.
-_FIRMNESS = np.repeat([4000.0, 60.0], _BANDS)[:, None, None] * np.eye(SIGN_COUNT)
+# Chosen on HB_HOUSTON from 2011 to 2017. The firmness is that of the starting guess, for each model.
+_FIRMNESS = np.repeat([200.0, 3.0], _BANDS)[:, None, None] * np.eye(SIGN_COUNT)
 _MEMORY_QUARTERS = 1500 * 96
 _MOST_STEPS = 3
 _HIGHEST_LEVEL = 5.8  # about 10,000 USD/MWh
@@ -36,18 +35,13 @@ class PriceModel(Struct, frozen=True):
     curvature: Floats
 
 
-def starting_model() -> PriceModel:
-    """What earlier years taught. A new forecaster goes on learning from there."""
-    rows = np.array(STARTING_WEIGHTS.split(), dtype=np.float64).reshape(2, SIGN_COUNT, _BANDS)
-    return PriceModel(np.ascontiguousarray(np.hstack(list(rows)).T), _FIRMNESS.copy())
-
-
-def outcomes_after(prices_usd_mwh: Floats) -> Floats:
-    """What each model is to predict, with a column for each price that has a whole horizon from it on."""
-    following = sliding_window_view(prices_usd_mwh, HORIZON).T
-    return np.vstack(
-        [np.maximum(_AVERAGING @ following, 0) / TYPICAL_USD_MWH, _AVERAGING @ (following >= SPIKE_USD_MWH)]
-    )
+def untrained_model() -> PriceModel:
+    """A guess that comes from no data: the last price fades toward that of the last hours."""
+    persistence = 0.85 ** ((_EDGES[:-1] + _EDGES[1:] + 1) / 2)
+    weights = np.zeros((2 * _BANDS, SIGN_COUNT))
+    weights[:_BANDS, :3] = np.column_stack([np.full(_BANDS, 0.1), persistence, (1 - persistence) / 2])
+    weights[_BANDS:, :3] = 3 * weights[:_BANDS, :3] - [5.0, 0.0, 0.0]
+    return PriceModel(weights, _FIRMNESS.copy())
 
 
 def predict(model: PriceModel, signs: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +53,10 @@ def predict(model: PriceModel, signs: Floats) -> tuple[Floats, Floats]:
 
 def learn(model: PriceModel, signs: Floats, prices_usd_mwh: Floats) -> PriceModel:
     """Row ``i`` of ``signs`` was followed by the prices from ``i`` on."""
-    outcomes = outcomes_after(prices_usd_mwh)
+    following = sliding_window_view(prices_usd_mwh, HORIZON).T
+    outcomes = np.vstack(
+        [np.maximum(_AVERAGING @ following, 0) / TYPICAL_USD_MWH, _AVERAGING @ (following >= SPIKE_USD_MWH)]
+    )
     # The spread of prices grows faster than their mean, so a day at the cap must not drown the years before.
     trust = np.ones_like(outcomes)
     trust[:_BANDS] = np.exp(-0.5 * np.maximum(signs[:, 1], 0))

@@ -18,7 +18,7 @@ from gridloop.programs.hedge.forecast.model import (
     PriceModel,
     learn,
     predict,
-    starting_model,
+    untrained_model,
 )
 
 _PER_DAY = DAY_S // QUARTER_S
@@ -64,7 +64,7 @@ class PriceMemory(Struct):
 
 class PriceLearner(Struct):
     memory: PriceMemory = field(default_factory=PriceMemory)
-    model: PriceModel = field(default_factory=starting_model)
+    model: PriceModel = field(default_factory=untrained_model)
 
 
 class Outlook(NamedTuple):
@@ -151,7 +151,7 @@ def _study(state: PriceLearner) -> None:
 
 
 def _signs(memory: PriceMemory, trend: Trend, now: int) -> tuple[float, ...]:
-    """What the model sees at ``now``. The starting weights are in this order."""
+    """What the model sees at ``now``. The first three are those that ``untrained_model`` starts from."""
     slot = now // QUARTER_S % _PER_DAY
     usual = memory.profile[slot : slot + HORIZON]
     usual += memory.profile[: HORIZON - len(usual)]

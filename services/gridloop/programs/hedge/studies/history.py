@@ -40,8 +40,6 @@ class Forecasts:
 
     expected_usd_mwh: Floats
     spike_chance: Floats
-    signs: Floats
-    """What the model saw."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class PriceHistory:
 
     @cached_property
     def forecasts(self) -> Forecasts:
-        """What the forecast service would have said, had it started with the first price."""
+        """What the forecast service would have said, starting untrained."""
         state = PriceLearner()
         signs = np.full((len(self.start), SIGN_COUNT), np.nan)
         expected, chance = np.empty((len(self.start), HORIZON)), np.empty(len(self.start))
@@ -107,7 +105,7 @@ class PriceHistory:
                     forecast(slice(since, row))
                     model, since = state.model, row
         forecast(slice(since, None))
-        return Forecasts(expected, chance, signs)
+        return Forecasts(expected, chance)
 
     @cached_property
     def expected_on_dispatch_usd_mwh(self) -> Floats:

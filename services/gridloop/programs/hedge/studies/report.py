@@ -270,8 +270,7 @@ def _forecaster(review: Review) -> Section:
     return Section(
         "The price forecaster",
         [
-            "It starts from a fit to Houston's prices of 2011 to 2017, which flatters its results on those, "
-            "and learns as it goes. Here is its chance "
+            "It starts untrained on the first day of prices, and learns as it goes. Here is its chance "
             f"that the next 15 minutes cost {SPIKE_USD_MWH:,.0f} USD/MWh or more, and how often they did.",
             Table(["Forecast chance", "Intervals", "Mean forecast", "Happened"], rows),
         ],
