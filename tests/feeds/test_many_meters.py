@@ -2,6 +2,7 @@ import gc
 import pickle
 
 import numpy as np
+import polars as pl
 import pytest
 
 from gridloop.contracts.errors import InputError
@@ -74,3 +75,11 @@ def test_a_shelfs_file_is_private_serves_its_copies_and_goes_with_it(tmp_path):
     del own
     gc.collect()
     assert not file.exists()
+
+
+def test_a_warning_that_every_piece_would_give_is_cut_short(tmp_path, rows, caplog):
+    blank = pl.when(pl.int_range(pl.len()) % 100 > 0).then("kwh")
+    write_table(rows.with_columns(kwh=blank), tmp_path / "m.parquet")
+    read(tmp_path / "m.parquet")
+    assert caplog.text.count("kwh has no value") == 3
+    assert "2 more warnings like those" in caplog.text

@@ -213,3 +213,17 @@ def test_bad_input_is_named(cli, tmp_path, options, said):
     town.write(tmp_path, town.street(2))
     outcome = cli("replay", *options)
     assert (outcome.code, said in outcome.err) == (2, True), outcome.err
+
+
+def test_a_unit_that_is_off_on_the_meter_is_shed_when_it_next_runs_and_never_below_the_base_load():
+    town = Town()
+    on_and_off = np.tile([0.0, 2.0], 2 * len(town.start))
+    kwh = (0.3 + on_and_off * town.cooling().repeat(4)) / 4
+    meters = MeterSeries(("cycles",), town.start[0] + 900 * np.arange(len(kwh)), kwh[:, None], 900)
+    options = {"programs": ["hedge"], "hedge": {"policy": "strike"}, "price_timing": "hindsight"}
+    result, heard = run(town, meters, **options)
+    assert 12 * heard["hedge-1"].min() >= 0.1
+    flat, hedge = (result.summary["programs"][name] for name in ("flat", "hedge"))
+    saved_kwh = flat["energy_kwh"] - hedge["energy_kwh"]
+    assert saved_kwh == pytest.approx(flat["hvac_kwh"] - hedge["hvac_kwh"], abs=0.4)
+    assert flat["procurement_usd"] - hedge["procurement_usd"] > 0.5

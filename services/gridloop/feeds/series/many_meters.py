@@ -1,7 +1,10 @@
 """Reads any number of meters in bounded memory: rows go onto a shelf, and are joined a group at a time."""
 
 import logging
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -22,7 +25,7 @@ from gridloop.feeds.series.shelf import Shelf
 from gridloop.feeds.tables.sources import open_sources
 from gridloop.feeds.tables.table import Table
 
-_MOST_REMARKS = 5
+_MOST_OF_A_KIND = 3
 _ENOUGH_TO_TELL = 8
 """Fewer readings of a meter than this may all have gaps between them."""
 
@@ -31,39 +34,38 @@ def read_meter_groups(
     files: Sequence[Path], options: ReadOptions, progress: Callable[[str, float], None]
 ) -> MeterGroups:
     place = files_named(files)
-    piles = _Piles()
-    for batch in chosen_batches(of_one_kind(_batches(files, options, progress), "meters"), options, place):
-        piles.add(batch)
-    groups = MeterGroups(place)
-    remarks = _FirstRemarks()
-    for number in range(len(piles)):
-        with remarks:
+    piles, groups = _Piles(), MeterGroups(place)
+    with _few_warnings_of_a_kind(place):
+        for batch in chosen_batches(
+            of_one_kind(_batches(files, options, progress), "meters"), options, place
+        ):
+            piles.add(batch)
+        for number in range(len(piles)):
             found = join(piles.batches(number))
             if options.running_totals is None:
                 warn_of_totals(found, place)
-        groups.add(found.names, found.name_index, found.time, found.values[:, 0], _step_s(found, groups))
-        progress("Sorting the readings", (number + 1) / len(piles))
-    if remarks.count > _MOST_REMARKS:
-        warn(
-            f"{place}: {remarks.count - _MOST_REMARKS:,} more such warnings about other meters are not shown"
-        )
+            groups.add(found.names, found.name_index, found.time, found.values[:, 0], _step_s(found, groups))
+            progress("Sorting the readings", (number + 1) / len(piles))
     return groups
 
 
-class _FirstRemarks(logging.Filter):
-    """Within it, only the first few warnings pass. Each of hundreds of groups might give the same."""
+@contextmanager
+def _few_warnings_of_a_kind(place: str) -> Iterator[None]:
+    """Each of hundreds of pieces and groups might give the same. A warning's last words tell its kind."""
+    logger, counts = logging.getLogger("gridloop"), Counter[str]()
 
-    count = 0
+    def passes(record: logging.LogRecord) -> bool:
+        kind = " ".join(re.findall("[a-z]+", record.getMessage())[-5:])
+        counts[kind] += 1
+        return counts[kind] <= _MOST_OF_A_KIND
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        self.count += 1
-        return self.count <= _MOST_REMARKS
-
-    def __enter__(self) -> None:
-        logging.getLogger("gridloop").addFilter(self)
-
-    def __exit__(self, *_: object) -> None:
-        logging.getLogger("gridloop").removeFilter(self)
+    logger.addFilter(passes)
+    try:
+        yield
+    finally:
+        logger.removeFilter(passes)
+    if hidden := sum(max(count - _MOST_OF_A_KIND, 0) for count in counts.values()):
+        warn(f"{place}: {hidden:,} more warnings like those, about other rows or meters, are not shown")
 
 
 def _step_s(found: Readings, groups: MeterGroups) -> int:
