@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from gridloop.contracts.enrolment import MarketSettings, Tariff
 from gridloop.contracts.outside import WholesalePrices
-from gridloop.programs.market.billing.month import Value
+from gridloop.programs.market.billing.evidence import CALLED, HELD_BACK, Evidence
+from gridloop.programs.market.billing.month import Value, measure_month
 from gridloop.programs.market.control_group import control_group, held_back
 from gridloop.programs.market.tariff import charges
 from gridloop.settlement.credits import share_credit
@@ -108,6 +109,14 @@ def test_a_home_that_ignores_the_market_gets_nothing_even_for_its_days_held_back
         credit_usd += bill(homes, kwh, memory, days_on).credit_usd
     assert credit_usd[[lucky, plain]] == pytest.approx([0, 0], abs=1e-9)
     assert credit_usd[responding].min() > 5
+
+
+def test_in_a_calm_month_a_home_with_a_third_of_the_others_response_is_paid():
+    """The others follow by 6.5 standard errors, so both homes clearly fall short of them."""
+    ones, following = np.ones(40), np.array([2.5, 1.5] + [6.5] * 38)
+    role = np.where(np.arange(40) < 35, CALLED, HELD_BACK)
+    day = Evidence(role, ones, ones, ones, np.where(role == CALLED, following, 0.0), ones)
+    assert measure_month([day], 40).following[:3].tolist() == [True, False, True]
 
 
 def test_nothing_is_paid_where_no_home_responds():

@@ -19,6 +19,8 @@ from gridloop.settlement.baseline import Usage, from_controls
 
 _CLEARLY = 3.0
 """Standard errors, by which a home is seen to follow the market, or to fall short of the others."""
+_FAIR_PART = 1 / 3
+"""Of the others' response, what will do in a calm month, for a home that values comfort moves less."""
 
 
 class Value(NamedTuple):
@@ -126,7 +128,7 @@ def _stored_per_size(day: Evidence, size: Floats) -> Value:
 
 
 def _follows(days: Sequence[Evidence], size: Floats) -> Bools:
-    """All homes, but those that clearly follow the market less than the others, and not clearly at all.
+    """All homes, but those that clearly follow the market less than the others, and hardly at all.
 
     By cost alone, a home that ignores the market would be paid for habits that happen to suit the prices, and
     for the days on which it was held back.
@@ -138,4 +140,6 @@ def _follows(days: Sequence[Evidence], size: Floats) -> Bools:
         variance += day.following_variance
         expected += day.following.sum() / called_size.sum() * called_size
     clear = _CLEARLY * np.sqrt(variance)
-    return np.asarray((following > clear) | (following >= expected - clear))
+    return np.asarray(
+        (following > np.minimum(clear, _FAIR_PART * expected)) | (following >= expected - clear)
+    )
