@@ -98,6 +98,12 @@ class SetpointBids(Batch, frozen=True, kw_only=True):
     duty: Annotated[Floats, Meta(description="The share of that report's time for which it ran.")]
     overridden: Annotated[Bools, Meta(description="In that report.")]
     heating_kw: Annotated[Floats, Meta(description="What it is expected to draw while it heats.")]
+    run_c: Annotated[
+        float, Meta(ge=0.01, le=10, description="How far an interval of running moves a typical home's air.")
+    ] = 0.6
+    mass_duty: Annotated[
+        float, Meta(ge=0, le=1, description="The duty that it needs for each degree between air and mass.")
+    ] = 0.2
 
     @property
     def due(self) -> int:

@@ -17,6 +17,7 @@ from gridloop.programs.market.book import awards, divisible, lots, offers, to_bu
 from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.curve import Demand, Range
 from gridloop.programs.market.guard import Guard
+from gridloop.programs.market.setpoint_guard import SetpointGuard
 from gridloop.programs.market.setpoints import Held, SetpointRound
 from gridloop.programs.market.supply import Supply, clear_feeder, ration, supply_price
 from gridloop.runtime.processor import OutputGauge, Processor, Step
@@ -24,7 +25,7 @@ from gridloop.runtime.processor import OutputGauge, Processor, Step
 STALE_PRICE_S = HOUR_S // 2
 _MARGIN_FOR_CONTROLS = 0.5
 """Of the forecast's margin, the part that the guard keeps free for a control group that cycles at will."""
-_NOISE_UNDER_LIMIT, _NOISE_UNDER_GUARD = 1.5, 2.0
+_NOISE_UNDER_LIMIT = 1.9
 """The room that is kept for thermostats that cycle about their setpoints, in standard deviations."""
 _STAND_INS = {
     "feeder-limits": "feeder-limits: the last known limit",
@@ -110,16 +111,16 @@ class Market(Processor[MarketState]):
             usual_peak_kw = self.state.guard.ceiling_kw(start, usual_other_kw, book, flat_usd_mwh)
             guard_kw = max(usual_peak_kw + guessed_kw, settings.known_peak_kw)
             room_kw = guard_kw - unresponsive_kw - spare_kw
-            if thermostats:
-                room_kw -= _NOISE_UNDER_GUARD * thermostats.noise_kw
-                room_kw = max(room_kw, thermostats.recovery_room_kw(book))
+            setpoint_guard = SetpointGuard(thermostats, book, usual_other_kw, step) if thermostats else None
+            if setpoint_guard:
+                room_kw = setpoint_guard.room_kw(room_kw)
             if settings.ramp_share is not None:
                 room_kw = min(
                     room_kw, self.state.guard.most_after_rise_kw(settings.ramp_share * guard_kw, book)
                 )
             if awarded_kw > room_kw:
                 # Nothing is scarce, so the price stays: the lowest bids only wait their turn.
-                ranks = thermostats.before_guard(prices) if thermostats else prices
+                ranks = setpoint_guard.ranks(prices) if setpoint_guard else prices
                 winners = Orders(ranks, bought_kw, divisible=divisible(book), lots=draw_lots())
                 rationed = ration(winners, settings.price_cap_usd_mwh, room_kw + sold_kw)
                 bought_kw = rationed.awards_kw

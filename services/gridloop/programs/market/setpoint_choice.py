@@ -9,15 +9,7 @@ from gridloop.contracts.arrays import Floats
 from gridloop.contracts.market import SetpointBids
 from gridloop.contracts.readings import HEAT
 from gridloop.runtime.homes.roster import Roster
-from gridloop.runtime.homes.setpoints import (
-    COOLING,
-    HEATING,
-    LEAK_DUTY,
-    LEAST_WRITES,
-    MASS_DUTY,
-    RUN_C,
-    Steps,
-)
+from gridloop.runtime.homes.setpoints import COOLING, HEATING, LEAK_DUTY, LEAST_WRITES, Steps
 
 # The costs of a write were chosen on Dallas's July 2021, August 2020 and June 2023.
 _WRITE_COST = 3.0
@@ -26,6 +18,8 @@ _SCARCITY = 4.0
 """A home's last write costs e to this power times as much."""
 _BUSY_DUTY = 0.17
 """A unit that runs less than this has less to gain from a write."""
+_BACKUP_C = 1.1
+"""Some thermostats call for backup heat from 2 °F below their setpoints."""
 _MOST_AHEAD_C = 2.0
 _CLEAR_OF_OTHER_C = 0.5
 """Running ahead stops this far short of the household's other setpoint, so that it never sets that off."""
@@ -49,12 +43,13 @@ class Choice:
         heats = self._heats = bids.mode == HEAT
         sign = self._sign = np.where(heats, -1.0, 1.0)
         self.rated_kw = np.where(heats, bids.heating_kw, hvac.cooling_kw)
+        self._most_heating_kw = hvac.heating_kw + hvac.strips_kw
         self.own = np.where(heats, -bids.heating_setpoint_c, bids.cooling_setpoint_c)
         self._span_c = bids.cooling_setpoint_c - bids.heating_setpoint_c
         self._air = sign * air_c
         self._steady_duty = (
             bids.needed_duty
-            + MASS_DUTY * (sign * bids.mass_c - self._air)
+            + bids.mass_duty * (sign * bids.mass_c - self._air)
             - LEAK_DUTY * (self._air - self.own)
         )
 
@@ -101,10 +96,15 @@ class Choice:
 
     def duty(self, setpoint: Floats) -> Floats:
         """The share of the interval for which each unit is expected to run."""
-        return np.clip(self._steady_duty + (self._air - setpoint) / RUN_C, 0.0, 1.0)
+        return np.clip(self._steady_duty + (self._air - setpoint) / self._bids.run_c, 0.0, 1.0)
+
+    def power_kw(self, setpoint: Floats) -> Floats:
+        """The mean over the interval. Far below its setpoint, a heat pump turns on all its strips."""
+        hurries = self._heats & (self._air - setpoint > _BACKUP_C)
+        return np.where(hurries, self._most_heating_kw, self.rated_kw) * self.duty(setpoint)
 
     def air_after_c(self, setpoint: Floats) -> Floats:
-        return self._sign * (self._air + RUN_C * (self._steady_duty - self.duty(setpoint)))
+        return self._sign * (self._air + self._bids.run_c * (self._steady_duty - self.duty(setpoint)))
 
     def pair_c(self, setpoint: Floats) -> Floats:
         """The pair to hold. The other mode's setpoint makes way for one that runs ahead."""

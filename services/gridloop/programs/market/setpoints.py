@@ -13,9 +13,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from gridloop.contracts.arrays import Bools, Floats, Ints, total
-from gridloop.contracts.chance import uniform
 from gridloop.contracts.market import Bids, SetpointAwards, SetpointBids
-from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
+from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.programs.market.bidding.hvac import UNDER_CAP
 from gridloop.programs.market.control_group import market_day
 from gridloop.programs.market.setpoint_choice import Choice
@@ -27,9 +26,14 @@ _READING_ERROR_C = 0.6
 """A reading lies this far from the mean of a cycle, for it is rounded and the air swings."""
 _KEPT_INTERVALS = 6
 _BIAS_S = 3600
-_PATIENCE_SALT = 7101
-_RECOVERY = 0.5
-"""How far homes on their way back may lift load above the usual, in standard deviations of its cycling."""
+_DEAR = 1.1
+
+
+class UsualDay(Struct):
+    """The load that the feeder would draw with no market, over about the last day."""
+
+    mean_kw: float = 0.0
+    watched_s: int = 0
 
 
 class Held(Struct):
@@ -47,6 +51,7 @@ class Held(Struct):
     """By how much its reported duty has lately been above the expected one."""
     delayed_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """How long it has waited to come back from a setback."""
+    usual_day: UsualDay = field(default_factory=UsualDay)
 
     def grow(self, size: int) -> None:
         for name in ("held_c", "writes", "air_c", "duties"):
@@ -73,79 +78,62 @@ class SetpointRound:
     """One interval: ``book`` goes into the auction, and ``awards`` takes what it bought."""
 
     def __init__(self, held: Held, step: Step, supply_usd_mwh: float) -> None:
-        roster, self._held, self._step = step.roster, held, step
-        bids, self._bidding = _by_row(step)
+        roster, self.held, self._step = step.roster, held, step
+        bids, self.bidding = _by_row(step)
         held.grow(roster.size)
         held.writes = refilled(held.writes, INTERVAL_S, roster.hvac)
         held.take(bids, step.interval_start)
-        choice = self._choice = Choice(bids, roster, held.held_c, held.air_c, held.writes)
-        self._wanted = choice.wanted(supply_usd_mwh)
-        self._kept = np.maximum(self._wanted, choice.held)
-        self._waiting = choice.waiting(self._kept)
-        self._blocks = roster.blocks(self._bidding)
+        choice = self.choice = Choice(bids, roster, held.held_c, held.air_c, held.writes)
+        self.wanted = choice.wanted(supply_usd_mwh)
+        self.kept = np.maximum(self.wanted, choice.held)
+        self._waiting = choice.waiting(self.kept)
+        self.dear = supply_usd_mwh > _DEAR * bids.price_usd_mwh
+        """Where the price speaks for a setback, if not for a write."""
+        self._blocks = roster.blocks(self.bidding)
 
-        rated_kw = np.where(self._bidding, choice.rated_kw, 0.0)
-        duty = choice.duty(self._kept)
-        self._kept_kw = rated_kw * duty
-        self._more_kw = rated_kw * choice.duty(self._wanted) - self._kept_kw
+        rated_kw = np.where(self.bidding, choice.rated_kw, 0.0)
+        duty = choice.duty(self.kept)
+        self._kept_kw = np.where(self.bidding, choice.power_kw(self.kept), 0.0)
+        self._more_kw = np.where(self.bidding, choice.power_kw(self.wanted), 0.0) - self._kept_kw
         self.bias_kw = total(rated_kw * held.bias)
         """What the thermostats have lately drawn beyond their awards."""
         self.noise_kw = math.sqrt(total(rated_kw**2 * duty * (1 - duty)))
         """The standard deviation of their load, for each runs or rests at its own time."""
+        usual_duty = bids.needed_duty.clip(0, 1)
+        self.usual_noise_kw = math.sqrt(total(rated_kw**2 * usual_duty * (1 - usual_duty)))
 
         cap = step.feeder.market.price_cap_usd_mwh
         least, most = min(supply_usd_mwh, cap), cap * UNDER_CAP
-        keep_usd_mwh = choice.price_usd_mwh((self._kept + self._waiting) / 2) + choice.write_usd_mwh
-        more_usd_mwh = choice.price_usd_mwh((self._kept + self._wanted) / 2) - choice.write_usd_mwh
-        self._can_wait = (self._waiting > self._kept) & (choice.may_write | (self._waiting == choice.own))
+        keep_usd_mwh = choice.price_usd_mwh((self.kept + self._waiting) / 2) + choice.write_usd_mwh
+        more_usd_mwh = choice.price_usd_mwh((self.kept + self.wanted) / 2) - choice.write_usd_mwh
+        self._can_wait = (self._waiting > self.kept) & (choice.may_write | (self._waiting == choice.own))
         keep_usd_mwh = np.where(self._can_wait, np.maximum(np.minimum(keep_usd_mwh, most), least), cap)
         more_usd_mwh = np.maximum(np.minimum(more_usd_mwh, most), least)
-        usual_kw = rated_kw * bids.needed_duty.clip(0, 1)
+        usual_kw = rated_kw * usual_duty
         self.book = [
             *self._bids(keep_usd_mwh, self._kept_kw, usual_kw),
             *self._bids(more_usd_mwh, self._more_kw, np.zeros(roster.size)),
         ]
 
-    def recovery_room_kw(self, book: list[Bids]) -> float:
-        """The least that the guard must allow, or a feeder at its peak could keep homes set back for ever."""
-        choice = self._choice
-        returning = self._bidding & (self._kept > choice.own) & (self._wanted < self._kept)
-        if not returning.any():
-            return -math.inf
-        above_usual_kw = max(_RECOVERY * self.noise_kw, float(choice.rated_kw[returning].max()))
-        return math.fsum(bids.usual_kw or 0.0 for bids in book) - self.bias_kw + above_usual_kw
-
-    def before_guard(self, prices_usd_mwh: Floats) -> Floats:
-        """The whole book's prices for the rebound guard, which never sets a home back.
-
-        It may delay a home's return, by one to two hours at most.
-        """
-        patience_s = HOUR_S * (1 + uniform(self._step.roster.hashes, _PATIENCE_SALT))
-        firm = np.stack([self._kept >= self._choice.own, self._held.delayed_s >= patience_s])
-        firm = firm[:, self._bidding].ravel()
-        prices_usd_mwh = prices_usd_mwh.copy()
-        prices_usd_mwh[len(prices_usd_mwh) - len(firm) :][firm] = self._step.feeder.market.price_cap_usd_mwh
-        return prices_usd_mwh
-
     def awards(self, bought_kw: Floats) -> Iterator[SetpointAwards]:
         """``bought_kw`` is for the whole book, which ends with these bids."""
-        held, choice, bidding, step = self._held, self._choice, self._bidding, self._step
+        held, choice, bidding, step = self.held, self.choice, self.bidding, self._step
         won_kw = np.zeros((2, len(bidding)))
         won_kw[:, bidding] = bought_kw[len(bought_kw) - 2 * int(bidding.sum()) :].reshape(2, -1)
         waits = won_kw[0] < self._kept_kw
         delayed = won_kw[1] < self._more_kw
-        setpoint = np.select([waits, delayed], [self._waiting, self._kept], self._wanted)
+        setpoint = np.select([waits, delayed], [self._waiting, self.kept], self.wanted)
         pair_c = np.where(bidding, choice.pair_c(setpoint), np.nan)
         unmoved = bidding & (setpoint == choice.held) & (setpoint != choice.own)
         pair_c = np.where(unmoved & ~choice.may_write, held.held_c, pair_c)
         duty = np.where(bidding, choice.duty(setpoint), np.nan)
         held.writes = held.writes - differs(pair_c, held.held_c)
         held.held_c = pair_c
-        overdue = bidding & (setpoint > choice.own) & (setpoint > self._wanted)
+        overdue = bidding & (setpoint > choice.own) & (setpoint > self.wanted)
         held.delayed_s = np.where(overdue, held.delayed_s + INTERVAL_S, 0)
         held.air_c = np.where(bidding, choice.air_after_c(setpoint), np.nan)
         held.duties = np.vstack([duty, held.duties[:-1]])
-        sent_c, power_kw = np.nan_to_num(pair_c), duty * choice.rated_kw
+        sent_c, power_kw = np.nan_to_num(pair_c), choice.power_kw(setpoint)
         for home_ids, rows in self._blocks:
             yield SetpointAwards(
                 **step.header,
@@ -173,15 +161,17 @@ def _by_row(step: Step) -> tuple[SetpointBids, Bools]:
     roster = step.roster
     columns: dict[str, Any] = {name: np.ones(roster.size, dtype=kind) for name, kind in _COLUMNS.items()}
     bidding = np.zeros(roster.size, dtype=bool)
+    house: dict[str, float] = {}
     for bids in step.of(SetpointBids):
         if bids.interval_start == step.interval_start:
+            house = {"run_c": bids.run_c, "mass_duty": bids.mass_duty}
             rows = roster.rows(bids.home_ids)
             bidding[rows] = True
             for name, column in columns.items():
                 column[rows] = getattr(bids, name)
     bidding &= market_day(roster, step.interval_start).bidders & roster.hvac.takes_setpoints
     whole = SetpointBids(
-        **step.header, interval_start=step.interval_start, home_ids=roster.home_ids, **columns
+        **step.header, interval_start=step.interval_start, home_ids=roster.home_ids, **columns, **house
     )
     return whole, bidding
 

@@ -1,4 +1,4 @@
-"""What is common to all thermostats that take setpoints: their steps, their limits, and a typical house.
+"""What is common to all thermostats that take setpoints: their steps, their limits and their writes.
 
 A pair of setpoints is an array with a row for heating and one for cooling, and a column for each home.
 In a pair that is held, NaN stands for the household's own.
@@ -12,10 +12,6 @@ from gridloop.runtime.homes.roster import HvacColumns
 
 HEATING, COOLING = 0, 1
 """The rows of a pair."""
-RUN_C = 0.6
-"""How far one interval of running moves the air. Equipment is sized to its house, so this varies little."""
-MASS_DUTY = 0.3
-"""The share of time that a unit must run for each degree between the air and the walls and floors."""
 LEAK_DUTY = 0.03
 """The share of running time that is saved for good by each degree of setback."""
 LEAST_WRITES = 2.0

@@ -8,7 +8,7 @@ from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import any_of, total
 from gridloop.contracts.market import Bids
 from gridloop.contracts.readings import DeviceReadings, HvacReadings, ThermostatReadings
-from gridloop.contracts.timegrid import INTERVAL_S, floor
+from gridloop.contracts.timegrid import INTERVAL_S, QUARTER_S, floor
 from gridloop.programs.market.bidding import setpoints
 from gridloop.programs.market.bidding.exposure import Exposure
 from gridloop.programs.market.bidding.first_days import LEARNING_S, FirstDays
@@ -71,6 +71,8 @@ class Bidder(Processor[BiddingState]):
             state.thermostats.grow(roster.size)
             for thermostats in sorted(step.of(ThermostatReadings), key=lambda each: each.end):
                 state.thermostats.take(thermostats, roster)
+            if start % QUARTER_S == 0:
+                state.thermostats.house.learn()
         else:
             state.thermostats = None
         if step.feeder.market.bidding == "forward":

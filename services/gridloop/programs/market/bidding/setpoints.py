@@ -11,17 +11,19 @@ from gridloop.contracts.timegrid import HOUR_S, INTERVAL_S
 from gridloop.programs.market.bidding.exposure import Exposure
 from gridloop.programs.market.bidding.hvac import stored_share
 from gridloop.programs.market.bidding.outlook import Outlook
+from gridloop.programs.market.bidding.typical_house import TypicalHouse
 from gridloop.programs.market.control_group import market_day
-from gridloop.runtime.homes.roster import Roster, grown
-from gridloop.runtime.homes.setpoints import COOLING, HEATING, LEAK_DUTY, MASS_DUTY, RUN_C
+from gridloop.runtime.homes.roster import Roster, Rows, grown
+from gridloop.runtime.homes.setpoints import COOLING, HEATING, LEAK_DUTY
 from gridloop.runtime.processor import Step
 
 SILENT_S = 2100
 """A thermostat that has missed two quarter-hours' reports gets no bid, and so its own setpoints."""
-_CAUTION = 1.6
-"""Steps are coarse and writes are few, so a setpoint does best to move less than a relay would drift."""
-_MASS_S = 5400
+_CAUTION = 2.4
+"""Steps are coarse, writes are few and prices come late, so a setpoint moves less than a relay drifts."""
 _NEED_S = 2700
+_IN_SEASON_DUTY = 0.15
+"""A home that needs less mostly drifts with the weather, and teaches nothing of its unit."""
 _CHANGEOVER_S = 3 * HOUR_S
 
 
@@ -42,16 +44,22 @@ class Observed(Struct):
     indoor_c: Floats = field(default_factory=_floats)
     mass_c: Floats = field(default_factory=_floats)
     duty: Floats = field(default_factory=_floats)
-    needed_duty: Floats = field(default_factory=_floats)
-    """What would hold the home at its own setpoint. Whole degrees are too coarse to fit a thermal model."""
+    recent: Floats = field(default_factory=lambda: np.zeros((3, 0)))
+    """Means of the air's rise in an interval, of its distance from the mass, and of the duty."""
     mode: Ints = field(default_factory=_ints)
     ran_at: Ints = field(default_factory=_ints)
     overridden: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    house: TypicalHouse = field(default_factory=TypicalHouse)
 
     def grow(self, size: int) -> None:
         if len(self.until) < size:
-            for name in self.__struct_fields__:
+            for name in set(self.__struct_fields__) - {"house"}:
                 setattr(self, name, grown(getattr(self, name), size))
+
+    def needed_duty(self, rows: Rows) -> Floats:
+        """What would hold each home at its own setpoint."""
+        rise_c, above_c, duty = self.recent[:, rows]
+        return np.asarray(duty + rise_c / self.house.run_c + self.house.mass_duty * above_c)
 
     def take(self, readings: ThermostatReadings, roster: Roster) -> None:
         readings = readings.only(self.until[roster.rows(readings.home_ids)] <= readings.end)
@@ -65,11 +73,13 @@ class Observed(Struct):
         before_c = np.where(follows, self.indoor_c[rows], indoor_c)
         mean_c = (before_c + indoor_c) / 2
         mass_c = np.where(new, indoor_c, self.mass_c[rows])
-        needed = duty + (indoor_c - before_c) / RUN_C * INTERVAL_S / span_s
-        needed += MASS_DUTY * (mean_c - mass_c) + LEAK_DUTY * (mean_c - own_c)
-        gain = np.select([new, follows], [1.0, span_s / _NEED_S], 0.0)
-        self.needed_duty[rows] += gain * (needed - self.needed_duty[rows])
-        self.mass_c[rows] = mass_c + np.where(follows, span_s / _MASS_S, 0.0) * (mean_c - mass_c)
+        rise_c = (indoor_c - before_c) * INTERVAL_S / span_s
+        changes = (
+            np.stack([rise_c, mean_c - mass_c, duty + LEAK_DUTY * (mean_c - own_c)]) - self.recent[:, rows]
+        )
+        self.house.take(changes[:, follows & (np.abs(self.needed_duty(rows)) > _IN_SEASON_DUTY)])
+        self.recent[:, rows] += np.select([new, follows], [1.0, span_s / _NEED_S], 0.0) * changes
+        self.mass_c[rows] = mass_c + np.where(follows, span_s / self.house.mass_s, 0.0) * (mean_c - mass_c)
 
         self.until[rows], self.duration_s[rows] = readings.end, span_s
         self.indoor_c[rows], self.duty[rows] = indoor_c, duty
@@ -92,7 +102,7 @@ def bid(observed: Observed, outlook: Outlook, step: Step) -> None:
     """At the usual price, with nothing dearer or cheaper ahead, each home wants its own setpoint."""
     roster, start = step.roster, step.interval_start
     heats = observed.mode == HEAT
-    needed_duty = np.where(heats, -observed.needed_duty, observed.needed_duty)
+    needed_duty = np.where(heats, -1, 1) * observed.needed_duty(slice(None))
     slopes = roster.derived(_worth_of_a_degree)
     slope = np.where(heats, slopes[HEATING], slopes[COOLING]) / roster.derived(Exposure).faced_share
     slope *= _CAUTION
@@ -122,6 +132,8 @@ def bid(observed: Observed, outlook: Outlook, step: Step) -> None:
                 duty=np.abs(observed.duty[rows]),
                 overridden=observed.overridden[rows].copy(),
                 heating_kw=heating_kw[rows],
+                run_c=observed.house.run_c,
+                mass_duty=observed.house.mass_duty,
             )
         )
 
