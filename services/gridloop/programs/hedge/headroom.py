@@ -7,12 +7,13 @@ from msgspec import Struct, field
 from gridloop.contracts.added import Added
 from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.readings import FeederReading
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, QUARTER_S
 
 _PEAK_DAYS = 14
 _RECOVERING_S = 2 * HOUR_S
 _HOUR_READINGS = HOUR_S // INTERVAL_S
 _LATEST_READINGS = 6  # about one cycle of a unit
+_NOT_YET_SHOWN = 0.25
 
 
 class Headroom(Struct):
@@ -57,13 +58,28 @@ class Headroom(Struct):
         """What may start in this interval, under the recent peak and the limit. None if that is unknown.
 
         A setback puts units in step, so the load swings. One low reading is therefore no room, one high
-        reading is no peak to fill up to, and only half of the gap is filled at a time. Where thermostats
-        report less often, nothing more starts until they have shown what the last homes draw.
+        reading is no peak to fill up to, and only half of the gap is filled at a time.
         """
+        if (ceiling_kw := self._ceiling_kw(now, limit_kw)) is None:
+            return None
+        return (ceiling_kw - max(self.recent_kw[-_LATEST_READINGS:])) / 2
+
+    def room_for_setpoints_kw(self, now: int, limit_kw: float | None, released_kw: float) -> float | None:
+        """The same for thermostats that take setpoints. ``released_kw`` was let go in the last quarter-hour.
+
+        Each gives its setpoint back after a delay of its own, which keeps them out of step, and shows that
+        only in its next report. So homes go once in a quarter-hour, by the mean load of the last one. More
+        caution would leave too many for the end of the time allowed, when they go whatever the load.
+        """
+        if (ceiling_kw := self._ceiling_kw(now, limit_kw)) is None:
+            return None
+        if now % QUARTER_S:
+            return 0.0
+        quarter_kw = self.recent_kw[-(QUARTER_S // self.report_s) :]
+        return ceiling_kw - math.fsum(quarter_kw) / len(quarter_kw) - _NOT_YET_SHOWN * released_kw
+
+    def _ceiling_kw(self, now: int, limit_kw: float | None) -> float | None:
         if not self.peaks_kw or now - self.read_at > 2 * INTERVAL_S:
             return None
-        if now % self.report_s:
-            return 0.0
         peak_kw = max(power_kw for _, power_kw in self.peaks_kw)
-        ceiling_kw = peak_kw if limit_kw is None else min(peak_kw, limit_kw - self.unsure_kw)
-        return (ceiling_kw - max(self.recent_kw[-_LATEST_READINGS:])) / 2
+        return peak_kw if limit_kw is None else min(peak_kw, limit_kw - self.unsure_kw)

@@ -230,9 +230,13 @@ class Hedge(Processor[HedgeState]):
         """Set back the called homes that have rested, and release those of events that have ended."""
         state, roster, now = self.state, step.roster, step.interval_start
         free_to_act = roster.responsive("hedge")
-        room_kw = state.headroom.room_kw(now, step.limit_kw)
         hvac = roster.hvac
         power_kw = hvac.heating_kw + hvac.strips_kw if _is_cold(known) else hvac.cooling_kw
+        if hvac.any_takes_setpoints:
+            released_kw = float(power_kw[state.released_at >= now - QUARTER_S].sum())
+            room_kw = state.headroom.room_for_setpoints_kw(now, step.limit_kw, released_kw)
+        else:
+            room_kw = state.headroom.room_kw(now, step.limit_kw)
         busy = np.zeros(roster.size, dtype=bool)
         freed = np.zeros(roster.size, dtype=bool)
         for event in state.events:
