@@ -5,9 +5,10 @@ python -m benchmarks.tariffs [MONTH...] [--programs LIST] [--rates even,110] [--
 
 import argparse
 import logging
+from typing import Any
 
 from benchmarks.measuring import DATA
-from gridloop.replay import Result, read_scenario, replay
+from gridloop.replay import Result, Scenario, read_scenario, replay
 from gridloop.simulator.behavior import ignoring
 
 MONTHS = {
@@ -19,7 +20,7 @@ MONTHS = {
 CHEATS = {"ignoring_share": 0.2, "dodging_share": 0.2, "misreporting_share": 0.2}
 
 
-def run(month: str, programs: list[str], rate: str, cheats: bool) -> Result:
+def scenario_of(month: str, **settings: Any) -> Scenario:
     prices, weather, days = MONTHS[month]
     options = {
         "preset": "recommended",
@@ -28,11 +29,13 @@ def run(month: str, programs: list[str], rate: str, cheats: bool) -> Result:
         "from": f"{month}-01",
         "to": f"{month}-{days}",
         "homes": 100,
-        "programs": programs,
-        "flat_rate": None if rate == "even" else float(rate),
-        "stock": CHEATS if cheats else {},
     }
-    return replay(read_scenario(options=options))
+    return read_scenario(options=options | settings)
+
+
+def run(month: str, programs: list[str], rate: str, cheats: bool) -> Result:
+    flat_rate = None if rate == "even" else float(rate)
+    return replay(scenario_of(month, programs=programs, flat_rate=flat_rate, stock=CHEATS if cheats else {}))
 
 
 def show(month: str, result: Result) -> None:
@@ -51,7 +54,7 @@ def show(month: str, result: Result) -> None:
             f"  {name}: margin {kept:+.1%} of that,",
             f"credits {own['credits_usd']:,.0f}, welfare {own['welfare_gain_usd']:+,.0f},",
             f"{own['homes_better_off']} better off, highest bill {own['highest_bill_ratio']:.3f},",
-            ", ".join(f"{key} {ratio:.2f}" for key, ratio in ratios.items()),
+            ", ".join(f"{key} {ratio:.3f}" for key, ratio in ratios.items()),
             flush=True,
         )
     if market := result.runs.get("market"):

@@ -19,6 +19,7 @@ def test_the_preset_fills_in_what_a_feeder_and_its_homes_leave_out(site):
     assert "warnings" not in ok(site.operator.put(HOME, params=PRESET, json=home))
     billings = [home["billing"] for home in ok(site.operator.get(f"{OAK}/homes"))]
     assert billings == ["flat_with_credit", "flat_with_credit", "local_price"]
+    assert ok(site.operator.get(HOME))["hvac"].get("thermostat", "relay") == "relay"
     status, detail = refusal(site.operator.put(OAK, params={"preset": "best"}, json={}))
     assert (status, "preset" in detail) == (400, True)
 

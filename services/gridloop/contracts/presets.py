@@ -12,9 +12,10 @@ PRESETS: Mapping[Preset, Mapping[str, Any]] = {
     "recommended": {
         "billing": "flat_with_credit",
         "bidding": "forward",
-        "stock": {"kind": "texas"},
+        "stock": {"kind": "texas", "thermostat": "setpoint"},
         "tariff": {"delivery_usd_mwh": 85.0, "comfort_rate_usd_mwh": 35.0},
         "market": {"rebound_guard": True, "ramp_share": 0.1, "deadband_c": 0.5},
+        "hedge": {"release_minutes": 240},
         "priority": {"replay": {"contract": "priority", "reliabilities": [0.96, 0.99, 0.999]}},
     },
 }
@@ -37,7 +38,10 @@ def with_preset(name: Preset, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def record_with_preset(name: Preset, kind: type[Feeder | Home], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a live feeder's or home's record. Keys that only a replay has are left out."""
+    """The fields of a live feeder's or home's record. Keys that only a replay has are left out.
+
+    Its ``stock`` is one of those. A real home's kind of thermostat is a fact, which no preset may change.
+    """
     settings = {**PRESETS[name], **_LIVE_ONLY[name]}
     settings["market"] = {**settings["market"], "bidding": settings["bidding"]}
     return _merged({key: value for key, value in settings.items() if key in kind.__struct_fields__}, given)

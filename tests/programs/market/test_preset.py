@@ -11,12 +11,12 @@ from gridloop.simulator.behavior import ignoring
 
 
 @cache
-def run(flat_rate=110.0, preset="recommended", **stock):
+def run(flat_rate=110.0, preset="recommended", last_day="2030-08-09", **stock):
     options = {
         "preset": preset,
         "homes": 60,
         "from": "2030-08-07",
-        "to": "2030-08-09",
+        "to": last_day,
         "flat_rate": flat_rate,
     }
     return replay(read_scenario(options=options | {"stock": stock}))
@@ -52,8 +52,11 @@ def test_the_market_makes_no_new_peak_and_the_fleet_does_not_fall_into_step():
     assert np.abs(np.diff(market_kw)).mean() <= 1.25 * np.abs(np.diff(flat_kw)).mean()
 
 
-def test_homes_that_ignore_dodge_and_misreport_cost_the_operator_nothing():
-    result = run(ignoring_share=0.2, dodging_share=0.3, misreporting_share=0.3)
+@pytest.mark.parametrize(("thermostat", "last_day"), [("relay", "2030-08-09"), ("setpoint", "2030-08-14")])
+def test_homes_that_ignore_dodge_and_misreport_cost_the_operator_nothing(thermostat, last_day):
+    """Setpoints move less than relays, so it takes more days to tell who follows the market."""
+    cheats = {"ignoring_share": 0.2, "dodging_share": 0.3, "misreporting_share": 0.3}
+    result = run(last_day=last_day, thermostat=thermostat, **cheats)
     assert margin_over_flat_usd(result) > 0
     ignorers = ignoring(result.runs["market"].feeders[0].roster)
     assert result.runs["market"].energy_kwh[ignorers] == pytest.approx(
