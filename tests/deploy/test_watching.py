@@ -109,3 +109,37 @@ def test_each_alert_has_its_entry_in_the_runbook():
 
 def test_diversity_is_lost_where_the_market_says_so():
     assert ALERTS["GridloopLowDiversity"]["expr"].endswith(f"< {LOW_ENTROPY}")
+
+
+def test_panels_of_estimates_and_of_feeders_set_aside_show_the_right_figures_with_and_without_them(tmp_path):
+    series = {
+        'feeder_load_kw{feeder="oak"}': 800,
+        'feeder_load_margin_kw{feeder="oak"}': 60,
+        'feeder_load_estimated{feeder="oak"}': 1,
+        'feeder_limit_kw{feeder="oak"}': 900,
+        'feeder_load_kw{feeder="elm"}': 300,
+        'feeder_limit_kw{feeder="elm"}': 400,
+        'set_aside_intervals{feeder="oak", service="market"}': 7,
+    }
+    expected = {
+        ("Estimated feeders", "oak"): ("{}", 1),
+        ("Estimated feeders", "elm"): ("{}", 0),
+        ("Room below the limit", "oak"): ('{feeder="oak"}', 40),
+        ("Room below the limit", "elm"): ('{feeder="elm"}', 100),
+        ("Feeders set aside", "oak"): ("{}", 1),
+        ("Feeders set aside", "elm"): ("{}", 0),
+        ("Intervals kept", "oak"): ('{feeder="oak", service="market"}', 7),
+        ("Intervals kept", "elm"): ('{feeder="none"}', 0),
+    }
+    checks = [
+        {"expr": query, "eval_time": "0m", "exp_samples": [{"labels": labels, "value": value}]}
+        for (wanted, feeder), (labels, value) in expected.items()
+        for board in dashboards.BOARDS.values()
+        for title, query in dashboards.queries(board, [feeder])
+        if title == wanted
+    ]
+    assert len(checks) == len(expected)
+    inputs = [{"series": f"gridloop_{name}", "values": str(value)} for name, value in series.items()]
+    case = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [case]}))
+    assert "SUCCESS" in tool("promtool", "test", "rules", tmp_path / "test.yml")
