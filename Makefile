@@ -68,9 +68,12 @@ schemas: $(VENV)/.plain
 dashboards: $(VENV)/.dev
 	$(BIN)/python -m deploy.generate
 
+picture: $(VENV)/.dev
+	$(BIN)/python -m tests.gateway.console.picture
+
 # A colon stands before a benchmark's argument.
 BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million homes hedge events read kafka \
-	gateway gateway:--devices:20000:--seconds:0 priority network tariffs thermostats settlement stock exports
+	gateway gateway:--devices:20000:--seconds:0 console priority network tariffs thermostats settlement stock exports
 
 bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$(echo $$name | tr : " ") || exit; done

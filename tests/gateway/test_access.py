@@ -15,7 +15,7 @@ from gridloop.runtime.live.settings import Secret
 from tests.gateway.site import HOME, Site, next_signal, ok, signed_in
 
 OPEN = {
-    *("/", "/household", "/operator", "/static/{name}", "/healthz", "/readyz"),
+    *("/", "/household", "/operator", "/operator/{view}", "/static/{name}", "/healthz", "/readyz"),
     *("/openapi.json", "/schema", "/schema/openapi.json", "/schema/{path}"),
     *("/v1/token", "/openadr3/3.0.1/auth/token", "/openadr3/3.1.0/auth/token", "/openadr3/3.1.0/auth/server"),
     *("/v1/sign-in", "/v1/sign-in/invitation", "/v1/sign-in/token"),

@@ -1,7 +1,12 @@
 """The one error for bad input, and the one way to warn about doubtful input."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 __all__ = ["InputError"]
 
@@ -19,4 +24,18 @@ class InputError(ValueError):
 
 def warn(message: str) -> None:
     """Tell the user about input that was used, but not as it stood."""
-    logging.getLogger("gridloop").warning(message)
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    else:
+        logging.getLogger("gridloop").warning(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Within it, this thread's warnings go to the list and not to the log, for a user who is elsewhere."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

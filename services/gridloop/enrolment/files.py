@@ -18,6 +18,7 @@ from gridloop.feeds.tables.sheets import key
 from gridloop.feeds.tables.table import Table, listing, read_table
 
 _NOT_GIVEN = {"version", "writer", "known_at", "effective_from"}
+_MOST_BAD_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class FileRecord:
 
 def read_entries(file: Path) -> list[FileRecord]:
     entries = (
-        _from_toml(file) if file.suffix.lower() == ".toml" else _from_table(read_table(file, ("feeder_id",)))
+        _from_toml(file)
+        if file.suffix.lower() == ".toml"
+        else table_entries(read_table(file, ("feeder_id",)))
     )
     if not entries:
         raise InputError("holds no feeder and no home", file=file)
@@ -77,23 +80,46 @@ def _from_toml(file: Path) -> list[FileRecord]:
     return entries
 
 
-def _from_table(table: Table) -> list[FileRecord]:
-    """An empty cell gives nothing. A nested field's column is named like ``hvac.cooling_kw``."""
+def table_entries(table: Table, faults: list[InputError] | None = None) -> list[FileRecord]:
+    """An empty cell gives nothing. A nested field's column is named like ``hvac.cooling_kw``.
+
+    Given ``faults``, a bad cell is added to them and its row is left out. Otherwise it is raised.
+    """
     kind = Home if table.has("home_id") else Feeder
-    rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    rows: dict[int, dict[str, Any]] = {line: {} for line in table.sheet.lines.tolist()}
     used = set()
     for path, hint in _leaves((), inspect.type_info(kind)):
         if table.has(column := ".".join(path)):
             used.add(key(column))
-            for fields, value in zip(rows, _cells(table, column, hint), strict=True):
+            for line, value in _cells_by_line(table, column, hint, faults).items():
                 if value is not None:
+                    fields = rows[line]
                     for step in path[:-1]:
                         fields = fields.setdefault(step, {})
                     fields[path[-1]] = value
     if ignored := [column for column in table.columns if key(column) not in used]:
         warn(f"{table.file}: ignored {listing(ignored)}, which a {kind.__name__.lower()} does not have")
-    lines = table.sheet.lines.tolist()
-    return [FileRecord(kind, fields, table.file, line) for fields, line in zip(rows, lines, strict=True)]
+    bad = {fault.line for fault in faults or ()}
+    return [FileRecord(kind, fields, table.file, line) for line, fields in rows.items() if line not in bad]
+
+
+def _cells_by_line(
+    table: Table, column: str, hint: inspect.Type, faults: list[InputError] | None
+) -> dict[int, Any]:
+    """A column is read at once and names its first fault, so it is read again without that row."""
+    while len(table):
+        try:
+            return dict(zip(table.sheet.lines.tolist(), _cells(table, column, hint), strict=True))
+        except InputError as fault:
+            if faults is None or fault.line not in table.sheet.lines:
+                raise
+            if len(faults) >= _MOST_BAD_CELLS:
+                raise InputError(
+                    f"has over {_MOST_BAD_CELLS} bad cells, and was not read to its end"
+                ) from None
+            faults.append(fault)
+            table = table.where(table.sheet.lines != fault.line)
+    return {}
 
 
 def _leaves(path: tuple[str, ...], hint: inspect.Type) -> Iterator[tuple[tuple[str, ...], inspect.Type]]:

@@ -88,28 +88,23 @@ def changes_for(
     rules: EnrolmentRules,
     now: int,
     effective_from: int = 0,
+    faults: list[InputError] | None = None,
 ) -> Changes:
-    """A field that an entry leaves out stays as it is enrolled. Any fault refuses all the entries."""
+    """A field that an entry leaves out stays as it is enrolled.
+
+    Any fault refuses all the entries. Given ``faults``, that of a single entry is added to them instead.
+    """
     stamp = {"writer": OPERATOR, "known_at": now, "effective_from": effective_from}
     new: dict[str, Feeder | Home] = {}
+    sound = []
     for entry in sorted(entries, key=lambda entry: entry.kind is Home):
-        key = _key(entry)
-        if key in new:
-            raise entry.error(f"{key} is listed twice")
-        old = enrolled.get(key)
-        new[key] = record = _record(entry, old if isinstance(old, entry.kind) else None, stamp)
-        if isinstance(record, Home) and record.feeder_id not in new and record.feeder_id not in enrolled:
-            raise entry.error(f"the feeder {record.feeder_id!r} is neither enrolled nor in these files")
-        feeder = new.get(record.feeder_id) or enrolled[record.feeder_id]
-        assert isinstance(feeder, Feeder)
-        if isinstance(record, Home):
-            fault = home_conflict(record, feeder, rules)
-        else:
-            fault = writers_fault(record) or timezone_conflict(
-                record, old if isinstance(old, Feeder) else None
-            )
-        if fault:
-            raise entry.error(fault)
+        try:
+            new[_key(entry)] = _checked(entry, new, enrolled, rules, stamp)
+            sound.append(entry)
+        except InputError as fault:
+            if faults is None:
+                raise
+            faults.append(fault)
     after = {**enrolled, **new}
     _check_accounts(after)
     homes = [record for record in after.values() if isinstance(record, Home)]
@@ -119,7 +114,7 @@ def changes_for(
             if conflict := model_conflict(homes, record) or services_conflict(homes, record, before, rules):
                 raise InputError(f"{record.feeder_id}: {conflict}")
     _warn_of_services_not_run({record.feeder_id for record in new.values()}, after, rules)
-    _pass_on_warnings(entries, new, enrolled, rules)
+    _pass_on_warnings(sound, new, enrolled, rules)
     changed = [r for key, r in new.items() if key not in enrolled or not _says_the_same(r, enrolled[key])]
     for record in changed:
         if (old := enrolled.get(record.key)) and old.due > record.due:
@@ -128,6 +123,27 @@ def changes_for(
             )
     feeders = [record for record in changed if isinstance(record, Feeder)]
     return Changes(feeders, [r for r in changed if isinstance(r, Home)], len(new) - len(changed))
+
+
+def _checked(
+    entry: FileRecord, new: Enrolled, enrolled: Enrolled, rules: EnrolmentRules, stamp: dict[str, Any]
+) -> Feeder | Home:
+    """An entry's record. ``new`` has those of the entries before it."""
+    key = _key(entry)
+    if key in new:
+        raise entry.error(f"{key} is listed twice")
+    old = enrolled.get(key)
+    record = _record(entry, old if isinstance(old, entry.kind) else None, stamp)
+    if isinstance(record, Home):
+        feeder = new.get(record.feeder_id) or enrolled.get(record.feeder_id)
+        if not isinstance(feeder, Feeder):
+            raise entry.error(f"the feeder {record.feeder_id!r} is neither enrolled nor in these files")
+        fault = home_conflict(record, feeder, rules)
+    else:
+        fault = writers_fault(record) or timezone_conflict(record, old if isinstance(old, Feeder) else None)
+    if fault:
+        raise entry.error(fault)
+    return record
 
 
 def _key(entry: FileRecord) -> str:

@@ -12,10 +12,12 @@ from litestar.openapi.spec import Components, OAuthFlow, OAuthFlows, SecuritySch
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import problem
 from gridloop.gateway.routes import (
+    bills,
     choices,
     clients,
     devices,
     enrolment,
+    enrolment_files,
     events,
     faults,
     health,
@@ -25,7 +27,9 @@ from gridloop.gateway.routes import (
     openadr,
     operator,
     pages,
+    search,
     sign_ins,
+    summary,
     tour,
 )
 from gridloop.gateway.settings import MOST_BODY_BYTES
@@ -69,6 +73,10 @@ def make_app(gateway: Gateway) -> Litestar:
         homes,
         operator,
         events,
+        summary,
+        search,
+        bills,
+        enrolment_files,
         faults,
         openadr,
         pages,

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import msgspec
 from litestar.plugins import OpenAPISchemaPlugin
 from litestar.typing import FieldDefinition
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, UnsetType
 
 from gridloop.contracts.controls import Mode
 from gridloop.contracts.enrolment import PROGRAM_NAMES
 from gridloop.gateway.bodies import Warnings
+from gridloop.gateway.concerns import Concern
 from gridloop.runtime.homes.roster import Roster
 
 
@@ -29,6 +30,9 @@ class FeederStatus(Struct, kw_only=True):
     live: Annotated[
         dict[str, Any] | None, Meta(description="The monitor's load, price, margin, events and faults.")
     ] = None
+    concerns: Annotated[
+        list[Concern] | UnsetType, Meta(description="Worst first. A reply to an order has none.")
+    ] = msgspec.UNSET
     warnings: Warnings = msgspec.UNSET
 
 

@@ -9,6 +9,7 @@ from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.timegrid import INTERVAL_S, local_date
 from gridloop.monitor import cells
 from gridloop.monitor.margin import FeederMargin, Margin
+from gridloop.monitor.shedding import SheddableLoad
 from gridloop.runtime.homes.roster import Roster
 
 RECENT_S = 1200
@@ -24,6 +25,7 @@ class FeederState:
         self.latest: dict[str, tuple[str, Message]] = {}
         self.imbalances_micro_usd: dict[str, int] = {}
         self.margin = FeederMargin()
+        self.sheddable = SheddableLoad()
 
     def of(self, kind: type[M]) -> list[M]:
         """The latest of a kind, for each retailer or horizon, oldest first."""

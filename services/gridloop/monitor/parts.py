@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from gridloop.contracts.enrolment import ProgramName
 from gridloop.contracts.message import Message
 from gridloop.monitor.feeder import FeederState
 from gridloop.runtime.homes.roster import Roster
@@ -33,6 +34,8 @@ class MonitorPart:
     """The text of each gauge that ``figures`` gives."""
     home_history_s: ClassVar[Mapping[type[Message], int]] = {}
     """Its batches of which a home's history keeps less than the usual day."""
+    sheds: ClassVar[tuple[ProgramName, ...]] = ()
+    """Its own name, if an event or a lower limit makes its homes' heating and cooling wait within minutes."""
 
     def figures(self, feeder: FeederState, roster: Roster, now: int) -> Iterable[Figure]:
         """A feeder's gauges. The label ``feeder`` is added."""

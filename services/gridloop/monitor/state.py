@@ -13,13 +13,14 @@ from gridloop.contracts.load_estimate import LoadEstimate, SimulatedLoad
 from gridloop.contracts.message import Batch, Effective, Message
 from gridloop.contracts.network_state import NetworkReadings
 from gridloop.contracts.outside import Weather, WholesalePrices
-from gridloop.contracts.readings import MeterReadings
+from gridloop.contracts.readings import HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.events import views as event_views
 from gridloop.monitor import cells
 from gridloop.monitor.devices import DeviceHealth
 from gridloop.monitor.feeder import RECENT_S, FeederState
+from gridloop.monitor.fleet_load import FleetLoad
 from gridloop.monitor.following import Readings
 from gridloop.monitor.parts import LastHeard, MonitorPart
 from gridloop.runtime.homes.directory import Directory, SystemTime
@@ -30,6 +31,7 @@ from gridloop.runtime.views.layout import HISTORY_S, Write, content
 from gridloop.signals.feeder import SignalRules, event_rules
 
 READS = tuple(topic for topic in topics.TOPICS.values() if topic not in (topics.CREDENTIALS, topics.AUDIT))
+_PRICES_SILENT_S = 1800
 
 
 class MonitorState:
@@ -45,6 +47,8 @@ class MonitorState:
         self.weather: dict[str, Weather] = {}
         self.devices: defaultdict[str, DeviceHealth] = defaultdict(partial(DeviceHealth, rules))
         """By feeder."""
+        self._fleet_load = FleetLoad()
+        self._shedding = [program for part in parts for program in part.sheds]
         self._home_history_s = home_history_s
         self._own_history_s = {kind: s for part in parts for kind, s in part.home_history_s.items()}
 
@@ -87,7 +91,7 @@ class MonitorState:
                 usable.append(message)
         for part in self.parts:
             writes += part.fold(usable, now)
-        return writes + self._device_health(usable, now)
+        return writes + self._fleet_load.fold(usable, now) + self._device_health(usable, now)
 
     def totals(self) -> list[Write]:
         now = self.time.now()
@@ -107,6 +111,8 @@ class MonitorState:
                 "limit_kw": limit_kw,
                 "network_limit_kw": feeder.network_limit_kw(now),
                 "over_limit": over,
+                "sheddable_kw": feeder.sheddable.kw(roster, self._shedding, now),
+                "wholesale_usd_mwh": self._wholesale_usd_mwh(roster.feeder, now),
                 **{k: value for part in self.parts for k, value in part.live_status(feeder, now).items()},
                 "degraded": [line for lines in feeder.missing(now).values() for line in lines]
                 + self._silences(roster, now),
@@ -131,14 +137,20 @@ class MonitorState:
         for readings in (m for m in messages if isinstance(m, Readings)):
             if roster := self.directory.roster(readings.feeder_id, now):
                 writes += self.devices[readings.feeder_id].take_readings(readings, roster, now)
+                if isinstance(readings, HvacReadings | ThermostatReadings):
+                    self.feeder(readings.feeder_id).sheddable.take(readings, roster)
         return writes
+
+    def _wholesale_usd_mwh(self, record: Feeder, now: int) -> float | None:
+        prices = self.prices.get(record.settlement_point)
+        return prices.price_usd_mwh[-1] if prices and now - prices.end <= _PRICES_SILENT_S else None
 
     def _silences(self, roster: Roster, now: int) -> list[str]:
         """A service that has stopped cannot say that it lacks anything."""
         record, feeder = roster.feeder, self.feeder(roster.feeder.feeder_id)
         prices, weather = self.prices.get(record.settlement_point), self.weather.get(record.weather_place)
         heard = [
-            LastHeard("wholesale prices", prices.end if prices else None, most_s=1800),
+            LastHeard("wholesale prices", prices.end if prices else None, most_s=_PRICES_SILENT_S),
             LastHeard("weather", weather.time if weather else None, most_s=3 * HOUR_S),
             *_load_heard(feeder, record),
             *(last for part in self.parts for last in part.last_heard(feeder, roster)),

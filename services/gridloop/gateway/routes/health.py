@@ -11,7 +11,7 @@ from gridloop.contracts.enrolment import Home
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import ANYONE, COLLECTORS, FEEDER, HOME, Call, Id, client_of, gateway_of, route
-from gridloop.gateway.routes.homes import MOST_ON_A_PAGE
+from gridloop.gateway.paging import MOST_ON_A_PAGE
 from gridloop.runtime.views import devices as view
 from gridloop.runtime.views.devices import CHECKS_KEPT, DeviceState, State
 from gridloop.runtime.views.layout import content
@@ -31,6 +31,7 @@ class HealthReport(Struct):
     checked_at: Annotated[int, Meta(description="The monitor's time. It falls behind if the monitor stops.")]
     counts: Annotated[dict[str, dict[State, int]], Meta(description="By kind and state, before any filter.")]
     devices: list[DeviceHealth]
+    total: Annotated[int, Meta(description="How many devices match, on all pages.")] = 0
 
 
 @route("GET", f"{FEEDER}/health", COLLECTORS, tags=_TAGS)
@@ -45,9 +46,8 @@ async def get_feeder_health(
     gateway = gateway_of(request)
     homes = sorted(gateway.homes_of(client_of(request), feeder_id), key=attrgetter("home_id"))
     report = await _report(gateway, feeder_id, homes, view.feeder_devices(feeder_id))
-    report.devices = [each for each in report.devices if not states or each.state in states][
-        skip : skip + limit
-    ]
+    found = [each for each in report.devices if not states or each.state in states]
+    report.devices, report.total = found[skip : skip + limit], len(found)
     return report
 
 
@@ -73,7 +73,7 @@ async def _report(gateway: Gateway, feeder_id: str, homes: Sequence[Home], views
         for state in view.states_of(home, feeder, records, signalled=rules[home.program] is not None, now=now)
     ]
     counts = view.count_states(state for _, state in found)
-    return HealthReport(now, counts, [_shown(home, state) for home, state in found])
+    return HealthReport(now, counts, [_shown(home, state) for home, state in found], len(found))
 
 
 def _shown(home: Home, found: DeviceState) -> DeviceHealth:

@@ -12,9 +12,8 @@ from gridloop.contracts.credentials import Credential
 from gridloop.contracts.enrolment import ProgramName
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import COLLECTORS, Call, client_of, gateway_of, route
+from gridloop.gateway.paging import MOST_ON_A_PAGE
 from gridloop.runtime.views.devices import kinds_of
-
-MOST_ON_A_PAGE = 2000
 
 
 class ListedHome(Struct, kw_only=True):

@@ -11,7 +11,6 @@ from gridloop.contracts.audit import Change
 from gridloop.contracts.controls import FeederMode, OperatorLimit
 from gridloop.contracts.credentials import ALL_FEEDERS
 from gridloop.gateway.bodies import LimitBody, ModeBody
-from gridloop.gateway.bus import Refusal
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.no_effect import order_warnings
 from gridloop.gateway.privacy import without_erased
@@ -23,36 +22,12 @@ from gridloop.runtime.views import layout as views
 TAGS = ["operator"]
 
 
-class Fleet(Struct):
-    now: int
-    feeders: list[FeederStatus]
-    totals: Annotated[dict[str, float] | None, Meta(description="Null while the views cannot be read.")]
-
-
 class Overview(Struct):
     now: int
     latest: Annotated[dict[str, list[dict[str, Any]]], Meta(description="Messages, by type, oldest first.")]
     history: dict[str, Series]
     nodes: Annotated[list[str], Meta(description="The network's, in the order of a state's voltages.")]
     min_voltage_pu: float | None
-
-
-@route("GET", "/v1/feeders", OPERATORS, tags=TAGS)
-async def get_fleet(request: Call) -> Fleet:
-    """Every feeder. It answers without the views too, so that the controls never depend on Redis."""
-    gateway = gateway_of(request)
-    try:
-        cells = {name: views.content(cell) for name, cell in (await gateway.read(views.FLEET))[0].items()}
-    except Refusal:
-        cells = {}
-    now = gateway.state.time.now()
-    feeders = [
-        gateway.parts.statuses.of(signals.roster, now)
-        for _, signals in sorted(gateway.state.in_effect().items())
-    ]
-    for feeder in feeders:
-        feeder.live = cells.get(f"feeder/{feeder.feeder_id}")
-    return Fleet(now, feeders, cells.get("totals"))
 
 
 @route("GET", f"{FEEDER}/overview", OPERATORS, tags=TAGS)
@@ -118,6 +93,19 @@ async def release_all(request: Call) -> list[FeederStatus]:
     ]
 
 
+@route("DELETE", "/v1/release", OPERATORS, tags=TAGS)
+async def end_release(request: Call) -> list[FeederStatus]:
+    """Make every released feeder active, also one that was in `shadow` before. Gives those feeders."""
+    gateway, client = gateway_of(request), client_of(request)
+    state = gateway.state
+    names = [name for name, signals in state.in_effect().items() if signals.roster.mode == "released"]
+    orders = [
+        FeederMode(**gateway.header(name), changed_by=client.client_id, mode="active") for name in names
+    ]
+    await gateway.change(client, orders)
+    return [gateway.parts.statuses.of(state.signals(name).roster, state.time.now()) for name in names]
+
+
 @route("GET", "/v1/changes", OPERATORS, tags=TAGS)
 async def get_recent_changes(
     request: Call, limit: Annotated[int, QueryParameter(ge=1, le=RECENT_CHANGES)] = 100
@@ -140,11 +128,11 @@ async def get_changes(request: Call, feeder_id: Id) -> list[Change]:
 
 
 ROUTES = [
-    get_fleet,
     get_overview,
     put_limit,
     put_mode,
     release_all,
+    end_release,
     get_recent_changes,
     get_changes,
 ]

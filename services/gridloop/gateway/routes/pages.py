@@ -1,4 +1,4 @@
-"""The two pages, and the routes beside the API. The pages hold no data: they call the API."""
+"""The pages, and the routes beside the API. The pages hold no data: they call the API."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -50,7 +50,20 @@ async def household_page() -> Response[bytes]:
 
 @get("/operator", include_in_schema=False)
 async def operator_page() -> Response[bytes]:
-    return _file("operator.html")
+    return _console("today")
+
+
+@get("/operator/{view:str}", include_in_schema=False)
+async def operator_view(view: FromPath[str]) -> Response[bytes]:
+    return _console(view)
+
+
+def _console(view: str) -> Response[bytes]:
+    """Each view is a page of its own: the console's frame around that view's markup."""
+    markup = _files().get(f"console/{view}.html")
+    if markup is None:
+        raise Refusal(404, "the console has no such view")
+    return Response(_files()["operator.html"].replace(b"<!-- the view -->", markup), media_type="text/html")
 
 
 @get("/static/{name:path}", include_in_schema=False)
@@ -107,4 +120,4 @@ async def metrics(request: Call) -> Response[bytes]:
     )
 
 
-ROUTES = [household_page, operator_page, static_file, openapi, healthz, readyz, metrics]
+ROUTES = [household_page, operator_page, operator_view, static_file, openapi, healthz, readyz, metrics]

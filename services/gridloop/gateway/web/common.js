@@ -43,10 +43,10 @@ export function facts(target, pairs) {
     element("div", {}, element("dt", {}, name), element("dd", {}, value), remark ? element("dd", { class: "soft" }, remark) : null)));
 }
 
-// A column is its heading, or { name, figures: true } to stand flush right. A row's first cell names it.
+// A column is its heading, or { name, figures, wide }: figures stand flush right, and phones leave out what is wide.
 export function table(caption, columns, rows) {
-  const kind = (place) => ({ class: columns[place].figures ? "figures" : null });
-  const heading = (column, place) => element("th", { scope: "col", "aria-sort": column.sorted, ...kind(place) }, column.name ?? column);
+  const kind = (place) => ({ class: ["figures", "wide"].filter((name) => columns[place][name]).join(" ") || null });
+  const heading = (column, place) => element("th", { scope: "col", ...kind(place) }, column.name ?? column);
   const cell = (value, place) => (place ? element("td", kind(place), value) : element("th", { scope: "row", ...kind(place) }, value));
   return element("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": caption },
     element("table", {}, element("caption", { class: "unseen" }, caption),

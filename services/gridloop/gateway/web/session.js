@@ -30,8 +30,9 @@ async function freshToken() {
 }
 
 export async function request(method, path, body, again = true) {
-  const headers = { Authorization: `Bearer ${await freshToken()}`, "Content-Type": "application/json" };
-  const reply = await fetch(path, { method, headers, body: body && JSON.stringify(body) });
+  const isFile = body instanceof Blob;
+  const headers = { Authorization: `Bearer ${await freshToken()}`, "Content-Type": isFile ? "application/octet-stream" : "application/json" };
+  const reply = await fetch(path, { method, headers, body: isFile ? body : body && JSON.stringify(body) });
   if (reply.status === 401 && again) {
     tokenUntil = 0;
     return request(method, path, body, false);

@@ -23,6 +23,7 @@ _HELP = {
 
 class HedgeMonitor(MonitorPart):
     help = _HELP
+    sheds = ("hedge",)
 
     def figures(self, feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
         events = {event.retailer: event for event in feeder.of(HedgeEvent) if now < event.expires_at}

@@ -50,6 +50,7 @@ _HELP = {
 
 class MarketMonitor(MonitorPart):
     help = _HELP
+    sheds = ("market",)
     home_history_s: ClassVar[Mapping[type[Message], int]] = {Bids: 2 * INTERVAL_S}
 
     def __init__(self) -> None:

@@ -17,6 +17,7 @@ _HELP = {
 
 class PriorityMonitor(MonitorPart):
     help = _HELP
+    sheds = ("priority",)
 
     def figures(self, feeder: FeederState, roster: Roster, now: int) -> Iterator[Figure]:
         for levels in feeder.recent(ServiceLevels, now):

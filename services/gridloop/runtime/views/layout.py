@@ -23,6 +23,7 @@ class Write(NamedTuple):
 
 
 FLEET = "fleet"
+FLEET_HISTORY = "fleet-history"
 
 
 # No name holds a slash, so no choice of names can reach another's view.
