@@ -16,7 +16,8 @@ def chromium():
     if not program:
         pytest.skip("needs the system package chromium")
     expect.set_options(timeout=90_000)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
+    options = {"executable_path": program, "args": ["--disable-gpu", "--disable-software-rasterizer"]}
+    with sync_playwright() as playwright, playwright.chromium.launch(**options) as browser:
         yield browser
 
 

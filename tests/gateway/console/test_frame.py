@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from gridloop.gateway.bus import Refusal
 from tests.browser import SCREENS, assert_accessible, type_in
 from tests.gateway.console.scenes import add_feeder, healthy, lose_views, open_view, report
-from tests.gateway.site import HOME, START, ok
+from tests.gateway.site import HOME, OAK, START, ok
 
 VIEWS = (
     "",

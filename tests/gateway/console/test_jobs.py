@@ -50,7 +50,9 @@ def test_today_tells_what_needs_attention_and_leads_to_its_cure(site, page, scre
     tab_to(button(page, "Release all homes"))
     expect(page.locator("#alarm")).to_be_in_viewport(ratio=1)
 
-    press(page.locator("#attention").get_by_role("link", name="elm"))
+    press(page.locator("#attention").get_by_role("link", name="2 feeders are over their limits"))
+    expect(first_cells(page, "feeders")).to_have_text([MARKUP, "elm"])
+    press(page.locator("#feeders").get_by_role("link", name="elm"))
     expect(page.locator("#concerns")).to_contain_text("5 kW over its limit of 50 kW")
     type_in(page.get_by_label("Limit, kW"), "80\n")
     expect(page.get_by_role("dialog")).to_contain_text("2 homes on elm")

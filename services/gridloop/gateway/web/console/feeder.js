@@ -18,7 +18,8 @@ function showState() {
   const { live, concerns, homes, opted_out, overridden } = feeder, limit = limitOf(feeder);
   say($("programs"), Object.entries(homes).map(([program, all]) => `${PROGRAMS[program]}: ${count(all, "home")}`).join(" · "));
   fill($("concerns"), ...concerns.map(({ severity, words }) => element("li", {}, state(severity, words))),
-    !concerns.length && element("li", {}, live ? state("well", "All is well on this feeder.") : state("past", "There are no live figures for this feeder.")));
+    !concerns.length && element("li", {}, live && !summary.system.length ? state("well", "All is well on this feeder.")
+      : state("past", "How this feeder stands is not known just now.")));
   facts($("figures"), [
     ["Load", kw(loadOf(feeder, summary.now)), live?.load_estimated && `an estimate, within ${kw(live.load_margin_kw)}`],
     ["Limit", limit == null ? "None" : kw(limit), limit !== feeder.limit_kw ? "set by the network" : limit !== feeder.enrolled_limit_kw && "by an operator's order"],

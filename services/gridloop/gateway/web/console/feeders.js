@@ -6,8 +6,7 @@ import { filter, pagedList } from "./lists.js";
 import { homesTable, limitOf, loadOf } from "./rows.js";
 import { CONCERNS, PROGRAMS, STANDINGS, feederLink, kw, options, state, total } from "./words.js";
 
-const COLUMNS = ["Feeder", "State", { name: "Load", figures: true }, { name: "Limit", figures: true, wide: true },
-  ...["Could be shed", "Homes", "Margin this month"].map((name) => ({ name, figures: true, wide: true }))];
+const COLUMNS = ["Feeder", "State", ...["Load", "Limit", "Could be shed", "Homes", "Margin this month"].map((name) => ({ name, figures: true, wide: true }))];
 
 function feederRow(feeder, now) {
   const { live, concerns: [worst, ...others] } = feeder, [load, limit] = [loadOf(feeder, now), limitOf(feeder)];
@@ -15,7 +14,7 @@ function feederRow(feeder, now) {
   return [
     feederLink(feeder.feeder_id),
     worst ? state(worst.severity, worst.words, others.length > 0 && element("span", { class: "soft" }, ` and ${others.length} more`))
-      : live ? state("well", "Well") : state("past", "No figures"),
+      : live && !summary?.system.length ? state("well", "Well") : state("past", "Not known"),
     `${live?.load_estimated && load != null ? "about " : ""}${kw(load)}`,
     element("span", {}, limit == null ? "none" : kw(limit), bar || null),
     kw(live?.sheddable_kw),

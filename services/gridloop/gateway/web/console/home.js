@@ -11,7 +11,7 @@ import { HEALTH, PROGRAMS, device, feederLink, homePath, link, named, sentence, 
 
 const [feeder, home] = [chosen("feeder"), chosen("home")], path = homePath(feeder || "-", home || "-");
 const STATUSES = {
-  active: "Following its signal", none: "Running as usual", opted_out: "Opted out", protected: "Left alone",
+  active: "Its program is sending it a signal", none: "Running as usual", opted_out: "Opted out", protected: "Left alone",
   shadow: "Its feeder is only watching, so the signals below are not sent", released: "Its feeder is released", left: "Has left the program",
 };
 const SEVERITIES = { reporting: "well", awaited: "past", silent: "warning", not_following: "warning" };
