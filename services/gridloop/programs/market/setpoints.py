@@ -161,7 +161,7 @@ def _by_row(step: Step) -> tuple[SetpointBids, Bools]:
     roster = step.roster
     columns: dict[str, Any] = {name: np.ones(roster.size, dtype=kind) for name, kind in _COLUMNS.items()}
     bidding = np.zeros(roster.size, dtype=bool)
-    house: dict[str, float] = {}
+    house: dict[str, Any] = {}
     for bids in step.of(SetpointBids):
         if bids.interval_start == step.interval_start:
             house = {"run_c": bids.run_c, "mass_duty": bids.mass_duty}
