@@ -72,7 +72,7 @@ picture: $(VENV)/.dev
 	$(BIN)/python -m tests.gateway.console.picture
 
 # A colon stands before a benchmark's argument.
-BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million homes hedge events read kafka \
+BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million homes hedge peaks events read kafka \
 	gateway gateway:--devices:20000:--seconds:0 console priority network tariffs thermostats settlement stock exports
 
 bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
