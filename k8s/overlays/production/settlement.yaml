@@ -1,4 +1,4 @@
-# 35 open days of 10,000 homes, all of which one worker must be able to hold.
+# 35 open days of 10,000 homes, all of which one worker must be able to hold: on disk, and after an upgrade in memory.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata: {name: settlement}
@@ -10,3 +10,5 @@ spec:
           resources:
             requests: {memory: 2Gi}
             limits: {memory: 4Gi}
+      volumes:
+        - {name: scratch, emptyDir: {sizeLimit: 4Gi}}
