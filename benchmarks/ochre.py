@@ -34,7 +34,7 @@ from gridloop.replay.sources import load_history
 
 OCHRE_PYTHON = Path(os.environ.get("GRIDLOOP_OCHRE_PYTHON", ROOT / ".venv-ochre" / "bin" / "python"))
 WEATHER = DATA / "weather/weather_austin_2018.csv.gz"
-METERED_FROM, FIRST_DAY, LAST_DAY = date(2018, 4, 16), date(2018, 7, 16), date(2018, 7, 29)
+METERED_FROM, FIRST_DAY, LAST_DAY = date(2018, 4, 16), date(2018, 7, 16), date(2018, 7, 22)
 PROGRAMS = ("market", "hedge")
 _KW_PER_TON_AT_SEER_1 = 15.0
 """What an installer would enrol: a ton's 12,000 Btu/h at an EER of 0.8 times the SEER, with the fan."""
