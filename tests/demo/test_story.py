@@ -50,6 +50,8 @@ def test_it_opens_healthy_and_shows_a_spike_an_event_a_response_and_a_credit(ser
     opening = ok(visit.operator.get("/v1/feeders"))["feeders"]
     states = {s for f in opening for counts in f["live"]["devices"].values() for s, n in counts.items() if n}
     assert states == {"reporting", "awaited"}
+    summary = ok(visit.operator.get("/v1/summary"))
+    assert summary["system"] + summary["attention"] == []
     assert not any(step["done"] for step in ok(visit.operator.get("/v1/tour")))
 
     seen, loads_kw = {}, {True: [], False: []}
@@ -95,3 +97,11 @@ def test_the_tour_leads_a_visitor_to_the_credit_with_either_thermostat(
     page.reload()
     expect(page.locator(".tour .done")).to_have_count(4)
     expect(page.locator("#saved")).to_contain_text("earned in credits")
+
+    page.goto(visit.opening.operator.link)
+    for link, heading in (("Open the event", "4:15 PM to 5:15 PM"), ("See that home's timeline", "home-")):
+        page.get_by_role("link", name=link).click()
+        expect(page.get_by_role("heading", level=1).last).to_contain_text(heading)
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="See it as the household").click()
+    expect(opened.value.locator("#saved")).to_contain_text("earned in credits")
