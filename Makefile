@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: replay test lint mutate kafka kafka-jars checkers home-assistant chaos bench bench-ochre schemas dashboards constraints
+.PHONY: replay test lint mutate kafka kafka-jars checkers home-assistant chaos bench bench-ochre schemas dashboards picture constraints
 
 replay: $(VENV)/.plain
 	$(BIN)/gridloop replay --preset recommended --programs flat,market,hedge,dapp,priority --out out/replay $(ARGS)

@@ -5,6 +5,7 @@ import { HOUR_S, clock, day, when } from "./times.js";
 import uPlot from "./vendor/uPlot.esm.js";
 
 const FONT = "12px system-ui, sans-serif";
+const [PLAIN, SHORT] = ["standard", "compact"].map((notation) => new Intl.NumberFormat("en-US", { notation, maximumFractionDigits: 3 }));
 const charts = new WeakMap();
 const color = (ink) => getComputedStyle(document.documentElement).getPropertyValue(`--${ink}`);
 const look = (line) => `ink-${line.ink}${line.dashed ? " dashed" : ""}`;
@@ -131,7 +132,7 @@ class Chart {
       scales: { x: { time: Boolean(timeZone), range: () => [this.spec.axis.from, this.spec.axis.to] }, y: { range: yRange } },
       axes: [
         { ...quiet, size: 26, space: 64, grid: { show: false }, values: (_, ticks) => ticks.map(timeZone ? hour : this.spec.axis.label) },
-        { ...quiet, size: 54, space: 32 },
+        { ...quiet, size: 54, space: 32, values: (_, ticks) => ticks.map((y) => (ticks.at(-1) >= 1e5 ? SHORT : PLAIN).format(y)) },
       ],
       series: [{}, ...lines.map((line) => ({
         stroke: color(line.ink), width: line.dashed ? 1.5 : 2, dash: line.dashed ? [6, 4] : undefined,

@@ -16,7 +16,7 @@ function showSums(sums) {
   const posted = sums.bills_usd != null, unbilled = sums.unbilled_kwh >= 1, silent = sums.silent_meters;
   facts($("figures"), !posted ? [] : [
     ["Bills", dollars(sums.bills_usd), "after credits, without delivery"], ["Credits to homes", dollars(sums.credits_usd)],
-    ["Wholesale cost", dollars(sums.wholesale_cost_usd)], ["Margin", dollars(sums.margin_usd), unbilled && "too low while meters are missing"],
+    ["Wholesale cost", dollars(sums.wholesale_cost_usd)], ["Margin", dollars(sums.margin_usd), unbilled && "it rises if late readings come"],
   ]);
   const words = [
     unbilled && `${number(sums.unbilled_kwh)} kWh were bought and are on no bill: losses, or meters that have yet to report.`,

@@ -32,7 +32,7 @@ function showState() {
 function showMargin() {
   if (!feeder.live) return $("margins").replaceChildren();
   const margins = Object.entries(feeder.live.margin), unbilled = feeder.live.margin.month?.unbilled_kwh;
-  const columns = ["Period", ...["Bills", "Cost", "Margin"].map((name) => ({ name, figures: true })), { name: "Credits", figures: true, wide: true }];
+  const columns = ["Period", ...["Bills", "Cost", "Margin", "Credits"].map((name) => ({ name, figures: true, wide: ["Cost", "Credits"].includes(name) }))];
   fill($("margins"), !margins.length ? element("p", { class: "empty" }, "Nothing has been billed yet.") : table("Margin by period", columns,
     margins.map(([period, own]) => [PERIODS[period], ...[own.bills_usd, own.wholesale_cost_usd, own.margin_usd, own.credits_usd].map((usd) => dollars(usd))])));
   say($("margin-words"), !margins.length ? "" : "The margin is bills, after credits, less the wholesale cost." +

@@ -50,7 +50,7 @@ function marketStretches(history, reported) {
   const waits = rowsOf(history, "awards/hvac").filter((row) => !row.power_kw && needed(before(row)));
   const moved = rowsOf(history, "setpoint-awards").filter((row) => row.cooling_setpoint_c || row.heating_setpoint_c).map((row) => {
     const own = before(row), eased = row.cooling_setpoint_c > own.cooling_setpoint_c || (row.heating_setpoint_c > 0 && row.heating_setpoint_c < own.heating_setpoint_c);
-    return eased ? interval(row, "Its setpoint was eased") : { ...interval(row, "Asked to cool or heat ahead"), name: "Asked to run ahead", ink: "green" };
+    return eased ? interval(row, "Its setpoint was moved to use less") : { ...interval(row, "Asked to cool or heat ahead"), name: "Asked to run ahead", ink: "green" };
   });
   return [...joined(waits.map((row) => interval(row, "Heating and cooling were told to wait"))), ...joined(moved)]
     .map(atPrice(history.local_price_usd_mwh, "local"));
