@@ -232,8 +232,14 @@ def test_gateways_share_all_through_the_topics_and_refuse_writes_while_the_broke
     assert [send(2), operator.put(f"{OAK}/limit", json={"limit_kw": 5}).status_code] == [503, 503]
     assert ok(operator.get(f"{home}/signal"))["status"] == "opted_out"
     assert ok(operator.get("/v1/feeders"))["feeders"][0]["limit_kw"] is None
+
+    def alarms():
+        return [concern["kind"] for concern in ok(operator.get("/v1/summary"))["system"]]
+
+    wait_until(lambda: "broker_down" in alarms(), "the console's alarm")
     system.server.start()
     wait_until(lambda: send(3) == 200, "writes to be taken again")
+    wait_until(lambda: "broker_down" not in alarms(), "the alarm to end")
     assert {readings.energy_kwh[0] for readings in system.messages(MeterReadings)} == {1, 3}
     wait_until(
         lambda: operator.put(f"{OAK}/limit", json={"limit_kw": 5}).json().get("limit_kw") == 5, "the limit"
