@@ -4,6 +4,7 @@ from typing import Annotated, Literal, TypeVar, get_args
 
 from msgspec import Meta, Struct, field
 
+from gridloop.contracts.added import Added
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.faults import Faults
 from gridloop.contracts.message import Name, Share
@@ -136,6 +137,9 @@ class RetailerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         int, Meta(ge=0, le=360, description="The longest that a home waits for its release after an event.")
     ] = 180
     credit_share: Annotated[Share, Meta(description="The customers' part of an event's value.")] = 0.25
+    release_ratio: Added[
+        Annotated[float, Meta(ge=1, le=24, description="The longest wait, in lengths of the event.")]
+    ] = 2.0
 
     def terms(self, retail_usd_mwh: float) -> HedgeTerms:
         return HedgeTerms(

@@ -15,7 +15,7 @@ PRESETS: Mapping[Preset, Mapping[str, Any]] = {
         "stock": {"kind": "texas", "thermostat": "setpoint"},
         "tariff": {"delivery_usd_mwh": 85.0, "comfort_rate_usd_mwh": 35.0},
         "market": {"rebound_guard": True, "ramp_share": 0.1, "deadband_c": 0.5},
-        "hedge": {"release_minutes": 300},
+        "hedge": {"release_minutes": 300, "release_ratio": 4.0},
         "priority": {"replay": {"contract": "priority", "reliabilities": [0.96, 0.99, 0.999]}},
     },
 }

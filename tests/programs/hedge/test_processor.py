@@ -158,6 +158,17 @@ def test_homes_are_released_as_the_feeder_has_room():
     assert (full[11], full[36]) == (12, 0)
 
 
+@pytest.mark.parametrize(("ratio", "hours"), [(1.0, 2), (2.0, 2), (4.0, 4), (8.0, 5)])
+def test_on_a_full_feeder_the_last_home_waits_by_the_length_of_a_one_hour_event(ratio, hours):
+    readings = [
+        FeederReading(**header(JULY + n * 300 + 300, "meter"), interval_start=JULY + n * 300, power_kw=100.0)
+        for n in range(120)
+    ]
+    live = played(spike(7, 4, 29), more=readings, release_minutes=300, release_ratio=ratio)
+    last_held = np.flatnonzero(live.setbacks().max(axis=1) > 0)[-1]
+    assert hours * 12 - 3 <= last_held + 1 - 3 * 12 <= hours * 12
+
+
 def test_the_burden_goes_round_when_only_some_homes_are_called():
     held = played(np.tile(spike(1, 2, 13), 6), call_share=1 / 3, release_minutes=0).setbacks() > 0
     assert held.sum(axis=1).max() == 4

@@ -24,6 +24,7 @@ class Event(Struct, kw_only=True):
     promised_end: int
     """By then the customers' limits need every home released."""
     release_s: int
+    release_ratio: float = 2.0
     setback_c: float
     reason: str
     cooling_degree_hours: float = 0.0
@@ -61,7 +62,7 @@ class Event(Struct, kw_only=True):
     def _release_span(self) -> tuple[int, int]:
         """A short event has little to recover, and so holds homes for less long."""
         end = self.latest_end if self.ended_at is None else self.ended_at
-        span_s = min(self.release_s, max(2 * (end - self.started_at), _USUAL_STAGES_S))
+        span_s = min(self.release_s, max(int(self.release_ratio * (end - self.started_at)), _USUAL_STAGES_S))
         return end, min(end + span_s, self.promised_end)
 
     def leases(self, now: int) -> Ints:

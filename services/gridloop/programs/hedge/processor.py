@@ -217,6 +217,7 @@ class Hedge(Processor[HedgeState]):
             latest_end=now,
             promised_end=now,
             release_s=settings.release_minutes * 60,
+            release_ratio=settings.release_ratio,
             setback_c=settings.setback_c,
             reason="",
             resting=called,
