@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloop.contracts.dapp import PowerProfiles
 from gridloop.contracts.timegrid import HOUR_S, local_time
-from gridloop.programs.dapp.setbacks import setback_c
+from gridloop.programs.dapp.setbacks import asked_lately, return_delay_s, setback_c
 from gridloop.programs.dapp.time_of_use import time_of_use_ratio
 from gridloop.runtime.homes.roster import Roster
 from gridloop.signals.feeder import ActiveDecisions, Rate, SignalRule, Signals
@@ -28,7 +28,7 @@ def apply(decisions: ActiveDecisions, roster: Roster, now: int, signals: Signals
             limit_kw = profiles.limit_kw[enrolled[rows], slot]
             if roster.hvac.any_takes_setpoints:
                 shifting = np.zeros(roster.size, dtype=bool)
-                shifting[rows] = profiles.store_kw[:, slot] < 0
+                shifting[rows] = asked_lately(profiles, roster.derived(return_delay_s)[rows], now)
                 signals.set_back_setpoints(np.where(shifting & enrolled, setback_c(roster), 0.0))
             rows = rows[enrolled[rows]]
             signals.limit_kw[rows] = limit_kw
