@@ -6,6 +6,7 @@ signal: temperature limits and the compressor.
 """
 
 import logging
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from msgspec.structs import replace
 
 from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.contracts.message import Batch, Message
-from gridloop.contracts.priority import COLORS
 from gridloop.contracts.readings import (
     COOL,
     HEAT,
@@ -154,7 +154,7 @@ def _cut_to_kw(signals: Signals, roster: Roster) -> Floats:
 
 def _subscribed(roster: Roster) -> dict[str, Bools]:
     """By color, the homes that have such a strip."""
-    homes: dict[str, Bools] = {color: np.zeros(roster.size, dtype=bool) for color in COLORS}
+    homes: dict[str, Bools] = defaultdict(lambda: np.zeros(roster.size, dtype=bool))
     for row, home in enumerate(roster.homes):
         for strip in home.subscription.strips if home.subscription else ():
             homes[strip.color][row] = True
