@@ -191,3 +191,45 @@ def test_a_price_event_makes_way_and_is_not_credited_for_a_scheduled_ones_time()
     assert "kept for a scheduled event" in next(e.reason for e in live.of(HedgeEvent) if e.action == "end")
     assert live.of(HedgeDelivery)[0].measured_until == JULY + 15 * HOUR
     assert (paid_usd(live, "hedge_credit"), paid_usd(live)) == (0, pytest.approx(0.25 * 15 * 3.0))
+
+
+def test_an_event_that_is_ended_within_a_quarter_hour_does_not_count_its_release_as_a_deeper_cut():
+    """Homes draw 2 kW less in the first five minutes, and nearly all are still held in the next ten."""
+    live = played(homes(20), order(end=JULY + 15 * HOUR + 300, release_minutes=180, recovery_minutes=15))
+    assert whole_event(live.of(EventDelivery)).reduction_kw.value == pytest.approx(15 * 2, rel=0.03)
+    assert paid_usd(live) == pytest.approx(0.25 * 15 * 2 * 8, rel=0.03)
+
+
+def earlier_fleet_emergency(day):
+    times = {"start": day + 13 * HOUR, "end": day + 14 * HOUR, "recovery_minutes": 240}
+    return order("sos", day, **times, cause="emergency", control_share=0.0, value_usd_kw=0.0)
+
+
+def earlier_feeder_emergency(day):
+    return EmergencyOrder(**header(day + 14 * HOUR), until=day + 14 * HOUR + 1800)
+
+
+def valued(day):
+    return order("e", day, control_share=0.0)
+
+
+@pytest.mark.parametrize("emergency", [earlier_fleet_emergency, earlier_feeder_emergency])
+def test_an_event_in_the_recovery_of_an_emergency_has_its_own_time_and_is_paid_in_full_once(emergency):
+    live = after_quiet_days(valued, emergency)
+    own = whole_event(each for each in live.of(EventDelivery) if each.event_id == "e")
+    assert own.reduction_kw.value == 2 * 2
+    assert paid_usd(live) + paid_usd(live, "hedge_credit") == pytest.approx(0.25 * 2 * (2 * 8 + 3.0))
+
+
+def test_two_events_that_two_gateways_took_for_the_same_time_are_credited_as_one():
+    assert paid_usd(played(homes(20), order(), more=[order("twin")])) == 0.25 * 15 * 2 * 8
+
+
+@pytest.mark.parametrize(
+    "change", [{"cancelled": True}, {"terms": order(day=JULY + DAY, fallback_credit_usd=5.0).terms}]
+)
+def test_an_event_called_off_in_its_last_second_pays_nothing_though_settlement_hears_late(change):
+    event = order(fallback_credit_usd=5.0)
+    called_off = replace(event, known_at=event.terms.start + 1, revision=1, **change)
+    live = played(homes(20), event, more=[called_off])
+    assert (live.of(EventDelivery), paid_usd(live)) == ([], 0)

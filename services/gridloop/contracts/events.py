@@ -1,6 +1,7 @@
 """Events that an operator schedules for many feeders: the order to each, and what it delivered there."""
 
 from datetime import date
+from statistics import fmean
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -10,7 +11,7 @@ from gridloop.contracts import topics
 from gridloop.contracts.controls import Control
 from gridloop.contracts.ledger import Estimate
 from gridloop.contracts.message import IntervalStart, Message, Name, Share
-from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, QUARTER_S, ceil, floor, iso
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, QUARTER_S, ceil, floor, iso
 
 KEPT_S = 400 * DAY_S
 """How long after its end services remember an order."""
@@ -69,6 +70,16 @@ class EventTerms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     @property
     def measured_until(self) -> int:
         return ceil(self.released_at + 60 * self.recovery_minutes, QUARTER_S)
+
+    @property
+    def held_hours(self) -> float:
+        """How long the mean home is set back in the quarter-hours that the event touches.
+
+        Meters cannot tell the event from the part of the release that shares its last quarter-hour.
+        """
+        rest_s = ceil(self.end, QUARTER_S) - self.end
+        delays_s = range(0, self.released_at - self.end + 1, INTERVAL_S)
+        return (self.end - self.start + fmean(min(delay_s, rest_s) for delay_s in delays_s)) / HOUR_S
 
     @property
     def told_from(self) -> int:

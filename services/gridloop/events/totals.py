@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts.events import EventDelivery, Measured, Moments, Tally
 from gridloop.contracts.ledger import Estimate
-from gridloop.contracts.timegrid import HOUR_S, QUARTER_S
+from gridloop.contracts.timegrid import QUARTER_S
 
 FEWEST_POOLED_CONTROLS = 5
 
@@ -60,7 +60,7 @@ def whole_event(deliveries: Iterable[EventDelivery]) -> WholeDelivery | None:
     )
     if parts:
         measured = [part for _, part in parts]
-        hours = (terms.end - terms.start) / HOUR_S
+        hours = terms.held_hours
         removed = _total(measured, "removed_kwh")
         whole.reduction_kw = _estimate(removed.value / hours, removed.standard_error / hours)
         whole.removed_kwh = removed

@@ -95,7 +95,7 @@ class Outcome(NamedTuple):
 
 class Measurement:
     def __init__(self, terms: EventTerms, evidence: Evidence, overruled: Bools) -> None:
-        """``overruled`` marks each home's quarter-hours that an emergency has taken, and is paid for."""
+        """``overruled`` marks each home's quarter-hours that another event has taken, and pays for."""
         self._terms, self._evidence, self._overruled = terms, evidence, overruled
         self._start, self._end = terms.measured_from, terms.measured_until
         self._power_kw = evidence.power_kw(self._start, self._end)
@@ -107,7 +107,7 @@ class Measurement:
         during = (quarters < terms.end) & (quarters + QUARTER_S > terms.start)
         self._during_h = np.where(during, QUARTER_H, 0.0)
         self._around_h = QUARTER_H - self._during_h
-        self._stated_usd_kw = self._during_h * terms.value_usd_kw * HOUR_S / (terms.end - terms.start)
+        self._stated_usd_kw = self._during_h * terms.value_usd_kw / terms.held_hours
         self._wholesale_usd_kw = evidence.margin_usd_mwh(self._start, self._end) * QUARTER_H / KWH_PER_MWH
 
     def of(self, groups: Sequence[Members]) -> Outcome:

@@ -14,7 +14,7 @@ from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import MeterReadings
-from gridloop.contracts.timegrid import DAY_S, QUARTER_S, day_bounds, local_date
+from gridloop.contracts.timegrid import DAY_S, QUARTER_S, ceil, day_bounds, local_date
 from gridloop.events.calls import calls_of, orders_of
 from gridloop.events.rules import EventRules
 from gridloop.runtime.homes.roster import grown
@@ -40,7 +40,7 @@ class EventRecord(Struct, kw_only=True):
     opted_out: Ints = field(default_factory=_nobody)
     """The homes that it would have called at some time but for their opt-out."""
     overruled: dict[int, Ints] = field(default_factory=dict)
-    """By the start of a quarter-hour, the homes that an emergency has taken."""
+    """By the start of a quarter-hour, the homes that another event has taken."""
     changed: bool = True
     delivery: EventDelivery | None = None
     credit_micro_usd: Ints = field(default_factory=_nobody)
@@ -55,6 +55,8 @@ class EventAccounts(Struct):
 
     def follow(self, step: Step, rules: EventRules) -> None:
         now = step.interval_start
+        if self.records:
+            self._forget_called_off(step)
         for order in step.roster.derived(orders_of):
             terms = order.terms
             if not terms.measured_from <= now < terms.measured_until:
@@ -74,6 +76,15 @@ class EventAccounts(Struct):
                     terms = record.terms
                     if terms.measured_from - DAY_S <= message.interval_start < terms.measured_until:
                         record.changed = True
+
+    def _forget_called_off(self, step: Step) -> None:
+        """An event may have begun here before news came that it was cancelled or put off at the last."""
+        for order in step.roster.controls(EventOrder):
+            record = self.records.get(order.event_id)
+            if record is None or record.delivery is not None:
+                continue
+            if order.cancelled or order.terms.start != record.terms.start:
+                del self.records[order.event_id]
 
     def _note_members(self, step: Step, rules: EventRules, order: EventOrder) -> None:
         roster = step.roster
@@ -140,17 +151,28 @@ def _joined(rows: list[Ints]) -> Ints:
 
 
 def _overruled(step: Step, rules: EventRules, order: EventOrder) -> Ints:
-    """An emergency takes its homes' time from any event that is none, and from earlier emergencies."""
+    """The homes whose present time is measured and paid by another event."""
     roster, now = step.roster, step.interval_start
     taken = np.zeros(roster.size, dtype=bool)
     for rule in rules.values():
         taken |= rule.overruled(roster, now)
-    orders = roster.derived(orders_of)
-    rivals = orders[orders.index(order) + 1 :] if order.terms.cause == "emergency" else orders
-    for other in rivals:
-        if other.terms.cause == "emergency" and other.terms.start <= now < other.terms.measured_until:
+    for other in roster.derived(orders_of):
+        overlaps = other is not order and other.terms.measured_from <= now < other.terms.measured_until
+        if overlaps and _payer(order, other, now) is other:
             taken |= calls_of(rules, roster, other).called
     return np.flatnonzero(taken)
+
+
+def _payer(one: EventOrder, other: EventOrder, now: int) -> EventOrder:
+    """Of two events that both measure a moment: an emergency, or else the later one.
+
+    Once that has ended, an event that outlasts it has the homes again.
+    """
+    junior, senior = sorted(
+        (one, other), key=lambda order: (order.terms.cause == "emergency", order.terms.start, order.event_id)
+    )
+    outlasts = junior.terms.end > senior.terms.end
+    return junior if outlasts and now >= ceil(senior.terms.end, QUARTER_S) else senior
 
 
 def _measure(step: Step, record: EventRecord, evidence: Evidence) -> None:

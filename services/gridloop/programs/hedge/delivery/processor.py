@@ -22,7 +22,7 @@ from gridloop.contracts.message import BLOCK_HOMES
 from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.outside import WholesalePrices
 from gridloop.contracts.readings import MeterReadings
-from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, day_bounds, local_date
+from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, QUARTER_S, ceil, day_bounds, local_date
 from gridloop.events.calls import orders_of
 from gridloop.programs.hedge.delivery.measure import DISPATCHED, SETTLED, EventRecord, Evidence, measure
 from gridloop.programs.hedge.scheduled import scheduled_for
@@ -195,16 +195,21 @@ class Delivery(Processor[DeliveryState]):
         )
 
     def _yield_to_scheduled(self, step: Step) -> None:
-        """A scheduled event's time is measured and credited there, and so not for a price event too."""
+        """A scheduled event's time is measured and credited there, and so not for the hedge's own too.
+
+        An emergency keeps its time until it ends, and its recovery unless the other outlasts it.
+        """
         for terms in (order.terms for order in step.roster.derived(orders_of)):
-            if terms.measured_from <= step.interval_start < terms.measured_until:
-                overlapping = [
-                    key
-                    for key, event in self.state.events.items()
-                    if event.latest.cause == "price" and terms.concerns(event.latest.retailer)
-                    if event.end > terms.measured_from
-                ]
-                self._cut(terms.measured_from, overlapping)
+            if not terms.measured_from <= step.interval_start < terms.measured_until:
+                continue
+            for key, event in list(self.state.events.items()):
+                news = event.latest
+                if not terms.concerns(news.retailer) or event.end <= terms.measured_from:
+                    continue
+                if news.cause == "price":
+                    self._cut(terms.measured_from, [key])
+                elif news.ended_at is not None and news.ended_at < terms.end:
+                    self._cut(max(terms.measured_from, ceil(news.ended_at, QUARTER_S)), [key])
 
     def _cut(self, moment: int, keys: list[str]) -> None:
         events = self.state.events
