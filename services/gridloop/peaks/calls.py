@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from gridloop.contracts.errors import InputError, warn
 from gridloop.contracts.peaks import PeakSettings
 from gridloop.contracts.series import SystemLoadSeries
-from gridloop.contracts.timegrid import local_date
+from gridloop.contracts.timegrid import day_bounds, local_date
 from gridloop.peaks.load import PEAK_MONTHS, TIMEZONE
 from gridloop.peaks.trigger import Outlook, Window, outlook, window
 
@@ -63,7 +63,7 @@ def decide_days(
     earliest, latest = (local_date(int(load.interval_start[end]), TIMEZONE) for end in (0, -1))
     start, end = max(first or earliest, earliest), min(last or latest, latest)
     days = []
-    for year in range(start.year, end.year + 1):
+    for year in (year for year in range(start.year, end.year + 1) if _has_summer(load, year)):
         used = 0
         for day in _summer(year):
             if earliest <= day <= end:
@@ -90,6 +90,13 @@ def warn_of_stale(days: Sequence[Day]) -> None:
 def _reaches(forecast: SystemLoadSeries, days: list[Day]) -> bool:
     moments = forecast.interval_start
     return bool(((moments >= days[0].window.start) & (moments < days[-1].window.end)).any())
+
+
+def _has_summer(load: SystemLoadSeries, year: int) -> bool:
+    """A summer between two files is none in which the trigger stayed silent."""
+    summer = _summer(year)
+    start, end = day_bounds(summer[0], TIMEZONE)[0], day_bounds(summer[-1], TIMEZONE)[1]
+    return bool(((load.interval_start >= start) & (load.interval_start < end)).any())
 
 
 def _summer(year: int) -> list[date]:

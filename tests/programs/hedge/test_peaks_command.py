@@ -35,6 +35,13 @@ def test_each_covered_peak_is_worth_a_quarter_of_the_years_rate(cli):
     assert ("1 of 2" in by_official.out, "30.00" in by_official.out) == (True, True)
 
 
+def test_summers_between_the_files_are_not_reported_as_summers_without_events(cli):
+    write("load.csv", load_with(summer_peaks_mw()))
+    write("old.csv", load_with([70_000] * 10, first=date(2027, 9, 21)))
+    outcome = cli(*PEAKS, "--system-load", "old.csv", "--json")
+    assert list(outcome.json["years"]) == ["2027", "2030"]
+
+
 def test_days_with_stale_load_are_named(cli):
     day = date(2030, 7, 20)
     write("load.csv", without(load_with(summer_peaks_mw()), moment(day, 9), moment(day, 16)))
