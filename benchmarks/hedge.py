@@ -29,6 +29,8 @@ HELD_OUT = [
     ("HB_HOUSTON", "houston", 2018),
     ("HB_HOUSTON", "houston", 2019),
     ("HB_HOUSTON", "houston", 2020),
+    ("HB_HOUSTON", "dallas", 2021),
+    ("HB_HOUSTON", "dallas", 2023),
     ("LZ_NORTH", "dallas", 2020),
     ("LZ_NORTH", "dallas", 2021),
     ("LZ_NORTH", "dallas", 2023),
