@@ -122,6 +122,41 @@ def test_price_events_count_in_the_limits_of_a_scheduled_one(site):
     assert "the day's events are used up" in refusal(site.operator.put(EVENT, json=later))[1]
 
 
+@pytest.mark.parametrize(
+    ("mode", "from_s", "status"), [("shadow", 0, 200), ("released", 0, 200), ("shadow", 600, 409)]
+)
+def test_an_event_that_passed_while_the_feeder_was_not_active_uses_up_no_limit(site, mode, from_s, status):
+    operator = site.operator
+    site.enrol(feeder={"hedge": {"limits": {"events_per_day": 1}}}, program="hedge")
+    ok(operator.put(EVENT, json=SOON | {"start": START + 300, "end": START + 900}))
+    site.run_until(START + from_s)
+    ok(operator.put(f"{OAK}/mode", json={"mode": mode}))
+    site.run_until(START + 900)
+    ok(
+        operator.put(f"{OAK}/mode", json={"mode": "active"})
+        if mode == "shadow"
+        else operator.delete("/v1/release")
+    )
+    later = SOON | {"start": START + 6 * HOUR, "end": START + 7 * HOUR}
+    assert operator.put("/v1/events/later", json=later).status_code == status
+    assert ok(operator.get(EVENT))["status"] == ("cancelled" if status == 200 else "releasing")
+
+
+def test_the_operator_is_warned_of_a_rebound_over_a_limit_and_of_an_emergency_that_takes_paid_time(fleet):
+    def warnings(path, body):
+        return " ".join(ok(fleet.operator.put(path, json=body))["warnings"])
+
+    ok(fleet.operator.put(f"{OAK}/limit", json={"limit_kw": 80}))
+    assert "may pass the limit of oak" in warnings(EVENT, SOON | {"value_usd_kw": 5})
+    assert "limit" not in warnings(EVENT, SOON | {"value_usd_kw": 5, "release_minutes": 180})
+    assert "paid time" not in warnings("/v1/emergency", {"until": START + 900})
+    assert "paid time from households in: aug-9" in warnings("/v1/emergency", {"until": START + HOUR})
+
+
+def test_a_home_in_another_program_is_offered_no_controls(fleet):
+    assert ok(fleet.operator.get(f"{OAK}/homes/22/choices"))["controls"] == []
+
+
 def test_a_home_is_told_cooled_set_back_and_released_and_sees_it_all(site):
     site.enrol(program="hedge", hvac={"thermostat": "setpoint"})
     household = site.client("household")

@@ -59,7 +59,8 @@ def calls_of(rules: EventRules, roster: Roster, order: EventOrder) -> Calls:
 
 
 def of_retailer(roster: Roster, terms: EventTerms) -> Bools:
-    return np.array([home.active and terms.concerns(home.retailer) for home in roster.homes], dtype=bool)
+    concerned = np.array([terms.concerns(home.retailer) for home in roster.homes], dtype=bool)
+    return concerned & roster.active & ~roster.withdrawn
 
 
 def draw(roster: Roster, terms: EventTerms, salt: int) -> Floats:

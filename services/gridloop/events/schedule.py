@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from gridloop.contracts.controls import FeederMode
 from gridloop.contracts.errors import InputError
 from gridloop.contracts.events import EventOrder, EventTerms
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S, floor, iso
@@ -115,6 +116,27 @@ def cancel(event_id: str, fleet: Fleet) -> Plan:
     if not (orders or last.cancelled or last.stopped):
         event.warnings.append(f"nothing has changed, for it ended at {iso(last.terms.end)}")
     return Plan(orders, event)
+
+
+def cancel_unheard(roster: Roster, now: int, writer: str, changed_by: str) -> list[EventOrder]:
+    """For a change of mode: events that have passed since the feeder left active mode reached no home.
+
+    Only the last mode is kept, so later nothing could tell that they must count in no limit.
+    """
+    return [
+        replace(
+            order,
+            writer=writer,
+            known_at=max(now, order.known_at),
+            changed_by=changed_by,
+            revision=order.revision + 1,
+            cancelled=True,
+        )
+        for mode in roster.controls(FeederMode)
+        if mode.mode != "active"
+        for order in roster.derived(orders_of)
+        if mode.known_at < order.terms.begins_at and order.terms.end <= now
+    ]
 
 
 def known_event(event_id: str, fleet: Fleet) -> list[EventOrder]:

@@ -56,7 +56,7 @@ def _choices(gateway: Gateway, feeder_id: str, home_id: str) -> Choices:
     home, hvac = roster.homes[row], roster.units[row]
     offer = gateway.parts.by_program[home.program].offer
     controls: list[Choice] = []
-    if home.active and not home.protected and gateway.parts.signal_rules[home.program] is not None:
+    if home.active and not home.left_alone and gateway.parts.signal_rules[home.program] is not None:
         works: dict[Choice, bool] = {
             "opt_out": True,
             "comfort": offer.heeds_comfort(home),

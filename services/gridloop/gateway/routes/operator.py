@@ -10,6 +10,8 @@ from gridloop.contracts import topics
 from gridloop.contracts.audit import Change
 from gridloop.contracts.controls import FeederMode, OperatorLimit
 from gridloop.contracts.credentials import ALL_FEEDERS
+from gridloop.contracts.events import EventOrder
+from gridloop.events.schedule import cancel_unheard
 from gridloop.gateway.bodies import LimitBody, ModeBody
 from gridloop.gateway.http import FEEDER, OPERATORS, Call, Id, client_of, gateway_of, route, typed
 from gridloop.gateway.no_effect import order_warnings
@@ -75,7 +77,18 @@ async def put_limit(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
 @typed(data=ModeBody)
 async def put_mode(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """In `shadow` all is decided and reported, but no device is told to act. `released` frees every home."""
-    return await give_orders(request, feeder_id, FeederMode, {"mode": data.mode})
+    unheard = _unheard(request, [feeder_id])
+    status = await give_orders(request, feeder_id, FeederMode, {"mode": data.mode})
+    await gateway_of(request).change(client_of(request), unheard)
+    return status
+
+
+def _unheard(request: Call, names: list[str]) -> list[EventOrder]:
+    """Ask before these feeders' modes change."""
+    state, changed_by = gateway_of(request).state, client_of(request).client_id
+    rosters = [signals.roster for name in names if (signals := state.in_effect().get(name))]
+    now = state.time.now()
+    return [order for each in rosters for order in cancel_unheard(each, now, topics.GATEWAY, changed_by)]
 
 
 @route("POST", "/v1/release", OPERATORS, tags=TAGS)
@@ -86,7 +99,7 @@ async def release_all(request: Call) -> list[FeederStatus]:
     orders = [
         FeederMode(**gateway.header(name), changed_by=client.client_id, mode="released") for name in names
     ]
-    await gateway.change(client, orders)
+    await gateway.change(client, [*orders, *_unheard(request, names)])
     return [
         gateway.parts.statuses.of(signals.roster, gateway.state.time.now())
         for signals in gateway.state.in_effect().values()
@@ -102,7 +115,7 @@ async def end_release(request: Call) -> list[FeederStatus]:
     orders = [
         FeederMode(**gateway.header(name), changed_by=client.client_id, mode="active") for name in names
     ]
-    await gateway.change(client, orders)
+    await gateway.change(client, [*orders, *_unheard(request, names)])
     return [gateway.parts.statuses.of(state.signals(name).roster, state.time.now()) for name in names]
 
 

@@ -127,7 +127,7 @@ def _listed(roster: Roster) -> list[FoundHome]:
 
     return [
         FoundHome(
-            home.feeder_id, home.home_id, home.program, standing(home.home_id, home.active, home.protected)
+            home.feeder_id, home.home_id, home.program, standing(home.home_id, home.active, home.left_alone)
         )
         for home in sorted(roster.homes, key=attrgetter("home_id"))
     ]
