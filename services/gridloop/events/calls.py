@@ -60,7 +60,7 @@ def calls_of(rules: EventRules, roster: Roster, order: EventOrder) -> Calls:
 
 def of_retailer(roster: Roster, terms: EventTerms) -> Bools:
     concerned = np.array([terms.concerns(home.retailer) for home in roster.homes], dtype=bool)
-    return concerned & roster.active & ~roster.withdrawn
+    return np.asarray(concerned & roster.active & ~roster.withdrawn)
 
 
 def draw(roster: Roster, terms: EventTerms, salt: int) -> Floats:
