@@ -6,6 +6,7 @@ import pytest
 from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.load_estimate import LoadEstimate
 from gridloop.contracts.market import LoadForecast
+from gridloop.contracts.outside import Weather
 from gridloop.contracts.readings import FeederReading, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.forecast.estimate.other_load import Lesson, fit
 from tests.hosts import LiveFeeder
@@ -64,6 +65,21 @@ def test_a_silent_unit_is_not_taken_to_be_off():
     live = feeder(head_meter=False)
     run(live, 2, HOMES[:5])
     assert live.of(LoadEstimate)[-1].unreported_kw > 8 + 1
+
+
+@pytest.mark.parametrize(("outdoor_c", "strips_kw"), [(-20.0, 10.0), (5.0, 0.0)])
+def test_silent_heat_pumps_count_with_their_strips_in_a_freeze(outdoor_c, strips_kw):
+    def estimate_kw(strips_kw):
+        hvac = Hvac(heating="heat_pump", heating_kw=3.0, strips_kw=strips_kw)
+        home = {"program": "market", "hvac": hvac}
+        live = LiveFeeder("forecast", START, dict.fromkeys(HOMES, home), head_meter=False)
+        live.send(
+            Weather(writer="driver", known_at=START, place="default", time=START, temperature_c=outdoor_c)
+        )
+        live.tick()
+        return live.of(LoadEstimate)[-1].power_kw
+
+    assert estimate_kw(10.0) - estimate_kw(0.0) == pytest.approx(len(HOMES) * strips_kw)
 
 
 def test_a_head_that_never_reports_gets_an_estimate_and_one_that_has_reported_does_not():

@@ -11,6 +11,7 @@ from gridloop.contracts.readings import DeviceReadings, MeterReadings, Thermosta
 from gridloop.contracts.timegrid import DAY_S, HOUR_S, INTERVAL_S, floor, local_time
 from gridloop.forecast.estimate.other_load import Lesson, typical_hvac_kw
 from gridloop.runtime.homes.fleet import fleets
+from gridloop.runtime.homes.heat_strips import strips_share
 from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster, Rows
 from gridloop.runtime.homes.run_time import as_power
@@ -127,7 +128,7 @@ class Totals(Struct):
             weekend=local.weekday() >= 5,
             temperature_c=temperature_c,
             homes=homes,
-            typical_hvac_kw=typical_hvac_kw(*step.roster.derived(_ratings_kw), temperature_c),
+            typical_hvac_kw=_typical_kw(step.roster, temperature_c),
             tallies=known.tallies if known else {},
         )
 
@@ -176,10 +177,15 @@ def _unit_sizes_kw(roster: Roster) -> Floats:
     return np.where(hvac.present & roster.active, sizes_kw, 0.0)
 
 
-def _ratings_kw(roster: Roster) -> tuple[float, float]:
-    """Of all units together, for cooling and for heating."""
-    units = roster.hvac.present & roster.active
-    return total(roster.hvac.cooling_kw[units]), total(roster.hvac.heating_kw[units])
+def _typical_kw(roster: Roster, outdoor_c: float) -> float:
+    cooling_kw, heating_kw, strips_kw = roster.derived(_ratings_kw)
+    return typical_hvac_kw(cooling_kw, heating_kw + strips_kw * strips_share(outdoor_c), outdoor_c)
+
+
+def _ratings_kw(roster: Roster) -> tuple[float, float, float]:
+    """Of all units together, for cooling, heating and heat strips."""
+    hvac, units = roster.hvac, roster.hvac.present & roster.active
+    return total(hvac.cooling_kw[units]), total(hvac.heating_kw[units]), total(hvac.strips_kw[units])
 
 
 def _most_kw(roster: Roster) -> dict[str, Floats]:
