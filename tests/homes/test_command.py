@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -75,3 +76,18 @@ def test_bad_input_is_named_and_nothing_is_written(cli, tmp_path, town, change, 
     outcome = cli(*FIT, *options)
     assert (outcome.code, said in outcome.err) == (2, True), outcome.err
     assert not (tmp_path / "fit").exists()
+
+
+@pytest.mark.parametrize(("month", "days", "lacking"), [(7, 21, "cold"), (1, 21, "hot"), (2, 150, None)])
+def test_equipment_for_a_season_that_the_readings_lack_is_not_passed_off_as_known(
+    cli, tmp_path, month, days, lacking
+):
+    town = Town(date(2018, month, 1), days)
+    kwh = town.usual() + town.heating(0.3)
+    kwh[50] = 9999
+    town.write(tmp_path, town.meters(pump=kwh))
+    done = cli(*FIT, "--enrolment", "enrol.csv")
+    said = [season for season in ("cold", "hot") if f"have no {season} weather" in done.out]
+    assert said == ([lacking] if lacking else [])
+    assert ("ask each household" in done.err) == bool(lacking)
+    assert "impossible readings" in (tmp_path / "fit/report.html").read_text()

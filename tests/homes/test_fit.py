@@ -135,3 +135,25 @@ def test_weather_that_does_not_fit_the_meters_gets_a_warning(weather, meters_lat
 def test_every_fault_in_the_arguments_is_named():
     with pytest.raises(InputError, match=r"(?s)meters.*weather.*latitude"):
         fit_homes([3], "weather.csv", latitude=100)
+
+
+@pytest.mark.parametrize("value", [9999, -9999, 99.99])
+def test_an_impossible_reading_is_named_and_changes_neither_the_fit_nor_the_ranking(value):
+    town = Town()
+    meters = town.street(2, 15)
+    sound = fit_homes(meters, town.weather).homes[0]
+    meters.kwh[4 * town.outdoor_c.argmax(), 0] = value
+    fit = fit_homes(meters, town.weather)
+    home = fit.homes[0]
+    assert (home.hot_kw, home.cooling_kw) == pytest.approx((sound.hot_kw, sound.cooling_kw), rel=0.02)
+    assert fit.summary["notes"] == {"000": ["impossible readings left out: 1"]}
+    (warning,) = fit.warnings
+    assert "'000', have readings far beyond" in warning
+
+
+def test_readings_in_watt_hours_are_doubted_and_a_large_customer_keeps_its_readings():
+    town = Town()
+    fit = fit_homes(town.meters(home=town.usual(), large=1000 * town.usual()), town.weather)
+    (warning,) = fit.warnings
+    assert "1 of the meters use too much for a home, such as 'large'" in warning
+    assert fit.summary["notes"] == {}

@@ -227,3 +227,12 @@ def test_a_unit_that_is_off_on_the_meter_is_shed_when_it_next_runs_and_never_bel
     saved_kwh = flat["energy_kwh"] - hedge["energy_kwh"]
     assert saved_kwh == pytest.approx(flat["hvac_kwh"] - hedge["hvac_kwh"], abs=0.4)
     assert flat["procurement_usd"] - hedge["procurement_usd"] > 0.5
+
+
+def test_homes_drawn_like_one_do_not_copy_its_impossible_reading():
+    town = Town()
+    meters = town.street(1)
+    sound_kwh = day_of(meters).sum()
+    meters.kwh[2 * 24 + 3] = 9999
+    result, _ = run(town, meters, homes=5, programs=["flat"])
+    assert result.summary["programs"]["flat"]["energy_kwh"] == pytest.approx(5 * sound_kwh, rel=0.1)

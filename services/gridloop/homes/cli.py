@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.contracts.errors import InputError
+from gridloop.contracts.errors import InputError, warn
 from gridloop.terminal import options, output
 
 
@@ -55,7 +55,7 @@ def fit(
     from gridloop.feeds.tables.export import write_table
     from gridloop.homes.api import fit_homes
     from gridloop.homes.output import enrolment_table, write_fit
-    from gridloop.homes.report import verdict
+    from gridloop.homes.report import unseen_seasons, verdict
     from gridloop.runtime.files import check_folder
 
     if not weather:
@@ -82,6 +82,8 @@ def fit(
         table = enrolment_table(found, feeder, program, best)
         write_table(table, enrolment)
         output.remark(f"Wrote {table.height:,} homes for gridloop enrol to {enrolment}")
+        if unseen_seasons(found):
+            warn("the readings lack a season, so ask each household for its equipment before you enrol it")
     if as_json:
         output.print_json(found.summary)
     else:

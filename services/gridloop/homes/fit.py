@@ -14,7 +14,7 @@ from gridloop.contracts.series import WeatherSeries
 from gridloop.contracts.timegrid import HOUR_S, day_bounds, iso
 from gridloop.feeds.series.meter_groups import Grid, Group, MeterGroups
 from gridloop.feeds.series.shelf import Shelf
-from gridloop.homes.group_fit import FittedHome, GroupFit, Split
+from gridloop.homes.group_fit import IMPOSSIBLE_READINGS, FittedHome, GroupFit, Split
 from gridloop.homes.hours import Hours, Place
 from gridloop.homes.regression import Model, Weights
 from gridloop.homes.weather_check import weather_doubts
@@ -22,6 +22,8 @@ from gridloop.homes.weather_check import weather_doubts
 Span = tuple[int, int]
 _WEEKS_FOR_WEEKS = 4
 """With fewer weeks of readings than this, every second day is left out in place of every second week."""
+_MOST_MEAN_KW = 20.0
+"""Over ten times a Texas home's."""
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,23 @@ class HomesFit:
         doubts = weather_doubts(hours, mean_kw, homes=int(np.median(meters[meters > 0])), solar=solar)
         if (days := (hours.metered & ~hours.has_weather).sum() / 24) >= 1:
             doubts.append(f"{days:,.0f} of the meters' days have no weather, and are left out of the fit")
-        return doubts
+        return doubts + _meter_doubts(self.homes)
+
+
+def _meter_doubts(homes: list[FittedHome]) -> list[str]:
+    doubts = []
+    if faulty := [home for home in homes if any(note.startswith(IMPOSSIBLE_READINGS) for note in home.notes)]:
+        doubts.append(
+            f"{len(faulty):,} of the meters, such as {faulty[0].meter_id!r}, have readings far beyond what a "
+            "home can draw. The fit leaves those out, but a replay of the meters themselves counts them"
+        )
+    if large := [home for home in homes if home.mean_kw > _MOST_MEAN_KW]:
+        doubts.append(
+            f"{len(large):,} of the meters use too much for a home, such as {large[0].meter_id!r} with a "
+            f"mean of {large[0].mean_kw:,.0f} kW. Check that readings are each interval's kWh, and not Wh "
+            "or a running total"
+        )
+    return doubts
 
 
 def _chosen_span(grid: Grid, days: tuple[date | None, date | None], timezone: str) -> Span:

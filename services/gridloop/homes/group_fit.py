@@ -10,12 +10,12 @@ from gridloop.contracts.arrays import Bools, Floats
 from gridloop.contracts.enrolment import Heating
 from gridloop.contracts.timegrid import local_date
 from gridloop.homes.evidence import CountedDays, real_parts
-from gridloop.homes.occupancy import empty_days, has_solar, lasting_changes
+from gridloop.homes.occupancy import empty_days, has_solar, lasting_changes, without_impossible
 from gridloop.homes.regression import COOLING, HEATING, SOLAR, Expected, Model, Singles, Weights
 
 ENOUGH_DAYS, FEWEST_DAYS = 14, 4
 """A home needs the first. In a shorter file it needs three quarters of the days, and at least the second."""
-TOO_LITTLE_DATA = "too little data"
+TOO_LITTLE_DATA, IMPOSSIBLE_READINGS = "too little data", "impossible readings"
 _RESISTANCE_RATIO = 3.0
 """Heating's kW for a degree over cooling's. A heat pump's is near 2, and resistance heat's near 4."""
 _HVAC_SCATTER, _OTHER_SCATTER = 0.3, 0.6
@@ -67,6 +67,7 @@ class GroupFit:
     def __init__(self, model: Model, meter_ids: tuple[str, ...], kwh: Floats, tested: Bools) -> None:
         """``kwh`` has whole hours of readings. The ``tested`` hours are left out of a first fit."""
         self._model, self._meter_ids, hours = model, meter_ids, model.hours
+        kwh, self._impossible = without_impossible(kwh, kwh.shape[1] // len(hours.start))
         self.load_kw, self._highest_kw = _by_hour(kwh, len(hours.start))
         self.read: Bools = np.isfinite(self.load_kw) & hours.has_weather
         self._empty = empty_days(self.load_kw, hours)
@@ -191,6 +192,8 @@ class GroupFit:
 
     def _notes(self, row: int) -> tuple[str, ...]:
         notes, hours = [], self._model.hours
+        if count := self._impossible[row]:
+            notes.append(f"{IMPOSSIBLE_READINGS} left out: {count}")
         if self._has[SOLAR, row]:
             notes.append("solar panels")
         if self._enough[row] and (days := self._empty[row].sum()):

@@ -1,4 +1,4 @@
-"""What the readings alone tell of a home: solar panels, empty days, and a change of occupant."""
+"""What the readings alone tell of a home: faulty values, solar panels, empty days, and a new occupant."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,9 @@ from gridloop.contracts.arrays import Bools, Floats, Ints
 from gridloop.homes.hours import Hours
 from gridloop.homes.regression import Singles
 
+_MOST_HOME_KW = 48.0
+"""What a service of 200 A carries."""
+_MOST_OVER_BUSY = 20
 _SUNNY_W_M2 = 300
 _EMPTY_RANGE_KW, _EMPTY_MOST_KW = 0.2, 0.5
 """A refrigerator and standby load stay within these for a whole day. A household does not."""
@@ -15,6 +18,24 @@ _LEAST_DAYS_EACH_SIDE = 28
 _LEAST_CHANGE = 1.5
 _LEAST_DEVIATIONS = 1.5
 """Of the days' own scatter. With less, the change may be the model's error in one season."""
+
+
+def without_impossible(kwh: Floats, steps_an_hour: int) -> tuple[Floats, Ints]:
+    """Readings such as 9999 become missing, and are counted for each home.
+
+    They are beyond both a home's service and the meter's own busy times, so a large customer keeps its own.
+    """
+    most_kwh, counts = _MOST_HOME_KW / steps_an_hour, np.zeros(len(kwh), dtype=np.int64)
+    largest_kwh = np.fmax(np.fmax.reduce(kwh, axis=1), -np.fmin.reduce(kwh, axis=1))
+    rows = np.flatnonzero(largest_kwh > most_kwh)
+    if not len(rows):
+        return kwh, counts
+    size_kwh = np.abs(kwh[rows])
+    busy_kwh = np.nanquantile(size_kwh, 0.9, axis=1, keepdims=True)
+    impossible = size_kwh > np.maximum(most_kwh, _MOST_OVER_BUSY * busy_kwh)
+    kept_kwh = kwh.copy()
+    kept_kwh[rows], counts[rows] = np.where(impossible, np.nan, kwh[rows]), impossible.sum(axis=1)
+    return kept_kwh, counts
 
 
 def has_solar(load_kw: Singles, hours: Hours) -> Bools:

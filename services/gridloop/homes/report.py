@@ -7,7 +7,7 @@ import numpy as np
 from gridloop.contracts.arrays import Floats
 from gridloop.contracts.timegrid import local_date
 from gridloop.homes.fit import HomesFit
-from gridloop.homes.group_fit import FittedHome
+from gridloop.homes.group_fit import IMPOSSIBLE_READINGS, FittedHome
 from gridloop.reports.charts import COLORS, LIMIT_COLOR, Chart, line, local_times
 from gridloop.reports.page import Page, Section, Table
 
@@ -16,6 +16,7 @@ FEWEST_IN_A_TOTAL = 15
 HEATING_WORDS = {"heat_pump": "heat pump", "resistance": "resistance", "gas": "gas or none"}
 _LISTED = 25
 _BAND_C = 2
+_COLD_C, _HOT_C = 10.0, 26.0
 
 
 def worth_enrolling(fit: HomesFit) -> list[FittedHome]:
@@ -47,6 +48,18 @@ def verdict(fit: HomesFit) -> list[str]:
                 f"at {hours.outdoor_c[extreme].mean():.0f} °C: {kw / summary['homes']:.2f} kW "
                 "for each fitted home."
             )
+    return lines + unseen_seasons(fit)
+
+
+def unseen_seasons(fit: HomesFit) -> list[str]:
+    """What the readings cannot tell of the fitted homes' equipment."""
+    hours, lines = fit.hours, []
+    if fit.summary["heating"]["gas"] and hours.outdoor_c[hours.extreme(hot=False)].mean() > _COLD_C:
+        lines.append(
+            "The readings have no cold weather, so homes that are given as gas may have electric heat."
+        )
+    if fit.summary["homes"] and hours.hot_weather[0] < _HOT_C:
+        lines.append("The readings have no hot weather, so the size of each home's cooling is a guess.")
     return lines
 
 
@@ -177,7 +190,12 @@ def _homes(fit: HomesFit) -> Section:
 def _exceptions(fit: HomesFit) -> Section:
     left_out = Counter(reason.partition(":")[0] for reason in fit.summary["left_out"].values())
     noted = Counter(note.split()[0] for notes in fit.summary["notes"].values() for note in notes)
-    found = {"solar": "solar panels", "empty": "empty for some days", "use": "a lasting change of use"}
+    found = {
+        "impossible": IMPOSSIBLE_READINGS,
+        "solar": "solar panels",
+        "empty": "empty for some days",
+        "use": "a lasting change of use",
+    }
     counts = [
         [reason, "Load that does not respond", f"{count:,}"] for reason, count in left_out.most_common()
     ]

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from gridloop.contracts.arrays import Floats, Ints
 from gridloop.homes.fit import FittedGroup, HomesFit
+from gridloop.homes.occupancy import without_impossible
 from gridloop.replay.measured.recording import Loads
 
 _SIZE_SPREAD = 0.25
@@ -45,7 +46,7 @@ def drawn_loads(
     holiday stays where it was. The rest of the error is that of another day: copies do not cook in unison.
     """
     steps, expected = fit.grid.steps_an_hour, fit.model.expected(group.weights)
-    error_kw = group.kwh * steps - expected.net_kw.repeat(steps, axis=1)
+    error_kw = without_impossible(group.kwh, steps)[0] * steps - expected.net_kw.repeat(steps, axis=1)
     read = np.isfinite(error_kw) & fit.hours.has_weather.repeat(steps)
     error_kw = np.where(read, error_kw, 0.0)
     slow_kw = _over_a_day(_hourly(error_kw, steps)) / _over_a_day(_hourly(read, steps)).clip(0.5)
