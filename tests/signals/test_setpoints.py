@@ -77,3 +77,28 @@ def test_strips_that_flap_all_day_stay_within_the_budget_and_always_give_the_set
     assert set(held[2::2]) == {None}
     writes = sum(before != after for before, after in pairwise(held))
     assert 12 <= writes <= 12 + 6  # A new home starts with half a day's.
+
+
+@pytest.mark.parametrize(
+    ("own_c", "limits", "expected"),
+    [
+        ((21.11, 23.89), {}, (18.89, 26.11)),  # nothing has changed
+        ((22.22, 23.89), {}, (18.89, 26.11)),  # 2 °F off is borne
+        ((23.33, 26.11), {}, (None, None)),  # it would be 8 °F colder than they want, and 4 were asked
+        ((21.11, 21.67), {}, (None, None)),
+        ((15.0, 23.89), {}, (None, None)),  # they have left, and would pay for heat that they turned down
+        ((21.11, 29.44), {}, (None, None)),
+        ((21.11, 23.89), {"min_temperature_c": 19.0, "heating_setpoint_c": 21.0}, (None, None)),
+    ],
+)
+def test_with_no_write_to_spare_a_setpoint_that_no_longer_fits_is_given_back(own_c, limits, expected):
+    budget = WriteBudget()
+
+    def held(now, heating_c, cooling_c, **hvac):
+        own = replace(OWN, heating_setpoint_c=heating_c, cooling_setpoint_c=cooling_c)
+        homes = home("hedge", controls=(own,), heating="heat_pump", writes_per_day=4, **hvac)
+        signal = FeederSignals(RULES, [event(2.2)], homes, now, budget).of("a")
+        return signal.heating_setpoint_c, signal.cooling_setpoint_c
+
+    assert held(NOON, 21.11, 23.89) == (18.89, 26.11)
+    assert held(NOON + 900, *own_c, **limits) == expected

@@ -19,6 +19,9 @@ from gridloop.runtime.homes.setpoints import (
 )
 from gridloop.signals.feeder import Signals
 
+_MOST_OUTDATED_C = 1.2
+"""With no write to spare, a setpoint may stay up to 2 °F from where it should be."""
+
 
 def reported_setpoints_c(roster: Roster) -> Floats:
     """Each household's own pair as its thermostat last reported it, and NaN before the first report."""
@@ -52,6 +55,16 @@ def bridged(present: Signals, before: Signals, homes: Bools) -> Signals:
     )
 
 
+def _outdated(held_c: Floats, wanted_c: Floats, own_c: Floats, roster: Roster) -> Bools:
+    """The homes whose schedule, limits or program have moved so far that their own pair serves better."""
+    away, hvac = np.array([[-1.0], [1.0]]), roster.hvac
+    held_away_c, wanted_away_c = away * (held_c - own_c), away * (wanted_c - own_c)
+    too_deep = held_away_c > np.maximum(wanted_away_c, 0) + _MOST_OUTDATED_C
+    overtaken = held_away_c < np.fmin(wanted_away_c, 0) - _MOST_OUTDATED_C
+    beyond = (held_c[HEATING] < hvac.min_temperature_c) | (held_c[COOLING] > hvac.max_temperature_c)
+    return np.asarray(((too_deep | overtaken).any(axis=0) | beyond) & differs(wanted_c, held_c))
+
+
 class WriteBudget(Struct):
     """Turns programs' setbacks into setpoints, and leaves out the changes for which no write is left."""
 
@@ -74,6 +87,7 @@ class WriteBudget(Struct):
                 wanted_c[COOLING, cooling] = cooled_ahead(own_c, signals.precool_c, hvac)[cooling]
                 needed[cooling] += 1  # For the setback that follows.
             writes = refilled(grown(self.writes, roster.size, np.nan), max(now - self.counted_at, 0), hvac)
+            wanted_c[:, (writes < needed) & _outdated(held_c, wanted_c, own_c, roster)] = np.nan
             written = differs(wanted_c, held_c) & ((writes >= needed) | ~holds(wanted_c))
             held_c = np.where(written, wanted_c, held_c)
             self.held_c, self.writes, self.counted_at = held_c, writes - written, now
