@@ -128,3 +128,12 @@ def test_a_choice_that_counts_for_nothing_now_says_so(site):
     assert warnings(operator.delete(f"{HOME}/devices/hvac")) == ""
     ok(operator.post(f"{HOME}/leave"))
     assert "has left" in warnings(operator.put(f"{HOME}/opt-out", json={"until": START + 600}))
+
+
+def test_more_open_days_are_said_to_reopen_none(site):
+    operator = site.enrol().operator
+    record = ok(operator.get(OAK))
+    assert record["tariff"]["open_days"] == 1
+    for days, is_warned in ((1, False), (60, True), (1, False)):
+        reply = operator.put(OAK, json=record | {"tariff": record["tariff"] | {"open_days": days}})
+        assert ("open_days reopens no day: readings from before" in warnings(reply)) == is_warned

@@ -69,6 +69,9 @@ def feeder_record_warnings(feeder: Feeder, roster: Roster) -> Iterator[str]:
     for order in roster.controls(OperatorLimit):
         if order.limit_kw is not None and feeder.limit_kw != roster.feeder.limit_kw:
             yield f"an operator's limit of {order.limit_kw:g} kW holds in place of limit_kw until it is reset"
+    if feeder.tariff.open_days > (before := roster.feeder.tariff.open_days):
+        oldest = local_date(feeder.known_at, feeder.timezone) - timedelta(days=before)
+        yield f"open_days reopens no day: readings from before {oldest} are not billed, and go to `rejected`"
 
 
 def timing_warnings(feeder: Feeder, enrolled: Iterable[Feeder]) -> Iterator[str]:
