@@ -6,7 +6,8 @@ from gridloop.gateway.household.offer import Offer
 _TERMS = (
     "Your price depends on when you use power, and how much at once. This page shows when it is low and when "
     "it is high. Your bill can be lower or higher than at the flat rate.",
-    "Your thermostat and other connected devices may wait, to keep you at the low price.",
+    "Your thermostat and other connected devices may wait, to keep you at the low price. Your thermostat "
+    "can then take up to three hours more to go back to normal.",
 )
 
 

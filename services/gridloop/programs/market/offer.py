@@ -6,7 +6,8 @@ from gridloop.gateway.household.offer import Offer
 _CONTROL = (
     "Your heating, cooling and other connected devices run less when power is expensive or your "
     "neighborhood's line is full, and more when it is cheap. This can happen on any day, and "
-    "in events that your provider calls."
+    "in events that your provider calls. When your neighborhood uses the most, they may also run less at "
+    "the usual price. Homes go back to normal in turn, which can take hours."
 )
 _BILLS = {
     "flat_with_credit": "You pay the flat rate. When homes save money together, you get a share as a credit, "
