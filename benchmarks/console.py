@@ -33,8 +33,8 @@ from gridloop.monitor.state import MonitorState
 from gridloop.programs import PROGRAMS
 from gridloop.runtime.live.health import Health
 from gridloop.runtime.live.settings import Secret
-from gridloop.runtime.views.layout import Write
-from gridloop.runtime.views.redis import FILLED, FILLING, PROGRESS, RedisViews
+from gridloop.runtime.views.layout import FILLED, FILLING, PROGRESS, Write
+from gridloop.runtime.views.redis import RedisViews
 from tests.browser import SCREENS, chromium, new_page
 from tests.gateway.site import serving, signed_in
 from tests.system.servers import redis_server

@@ -2,6 +2,7 @@
 
 from prometheus_client import generate_latest
 
+from gridloop.runtime.views.blocks import unpack
 from tests.gateway.site import HOME, OAK, RUN_TIME, START, ok
 
 HOMES = ["obeys", "ignores", "stops", "never"]
@@ -79,9 +80,8 @@ def test_a_stopped_monitor_makes_no_device_look_silent(site, monkeypatch):
 def test_erasure_takes_a_homes_record_out_of_the_views(site):
     def cells():
         views = site.system.views.views
-        return [
-            cell for name in views if name.startswith("devices/") for cell in views[name].values() if cell
-        ]
+        held = [cell for name in views if name.startswith("devices/") for cell in views[name].values()]
+        return [row for cell in held for table in unpack(cell) for row in table.rows]
 
     report_and_clear(site.enrol(), **{"1": 0, "2": 0})
     assert len(cells()) == 2

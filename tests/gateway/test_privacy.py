@@ -1,3 +1,5 @@
+import asyncio
+
 from gridloop.contracts.audit import Change
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.ledger import Postings
@@ -6,6 +8,7 @@ from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.topics import ENROLMENT
 from gridloop.runtime.homes.directory import Directory
 from gridloop.runtime.hosts.partition import Partition
+from gridloop.runtime.views.homes import read_history
 from tests.gateway.site import OAK, START, WARM, ok, refusal
 
 NAME = "esi-10443720001234567"
@@ -141,7 +144,8 @@ def test_the_next_occupant_gets_nothing_of_the_erased_one(site):
     site.server.call(site.system._show, site.stored(MeterReadings))  # As when Redis is filled again.
     rows = ok(household.get(f"{HOME}/history"))["records"]["meter-readings"]
     assert [row["energy_kwh"] for row in rows] == [7]
-    assert len(site.system.views.views[f"home/oak/{NAME}"]) == 1
+    held = asyncio.run(read_history(site.system.views.read, "oak", NAME))
+    assert [len(rows) for rows in held.values()] == [1]
 
 
 def test_the_next_occupant_can_leave_without_counting_as_erased(site):

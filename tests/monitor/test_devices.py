@@ -1,3 +1,5 @@
+import asyncio
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -8,7 +10,10 @@ from gridloop.contracts.enrolment import Hvac
 from gridloop.contracts.hedge_messages import Setbacks
 from gridloop.contracts.readings import CarReadings, HvacReadings, MeterReadings, ThermostatReadings
 from gridloop.monitor.devices import DeviceHealth
+from gridloop.monitor.slots import Slots
 from gridloop.programs import PROGRAMS
+from gridloop.runtime.views.devices import count_states, states_of
+from gridloop.runtime.views.homes import read_devices, slot_views
 from gridloop.runtime.views.layout import MemoryViews
 from tests.rosters import (
     HEADER,
@@ -32,6 +37,7 @@ AT_70_F = {
     "cooling_setpoint_c": 21.11,
 }
 DAY = 86_400
+RULES = PROGRAMS.signal_rules()
 
 
 class Watched:
@@ -39,7 +45,8 @@ class Watched:
 
     def __init__(self, home=MARKET, device="hvac", **feeder):
         self.roster, self.device, self.now = roster(home, **feeder), device, MIDNIGHT
-        self.health, self.views = DeviceHealth(PROGRAMS.signal_rules()), MemoryViews()
+        self.feeder_id, self.views = self.roster.feeder.feeder_id, MemoryViews()
+        self.health = DeviceHealth(RULES, Slots("accounts", self.feeder_id))
 
     def told(self, power_kw=0):
         return [local_price(self.now, 500), awards(self.now, self.device, {"a": power_kw, "stranger": 0})]
@@ -59,11 +66,15 @@ class Watched:
     def report(self, kind, start, **fields):
         columns = {name: np.array([value]) for name, value in fields.items()}
         readings = kind(**HEADER | {"known_at": self.now}, interval_start=start, home_ids=("a",), **columns)
-        self.views.write(self.health.take_readings(readings, self.roster, self.now))
+        self.views.write(self.health.take_readings(readings, self.roster))
 
     def state(self, later_s=0):
-        counts = self.health.counts(self.roster, self.now + later_s)[self.device]
-        (state,) = [state for state, count in counts.items() if count]
+        """The monitor counts in columns, and a gateway home by home from the views. They must agree."""
+        now, (home,) = self.now + later_s, self.roster.homes
+        counts = self.health.counts(self.roster, now)
+        records = asyncio.run(read_devices(self.views.read, self.feeder_id, [home.account]))
+        assert counts == count_states(states_of(home, self.roster.feeder, records, signalled=True, now=now))
+        (state,) = [state for state, count in counts[self.device].items() if count]
         return state
 
 
@@ -211,7 +222,9 @@ def test_a_thermostat_is_silent_after_15_minutes_and_a_meter_after_four_days():
 def test_a_restarted_monitor_knows_what_it_knew():
     home = Watched()
     home.live(4, COOLING)
-    home.health = DeviceHealth(PROGRAMS.signal_rules())
-    assert home.state() == "silent"
-    home.health.restore(home.views.views.values())
+    home.health = DeviceHealth(RULES, Slots("accounts", home.feeder_id))
+    assert home.health.counts(home.roster, home.now)["hvac"]["silent"] == 1
+    slots = asyncio.run(home.views.read(*slot_views("accounts", home.feeder_id)))
+    blocks = home.views.views[f"devices/{home.feeder_id}/0"]
+    home.health.restore(Slots("accounts", home.feeder_id, slots), [blocks])
     assert home.state() == "not_following"

@@ -1,3 +1,5 @@
+import asyncio
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +18,7 @@ from gridloop.monitor.state import MonitorState
 from gridloop.programs import PROGRAMS
 from gridloop.programs.market.open_book import MOST_STEPS, OpenBook
 from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.homes import read_history
 from gridloop.runtime.views.layout import MemoryViews
 
 NOW = 1_912_532_400
@@ -64,7 +67,8 @@ def test_neither_order_nor_repeats_change_what_the_views_end_as(story):
     state, store = state_at(NOW), MemoryViews()
     for message in story:
         store.write(state.fold([message]))
-    assert [row["energy_kwh"] for row in views.named(store.views["home/oak/1"], "meter-readings")] == [4]
+    history = asyncio.run(read_history(store.read, "oak", "1"))
+    assert [row["energy_kwh"] for row in history["meter-readings"]] == [4]
     assert views.named(store.views["history/oak"], "load_kw") == [[NOW - 300, 7]]
     (book,) = views.named(store.views["latest/oak"], "order-book")
     assert (book["price_usd_mwh"], book["load_kw"]) == ([50, 20, 10], [2, 4, 6])

@@ -68,7 +68,7 @@ def test_gateways_and_the_monitor_forget_what_the_topics_have_lost(system, cli, 
         for gateway in (running, paused):
             wait_until(lambda gateway=gateway: shown(gateway) == (["1", "2"], 5), "the later changes")
             assert not rewinds(gateway)
-        progress = f"{system.prefix}views-1/progress"
+        progress = f"{system.prefix}views-2/progress"
         filling = wait_until(lambda: store.client.hget(progress, "filling"))
 
         paused.signal(signal.SIGSTOP)
@@ -94,7 +94,7 @@ def test_a_monitor_that_was_not_running_drops_views_that_are_ahead_of_the_topics
     with redis_server(tmp_path) as store:
         monitor = system.run("monitor", monitor_redis_url=store.url).wait_ready()
         system.publish([FEEDER])
-        progress = f"{system.prefix}views-1/progress"
+        progress = f"{system.prefix}views-2/progress"
         wait_until(lambda: store.client.hget(progress, "feeders/0") == "2", "the monitor to read on")
         filling = store.client.hget(progress, "filling")
         store.client.set("another program's", "kept")

@@ -12,6 +12,7 @@ from gridloop.demo.story import SPIKE_USD_MWH
 from gridloop.gateway.state import GatewayState
 from gridloop.gateway.tour import TourStep
 from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.homes import bills_in
 from gridloop.runtime.views.layout import MemoryViews
 from gridloop.settlement.events import CREDIT
 from gridloop.signals.feeder import cents
@@ -94,5 +95,5 @@ class DemoTour:
 
     def _credit_usd(self) -> float:
         home, day = self._home, local_date(self._order.terms.start, DEFAULT_TIMEZONE)
-        cell = self._views.get(views.account_days(home.feeder_id, home.account), {}).get(f"{day}/{CREDIT}")
-        return float(-views.content(cell)[0] / MICRO_USD_PER_USD) if cell else 0.0
+        sums = bills_in(self._views, home.feeder_id, home.account).get(f"{day}/{CREDIT}")
+        return -sums.micro_usd / MICRO_USD_PER_USD if sums else 0.0

@@ -13,10 +13,8 @@ from gridloop.contracts.money import MICRO_USD_PER_USD
 from gridloop.contracts.timegrid import local_date
 from gridloop.gateway.core import Gateway
 from gridloop.runtime.views import devices as device_views
-from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.homes import Sums, read_devices, read_many_bills
 
-_HOMES_AT_ONCE = 200
-"""Other requests are served between two such reads."""
 _DAY = timedelta(days=1)
 
 
@@ -46,25 +44,33 @@ async def bills_of(
 ) -> AsyncIterator[HomeBill]:
     timezone = gateway.state.feeder(feeder_id).timezone
     today = local_date(gateway.state.time.now(), timezone)
-    records = device_views.records_in(await gateway.read(*device_views.feeder_devices(feeder_id)))
-    for first in range(0, len(homes), _HOMES_AT_ONCE):
-        some = homes[first : first + _HOMES_AT_ONCE]
-        accounts = await gateway.read(*(views.account_days(feeder_id, home.account) for home in some))
-        for home, cells in zip(some, accounts, strict=True):
-            meter = records.get(device_views.record_name(home, device_views.METER))
-            yield home_bill(home, cells, month, today, timezone, meter.reported_until if meter else None)
+    by_account: dict[str, list[Home]] = {}
+    for home in homes:
+        by_account.setdefault(home.account, []).append(home)
+    records = await read_devices(gateway.read, feeder_id, by_account)
+
+    def bill(home: Home, sums: Mapping[str, Sums]) -> HomeBill:
+        meter = records.get(device_views.record_name(home, device_views.METER))
+        return home_bill(home, sums, month, today, timezone, meter.reported_until if meter else None)
+
+    billed = {
+        home.home_id: bill(home, sums)
+        async for account, sums in read_many_bills(gateway.read, feeder_id, by_account)
+        for home in by_account[account]
+    }
+    for home in homes:
+        yield billed.get(home.home_id) or bill(home, {})
 
 
 def home_bill(
-    home: Home, cells: Mapping[str, str], month: date, today: date, timezone: str, read_until: int | None
+    home: Home, sums: Mapping[str, Sums], month: date, today: date, timezone: str, read_until: int | None
 ) -> HomeBill:
     prefix = month.isoformat()[: len("2030-08")]
     owed = credited = millionths_kwh = 0
     billed_days = set()
-    for name, cell in cells.items():
+    for name, (micro_usd, energy) in sums.items():
         if name.startswith(prefix):
             day, kind = name.split("/", 1)
-            micro_usd, energy = views.content(cell)
             owed += micro_usd
             credited -= micro_usd if is_credit(kind) else 0
             if kind == "energy":
@@ -75,7 +81,7 @@ def home_bill(
         billed_days = {day for day in billed_days if day < unfinished}
     # A record tells only when it was last changed. An earlier posting shows that the home was there before.
     recorded = local_date(max(home.known_at, home.due), timezone)
-    joined = min(recorded, date.fromisoformat(min(cells)[: len("2030-08-09")])) if cells else recorded
+    joined = min(recorded, date.fromisoformat(min(sums)[: len("2030-08-09")])) if sums else recorded
     first = max(month, joined)
     month_end = month.replace(day=calendar.monthrange(month.year, month.month)[1])
     last = min(month_end, (today if home.active else recorded) - _DAY)

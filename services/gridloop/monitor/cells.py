@@ -7,20 +7,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from gridloop.contracts.codec import array_to_json
-from gridloop.contracts.controls import OptOut
-from gridloop.contracts.ledger import CUSTOMER, FEEDER_PARTY, Postings
 from gridloop.contracts.limits import FeederLimits
 from gridloop.contracts.load_estimate import LoadEstimate
-from gridloop.contracts.message import Batch, Message
+from gridloop.contracts.message import Message
 from gridloop.contracts.network_state import NetworkState
 from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import FeederReading
 from gridloop.contracts.rejection import Rejection
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
-from gridloop.runtime.homes.directory import Directory
 from gridloop.runtime.views import layout as views
 from gridloop.runtime.views.layout import HISTORY_S, Write, rank
 
@@ -36,7 +32,7 @@ def tag_of(message: Message) -> str:
     return str(message.__struct_config__.tag)
 
 
-def _place(moment: int, span_s: int = HISTORY_S) -> int:
+def ring_place(moment: int, span_s: int = HISTORY_S) -> int:
     return moment % span_s // INTERVAL_S
 
 
@@ -60,7 +56,7 @@ def feeder_points(message: Any, values: Mapping[str, float | None]) -> Iterator[
     for series, value in values.items():
         start = message.interval_start
         cell = rank(start, message.known_at) + text([start, value])
-        yield Write("keep", views.feeder_history(message.feeder_id), f"{series}/{_place(start)}", cell)
+        yield Write("keep", views.feeder_history(message.feeder_id), f"{series}/{ring_place(start)}", cell)
 
 
 def history(message: Message) -> dict[str, float | None]:
@@ -80,7 +76,9 @@ def history(message: Message) -> dict[str, float | None]:
 def zone_points(message: WholesalePrices | Weather) -> Iterator[Write]:
     if isinstance(message, Weather):
         cell = rank(message.time, message.known_at) + text([message.time, message.temperature_c])
-        yield Write("keep", views.place_weather(message.place), f"temperature_c/{_place(message.time)}", cell)
+        yield Write(
+            "keep", views.place_weather(message.place), f"temperature_c/{ring_place(message.time)}", cell
+        )
         writer = rank(message.time, message.known_at) + text(message.writer)
         yield Write("keep", views.place_weather(message.place), "writer/latest", writer)
         return
@@ -89,45 +87,5 @@ def zone_points(message: WholesalePrices | Weather) -> Iterator[Write]:
         start = message.interval_start + number * message.step_s
         cell = rank(start, message.known_at) + text([start, price])
         yield Write(
-            "keep", views.point_prices(message.point), f"{message.market}/{_place(start, span_s)}", cell
+            "keep", views.point_prices(message.point), f"{message.market}/{ring_place(start, span_s)}", cell
         )
-
-
-def home_rows(batch: Any, span_s: int, directory: Directory) -> Iterator[Write]:
-    """Each home's row of any batch. Of whole days' tables, only the last two are kept."""
-    assert isinstance(batch, Batch)
-    start, feeder_id = getattr(batch, "interval_start", batch.known_at), batch.feeder_id
-    place = _place(start, span_s)
-    if batch.tables:
-        place = getattr(batch, "expires_at", start) // DAY_S % 2
-    name = f"{tag_of(batch)}/{getattr(batch, 'device', '')}/{place}"
-    order, columns = rank(start, batch.known_at), batch.columns()
-    names = ("interval_start", *columns)
-    shared = {n: getattr(batch, n) for n in ("duration_s", "step_s", "setback_c") if hasattr(batch, n)}
-    rows = zip(batch.home_ids, *(_rounded(column).tolist() for column in columns.values()), strict=True)
-    for home_id, *values in rows:
-        if directory.home(feeder_id, home_id) and start > directory.erased_at(feeder_id, home_id):
-            cell = order + text(shared | dict(zip(names, (start, *values), strict=True)))
-            yield Write("keep_briefly", views.home_history(feeder_id, home_id), name, cell)
-
-
-def opt_out_row(opt_out: OptOut, directory: Directory) -> Iterator[Write]:
-    """The last opt-out and override of each interval. One whose ``until`` has passed ended another."""
-    feeder_id, home_id, made_at = opt_out.feeder_id, opt_out.home_id, opt_out.known_at
-    if directory.home(feeder_id, home_id) and made_at > directory.erased_at(feeder_id, home_id):
-        row = {"interval_start": opt_out.due, "until": opt_out.until}
-        name = f"{'override' if opt_out.by_hand else 'opt-out'}//{_place(opt_out.due)}"
-        yield Write("keep_briefly", views.home_history(feeder_id, home_id), name, rank(made_at) + text(row))
-
-
-def _rounded(column: Any) -> Any:
-    return column.round(4) if column.dtype == np.float64 else column
-
-
-def account_sums(postings: Postings) -> Iterator[Write]:
-    """What each party owes, in micro-dollars, and its energy, in millionths of a kWh."""
-    name, order = f"{postings.day}/{postings.kind}", rank(postings.revision)
-    energy = np.rint(np.nan_to_num(postings.energy_kwh).clip(-1e9, 1e9) * 1e6).astype(np.int64).tolist()
-    for party, *sums in zip(postings.parties, postings.amounts(CUSTOMER).tolist(), energy, strict=True):
-        if party != FEEDER_PARTY:
-            yield Write("add", views.account_days(postings.feeder_id, party), name, order + text(sums))

@@ -70,6 +70,9 @@ class Figures(Collector):
     def collect(self) -> list[GaugeMetricFamily]:
         return self._families
 
+    def clear(self) -> None:
+        self._families = []
+
     def refresh(self, state: MonitorState) -> None:
         texts = HELP | {name: text for part in state.parts for name, text in part.help.items()}
         families: dict[str, GaugeMetricFamily] = {}
@@ -102,7 +105,7 @@ def _figures(state: MonitorState) -> Iterator[Figure]:
         for part in state.parts:
             for kind, since in part.latest_data(feeder, roster).items():
                 yield _age(kind, feeder_id, now - since)
-        yield from _devices(feeder_id, state.devices[feeder_id].counts(roster, now))
+        yield from _devices(feeder_id, state.homes_of(feeder_id).devices.counts(roster, now))
         for figures in (_feeder, *(part.figures for part in state.parts), _network):
             for figure in figures(feeder, roster, now):
                 yield figure._replace(labels={"feeder": feeder_id, **figure.labels})

@@ -23,6 +23,7 @@ from gridloop.contracts.readings import (
     ThermostatReadings,
 )
 from gridloop.contracts.timegrid import DAY_S, INTERVAL_S
+from gridloop.monitor.slots import NONE, look_up
 from gridloop.runtime.homes.ratings import most_believed_kw
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.homes.setpoints import LEAST_WRITES
@@ -114,9 +115,10 @@ class RecentSignals:
 
 def of_known_homes(batch: Any, roster: Roster) -> Any:
     """It shares the roster's ids too, which are most of a batch's memory."""
-    rows = [roster.row_of.get(home_id, -1) for home_id in batch.home_ids]
-    known = batch.only(np.array(rows) >= 0) if -1 in rows else batch
-    return replace(known, home_ids=tuple(roster.home_ids[row] for row in rows if row >= 0))
+    rows = look_up(roster.row_of, batch.home_ids)
+    is_known = rows != NONE
+    known = batch if is_known.all() else batch.only(is_known)
+    return replace(known, home_ids=tuple(map(roster.home_ids.__getitem__, rows[is_known].tolist())))
 
 
 def check(

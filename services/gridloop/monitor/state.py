@@ -1,8 +1,8 @@
 """The latest of everything, as the monitor holds it in memory, and the writes that keep the views like it."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+
+import msgspec
 
 from gridloop.contracts import codec, topics
 from gridloop.contracts.controls import Erasure, OptOut
@@ -22,11 +22,15 @@ from gridloop.monitor.devices import DeviceHealth
 from gridloop.monitor.feeder import RECENT_S, FeederState
 from gridloop.monitor.fleet_load import FleetLoad
 from gridloop.monitor.following import Readings
+from gridloop.monitor.homes import HomeHistories, account_sums
 from gridloop.monitor.parts import LastHeard, MonitorPart
+from gridloop.monitor.share import Share, Subtotal, added, no_sums
+from gridloop.monitor.slots import Slots
 from gridloop.runtime.homes.directory import Directory, SystemTime
 from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
 from gridloop.runtime.views.devices import CHECKED
+from gridloop.runtime.views.homes import Read, group_view, slot_views
 from gridloop.runtime.views.layout import HISTORY_S, Write, content
 from gridloop.signals.feeder import SignalRules, event_rules
 
@@ -34,26 +38,62 @@ READS = tuple(topic for topic in topics.TOPICS.values() if topic not in (topics.
 _PRICES_SILENT_S = 1800
 
 
+class FeederHomes:
+    """What the monitor holds of one feeder's homes."""
+
+    def __init__(self, feeder_id: str, rules: SignalRules) -> None:
+        self._feeder_id = feeder_id
+        self.histories = HomeHistories(feeder_id)
+        self.accounts = Slots("accounts", feeder_id)
+        self.devices = DeviceHealth(rules, self.accounts)
+
+    async def restore(self, read: Read) -> None:
+        """Slots that only memory holds are dropped, for the views that they were written to may be gone."""
+        feeder_id = self._feeder_id
+        self.histories = HomeHistories(feeder_id, await read(*slot_views("homes", feeder_id)))
+        self.accounts = Slots("accounts", feeder_id, await read(*slot_views("accounts", feeder_id)))
+        groups = [group_view("devices", feeder_id, group) for group in self.accounts.groups()]
+        self.devices.restore(self.accounts, await read(*groups))
+
+
 class MonitorState:
     def __init__(
-        self, parts: Sequence[MonitorPart], rules: SignalRules, home_history_s: int = HISTORY_S
+        self,
+        parts: Sequence[MonitorPart],
+        rules: SignalRules,
+        home_history_s: int = HISTORY_S,
+        share: Share | None = None,
     ) -> None:
-        self.parts = parts
+        self.parts, self._rules = parts, rules
+        self.share = share or Share()
         self._event_rules = event_rules(rules)
         self.time = SystemTime()
         self.directory = Directory()
         self.feeders: dict[str, FeederState] = {}
         self.prices: dict[str, WholesalePrices] = {}
         self.weather: dict[str, Weather] = {}
-        self.devices: defaultdict[str, DeviceHealth] = defaultdict(partial(DeviceHealth, rules))
+        self.others: dict[int, Subtotal] = {}
+        """By partition, the sums of the feeders that other monitors have."""
+        self.homes: dict[str, FeederHomes] = {}
         """By feeder."""
-        self._fleet_load = FleetLoad()
+        self._fleet_load = FleetLoad(self.share)
         self._shedding = [program for part in parts for program in part.sheds]
         self._home_history_s = home_history_s
         self._own_history_s = {kind: s for part in parts for kind, s in part.home_history_s.items()}
 
     def feeder(self, feeder_id: str) -> FeederState:
         return self.feeders.get(feeder_id) or self.feeders.setdefault(feeder_id, FeederState())
+
+    def homes_of(self, feeder_id: str) -> FeederHomes:
+        if feeder_id not in self.homes:
+            self.homes[feeder_id] = FeederHomes(feeder_id, self._rules)
+        return self.homes[feeder_id]
+
+    def hear_others(self, subtotals: Mapping[str, str]) -> None:
+        """From their view. A partition that it lacks keeps its last sums, as while Redis fills again."""
+        for number in self.share.others():
+            if cell := subtotals.get(str(number)):
+                self.others[number] = msgspec.convert(content(cell), Subtotal)
 
     def rosters(self) -> list[Roster]:
         now = self.time.now()
@@ -78,13 +118,14 @@ class MonitorState:
         writes: list[Write] = []
         usable: list[Message] = []
         for message in messages:
-            if isinstance(message, Erasure) and not self.directory.home(message.feeder_id, message.home_id):
-                writes.append(Write("drop", views.home_history(message.feeder_id, message.home_id)))
-            elif isinstance(message, Home) and not message.active and message.due <= now:
-                writes += self.devices[message.feeder_id].forget(message)
+            if isinstance(message, Erasure) or (isinstance(message, Home) and not message.active):
+                homes = self.homes_of(message.feeder_id)
+                writes += homes.histories.review(message.home_id, self.directory)
+                if isinstance(message, Home) and message.due <= now:
+                    writes += homes.devices.forget(message)
             elif isinstance(message, OptOut):
                 if self._home_history_s and abs(now - message.known_at) <= 2 * DAY_S:
-                    writes += cells.opt_out_row(message, self.directory)
+                    writes += self.homes_of(message.feeder_id).histories.take_opt_out(message, self.directory)
             # A message from the far future would outrank all that follow it. Services refuse it too.
             elif not isinstance(message, Effective) and message.known_at <= now + 2 * DAY_S:
                 self._take(message, now, writes)
@@ -95,8 +136,8 @@ class MonitorState:
 
     def totals(self) -> list[Write]:
         now = self.time.now()
-        fleet = {"load_kw": 0.0, "limit_kw": 0.0, "homes": 0, "feeders_over_limit": 0, "margin_usd": 0.0}
-        writes = [Write("put", CHECKED, "at", f"|{now}")]
+        subtotals = {number: Subtotal(now, no_sums()) for number in self.share.own}
+        writes: list[Write] = []
         for roster in self.rosters():
             feeder_id = roster.feeder.feeder_id
             feeder = self.feeder(feeder_id)
@@ -118,25 +159,32 @@ class MonitorState:
                 + self._silences(roster, now),
                 "ledger_imbalance_usd": sum(feeder.imbalances_micro_usd.values()) / 1e6,
                 "margin": margins,
-                "devices": self.devices[feeder_id].counts(roster, now),
+                "devices": self.homes_of(feeder_id).devices.counts(roster, now),
             }
             writes.append(Write("put", views.FLEET, f"feeder/{feeder_id}", f"|{cells.text(own)}"))
+            fleet = subtotals[self.share.partition_of(feeder_id)].sums
             fleet["load_kw"] += head.power_kw if head else 0.0
             fleet["limit_kw"] += limit_kw or 0.0
             fleet["homes"] += int(roster.active.sum())
             fleet["feeders_over_limit"] += over
             fleet["margin_usd"] += margins["month"].margin_usd if "month" in margins else 0.0
-        return [*writes, Write("put", views.FLEET, "totals", f"|{cells.text(fleet)}")]
+        writes += [Write("put", views.SUBTOTALS, str(n), f"|{cells.text(s)}") for n, s in subtotals.items()]
+        whole = [subtotal for _, subtotal in sorted((self.others | subtotals).items())]
+        return [
+            *writes,
+            Write("put", CHECKED, "at", f"|{min((subtotal.at for subtotal in whole), default=now)}"),
+            Write("put", views.FLEET, "totals", f"|{cells.text(added(each.sums for each in whole))}"),
+        ]
 
     def _device_health(self, messages: Sequence[Message], now: int) -> list[Write]:
         """Decisions go first, for readings are checked against them."""
         writes: list[Write] = []
         for decision in (message for message in messages if message.topic.decides):
             if roster := self.directory.roster(decision.feeder_id, now):
-                self.devices[decision.feeder_id].take_decision(decision, roster, now)
+                self.homes_of(decision.feeder_id).devices.take_decision(decision, roster, now)
         for readings in (m for m in messages if isinstance(m, Readings)):
             if roster := self.directory.roster(readings.feeder_id, now):
-                writes += self.devices[readings.feeder_id].take_readings(readings, roster, now)
+                writes += self.homes_of(readings.feeder_id).devices.take_readings(readings, roster)
                 if isinstance(readings, HvacReadings | ThermostatReadings):
                     self.feeder(readings.feeder_id).sheddable.take(readings, roster)
         return writes
@@ -173,12 +221,12 @@ class MonitorState:
             recent = dated > now - max(self._home_history_s, 2 * DAY_S * bool(message.tables))
             if self._home_history_s and recent and message.topic is not topics.FORECASTS:
                 span_s = self._own_history_s.get(type(message), self._home_history_s)
-                writes += cells.home_rows(message, span_s, self.directory)
+                writes += self.homes_of(message.feeder_id).histories.take(message, span_s, self.directory)
         elif isinstance(message, WholesalePrices | Weather):
             writes += cells.zone_points(message)
             self._note_zone(message)
         elif isinstance(message, Postings):
-            writes += cells.account_sums(message)
+            writes += account_sums(message, self.homes_of(message.feeder_id).accounts)
             writes += self.feeder(message.feeder_id).margin.take(message)
             if imbalance := message.imbalance_micro_usd():
                 name = f"imbalance/{message.subject}"

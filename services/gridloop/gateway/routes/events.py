@@ -22,7 +22,7 @@ from gridloop.events.views import HomeEvent
 from gridloop.gateway.bus import Refusal
 from gridloop.gateway.core import Gateway
 from gridloop.gateway.http import HOME, HOUSEHOLD, OPERATORS, Call, Id, client_of, gateway_of, route
-from gridloop.runtime.views.layout import account_days, content
+from gridloop.runtime.views.homes import read_bills
 
 _EVENT = "/v1/events/{event_id:str}"
 _TAGS = ["events"]
@@ -142,20 +142,19 @@ async def get_home_events(request: Call, feeder_id: Id, home_id: Id, limit: Limi
 
 async def _settled_events(gateway: Gateway, feeder: Feeder, account: str) -> list[HomeEvent]:
     feeder_id = feeder.feeder_id
-    scheduled, called, on_feeder, bills = await gateway.read(
+    scheduled, called, on_feeder = await gateway.read(
         views.account_view(feeder_id, account),
         views.account_own_events_view(feeder_id, account),
         views.own_events_view(feeder_id),
-        account_days(feeder_id, account),
     )
     credits = {rule.credit_kind for rule in gateway.parts.event_rules.values()}
     earned_usd: dict[str, float] = {}
-    for name, cell in sorted(bills.items()):
+    for name, sums in (await read_bills(gateway.read, feeder_id, account)).items():
         day, _, kind = name.partition("/")
         # A day that has been billed with no credit has earned nothing.
         earned_usd.setdefault(day, 0.0)
         if kind in credits:
-            earned_usd[day] -= content(cell)[0] / MICRO_USD_PER_USD
+            earned_usd[day] -= sums.micro_usd / MICRO_USD_PER_USD
     own = price_events(
         views.read_own_events(called), views.read_own_events(on_feeder), earned_usd, feeder.timezone
     )

@@ -14,6 +14,7 @@ from gridloop.gateway.http import ANYONE, COLLECTORS, FEEDER, HOME, Call, Id, cl
 from gridloop.gateway.paging import MOST_ON_A_PAGE
 from gridloop.runtime.views import devices as view
 from gridloop.runtime.views.devices import CHECKS_KEPT, DeviceState, State
+from gridloop.runtime.views.homes import read_devices
 from gridloop.runtime.views.layout import content
 
 _TAGS = ["health"]
@@ -45,7 +46,7 @@ async def get_feeder_health(
     """Which devices of the caller's homes report, are silent, or do not follow their signals."""
     gateway = gateway_of(request)
     homes = sorted(gateway.homes_of(client_of(request), feeder_id), key=attrgetter("home_id"))
-    report = await _report(gateway, feeder_id, homes, view.feeder_devices(feeder_id))
+    report = await _report(gateway, feeder_id, homes)
     found = [each for each in report.devices if not states or each.state in states]
     report.devices, report.total = found[skip : skip + limit], len(found)
     return report
@@ -58,14 +59,15 @@ async def get_home_health(request: Call, feeder_id: Id, home_id: Id) -> HealthRe
     gateway.state.signal(feeder_id, home_id)
     roster = gateway.state.signals(feeder_id).roster
     home = roster.homes[roster.row_of[home_id]]
-    return await _report(gateway, feeder_id, [home] if home.active else [], [view.home_devices(home)])
+    return await _report(gateway, feeder_id, [home] if home.active else [])
 
 
-async def _report(gateway: Gateway, feeder_id: str, homes: Sequence[Home], views: list[str]) -> HealthReport:
-    checked, *cells = await gateway.read(view.CHECKED, *views)
+async def _report(gateway: Gateway, feeder_id: str, homes: Sequence[Home]) -> HealthReport:
+    (checked,) = await gateway.read(view.CHECKED)
     if "at" not in checked:
         raise Refusal(503, "the monitor has not yet checked any device", retry_after_s=5)
-    now, records = content(checked["at"]), view.records_in(cells)
+    now = content(checked["at"])
+    records = await read_devices(gateway.read, feeder_id, (home.account for home in homes))
     feeder, rules = gateway.state.signals(feeder_id).roster.feeder, gateway.parts.signal_rules
     found = [
         (home, state)

@@ -9,6 +9,7 @@ from gridloop.contracts import timegrid
 from gridloop.contracts.money import KWH_PER_MWH, MICRO_USD_PER_USD
 from gridloop.gateway.http import HOME, HOUSEHOLD, Call, Id, gateway_of, route
 from gridloop.runtime.views import layout as views
+from gridloop.runtime.views.homes import read_bills, read_history
 
 _TAGS = ["household"]
 _METER = "meter-readings"
@@ -56,21 +57,18 @@ async def get_history(request: Call, feeder_id: Id, home_id: Id) -> HomeHistory:
     gateway = gateway_of(request)
     gateway.state.home(feeder_id, home_id)
     feeder, now = gateway.state.feeder(feeder_id), gateway.state.time.now()
-    local, prices, weather, cells = await gateway.read(
+    local, prices, weather = await gateway.read(
         views.feeder_history(feeder_id),
         views.point_prices(feeder.settlement_point),
         views.place_weather(feeder.weather_place),
-        views.home_history(feeder_id, home_id),
     )
     own: dict[str, list[dict[str, Any]]] = {}
     erased_at = gateway.state.directory.erased_at(feeder_id, home_id)
-    metered = views.named(cells, _METER)
-    metered_until = min(metered[-1]["interval_start"], now) if metered else now
-    for cell, name in sorted((cell, name) for name, cell in cells.items()):
-        kind, row = name.rpartition("/")[0].rstrip("/"), views.content(cell)
-        latest = metered_until if kind == _METER else now
-        if row["interval_start"] > max(latest - 2 * timegrid.DAY_S, erased_at):
-            own.setdefault(kind, []).append(row)
+    for kind, rows in (await read_history(gateway.read, feeder_id, home_id)).items():
+        latest = min(rows[-1]["interval_start"], now) if kind == _METER else now
+        since = max(latest - 2 * timegrid.DAY_S, erased_at)
+        if recent := [row for row in rows if row["interval_start"] > since]:
+            own[kind] = recent
     return HomeHistory(
         now,
         *timegrid.day_bounds(timegrid.local_date(now, feeder.timezone), feeder.timezone),
@@ -89,8 +87,8 @@ async def get_bills(request: Call, feeder_id: Id, home_id: Id) -> Bills:
     gateway = gateway_of(request)
     account = gateway.state.home(feeder_id, home_id).account
     rate_usd_mwh = gateway.state.feeder(feeder_id).tariff.flat_rate_usd_mwh
-    (cells,) = await gateway.read(views.account_days(feeder_id, account))
-    lines = [(*name.split("/", 1), *views.content(cell)) for name, cell in sorted(cells.items())]
+    by_name = await read_bills(gateway.read, feeder_id, account)
+    lines = [(*name.split("/", 1), *sums) for name, sums in by_name.items()]
 
     def bills(length: int) -> list[Bill]:
         periods: dict[str, list[Any]] = {}

@@ -95,7 +95,7 @@ async def get_fleet_history(request: Call) -> FleetHistory:
     gateway = gateway_of(request)
     points, now = _main_points(gateway), gateway.state.time.now()
     loads, *prices = await gateway.read(views.FLEET_HISTORY, *map(views.point_prices, points))
-    sums = views.recent(loads, "load_kw", now)
+    sums = views.fleet_loads(loads, now)
     # While the last interval's readings are still coming in, its sum would look like a drop in load.
     if len(sums) > 1 and sums[-1][2] < sums[-2][2] and sums[-1][0] > now - 3 * INTERVAL_S:
         sums.pop()

@@ -1,15 +1,12 @@
 """Device health: what the monitor keeps of each device, and the state that follows from it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Literal, NamedTuple, get_args
-from zlib import crc32
+from typing import Any, Literal, NamedTuple, get_args
 
-import msgspec
 from msgspec import Struct
 
 from gridloop.contracts.enrolment import Feeder, Home
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
-from gridloop.runtime.views.layout import Write
 
 State = Literal["reporting", "not_following", "silent", "awaited"]
 STATES: tuple[State, ...] = get_args(State)
@@ -23,11 +20,10 @@ CHECKS_KEPT = 12
 LAPSES_OF_NOT_FOLLOWING = 3
 
 CHECKED = "devices-checked"
-"""The view whose cell ``at`` has the monitor's time. Without it, a stopped monitor would silence everyone."""
-_PARTS = 16
+"""The view whose cell ``at`` has the monitors' time. Without it, a stopped one would silence devices."""
 
 
-class DeviceRecord(Struct, frozen=True, array_like=True, gc=False):
+class DeviceRecord(Struct, frozen=True, gc=False):
     reported_until: int
     """The end of the last interval that it reported."""
     period_s: int
@@ -35,16 +31,8 @@ class DeviceRecord(Struct, frozen=True, array_like=True, gc=False):
     """A bit for each of the last checks against its signal, set where it failed. The lowest is the latest."""
     lapsed_at: int = 0
 
-    def after(self, reported_until: int, period_s: int, lapsed: bool | None) -> "DeviceRecord":
-        """With a later reading. ``lapsed`` is None if nothing was asked that the reading could show."""
-        lapses = self.lapses if reported_until < self.lapsed_at + DAY_S else 0
-        if lapsed is not None:
-            lapses = (lapses << 1 | lapsed) % 2**CHECKS_KEPT
-        return DeviceRecord(reported_until, period_s, lapses, reported_until if lapsed else self.lapsed_at)
-
     def state(self, device: str, now: int) -> State:
-        patience_s = METER_SILENT_AFTER_S if device == METER else SILENT_AFTER_PERIODS * self.period_s
-        if now > self.reported_until + patience_s:
+        if now > self.reported_until + patience_s(device, self.period_s):
             return "silent"
         return "not_following" if self.lapses.bit_count() >= LAPSES_OF_NOT_FOLLOWING else "reporting"
 
@@ -68,17 +56,39 @@ def kinds_of(home: Home) -> list[str]:
     return [*(["hvac"] if home.hvac else []), *home.devices]
 
 
+def watched_kinds(home: Home) -> Iterable[str]:
+    return dict.fromkeys((*kinds_of(home), METER))
+
+
+def enrolled_at(home: Home) -> int:
+    return max(home.known_at, home.due)
+
+
+def is_needed(device: str, home: Home, feeder: Feeder, *, signalled: bool) -> bool:
+    """For signals, or as a meter for bills."""
+    return "settlement" in feeder.writers if device == METER else signalled and not home.left_alone
+
+
+def patience_s(device: str, period_s: Any) -> Any:
+    """How long after its last reading a device is silent. ``period_s`` may be an array."""
+    return METER_SILENT_AFTER_S if device == METER else SILENT_AFTER_PERIODS * period_s
+
+
+def first_patience_s(device: str) -> int:
+    """How long after its enrolment a device is silent, if it has never reported."""
+    return METER_SILENT_AFTER_S if device == METER else FIRST_READING_WITHIN_S
+
+
 def states_of(
     home: Home, feeder: Feeder, records: Records, *, signalled: bool, now: int
 ) -> Iterator[DeviceState]:
-    """A device that has never reported counts only if it is needed: for signals, or as a meter for bills."""
-    enrolled_at = max(home.known_at, home.due)
-    for device in dict.fromkeys((*kinds_of(home), METER)):
+    """A device that has never reported counts only if it is needed."""
+    for device in watched_kinds(home):
         if record := records.get(record_name(home, device)):
             yield DeviceState(device, record.state(device, now), record)
-        elif "settlement" in feeder.writers if device == METER else signalled and not home.left_alone:
-            patience_s = METER_SILENT_AFTER_S if device == METER else FIRST_READING_WITHIN_S
-            yield DeviceState(device, "silent" if now > enrolled_at + patience_s else "awaited", None)
+        elif is_needed(device, home, feeder, signalled=signalled):
+            overdue = now > enrolled_at(home) + first_patience_s(device)
+            yield DeviceState(device, "silent" if overdue else "awaited", None)
 
 
 def count_states(devices: Iterable[DeviceState]) -> dict[str, dict[State, int]]:
@@ -89,23 +99,3 @@ def count_states(devices: Iterable[DeviceState]) -> dict[str, dict[State, int]]:
             counts[device] = dict.fromkeys(STATES, 0)
         counts[device][state] += 1
     return counts
-
-
-def feeder_devices(feeder_id: str) -> list[str]:
-    """A feeder's records are spread over several views, so that one home's are quick to read."""
-    return [f"devices/{feeder_id}/{part}" for part in range(_PARTS)]
-
-
-def home_devices(home: Home) -> str:
-    return f"devices/{home.feeder_id}/{crc32(home.account.encode()) % _PARTS}"
-
-
-def write_of(home: Home, device: str, record: DeviceRecord | None) -> Write:
-    """None blanks the cell."""
-    cell = "" if record is None else f"|{msgspec.json.encode(record).decode()}"
-    return Write("put", home_devices(home), record_name(home, device), cell)
-
-
-def records_in(views: Iterable[Mapping[str, str]]) -> dict[str, DeviceRecord]:
-    decode = msgspec.json.Decoder(DeviceRecord).decode
-    return {name: decode(cell.removeprefix("|")) for cells in views for name, cell in cells.items() if cell}

@@ -1,14 +1,17 @@
 """The live views that the monitor writes and the gateway reads. Each is a table of named cells.
 
-A cell is ``RANK|JSON``. Every kind of write gives the same result when it is repeated.
+A cell is ``RANK|JSON``, or a block of homes' rows. No write changes anything when it is repeated.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
 import msgspec
 
-VIEWS_FORMAT = 1
+from gridloop.runtime.views import blocks
+from gridloop.runtime.views.blocks import Table
+
+VIEWS_FORMAT = 2
 HISTORY_S = 26 * 3600
 """The longest local day, and an hour more."""
 
@@ -16,12 +19,19 @@ HISTORY_S = 26 * 3600
 class Write(NamedTuple):
     """One change to a view. ``MemoryViews`` says what each way of writing does."""
 
-    how: Literal["keep", "keep_briefly", "add", "put", "drop"]
+    how: Literal[
+        "keep", "put", "put_briefly", "remove", "keep_rows", "keep_rows_briefly", "add_rows", "erase_rows"
+    ]
     view: str
     name: str = ""
     cell: str = ""
+    table: Table | None = None
 
 
+PROGRESS = "progress"
+"""The view that holds the offsets, the name of this filling, and whether it has ever caught up."""
+FILLING, FILLED = "filling", "filled"
+SUBTOTALS = "subtotals"
 FLEET = "fleet"
 FLEET_HISTORY = "fleet-history"
 
@@ -37,14 +47,6 @@ def feeder_history(feeder_id: str) -> str:
 
 def feeder_margin(feeder_id: str) -> str:
     return f"margin/{feeder_id}"
-
-
-def home_history(feeder_id: str, home_id: str) -> str:
-    return f"home/{feeder_id}/{home_id}"
-
-
-def account_days(feeder_id: str, account: str) -> str:
-    return f"account/{feeder_id}/{account}"
 
 
 def point_prices(point: str) -> str:
@@ -74,6 +76,15 @@ def recent(cells: dict[str, str], series: str, now: int) -> list[Any]:
     return [pair for pair in named(cells, series) if pair[0] > now - HISTORY_S]
 
 
+def fleet_loads(cells: dict[str, str], now: int) -> list[tuple[int, float, int]]:
+    """From ``FLEET_HISTORY``: each interval's start, all partitions' load, and how many feeders it is of."""
+    sums: dict[int, tuple[float, int]] = {}
+    for start, load_kw, feeders in recent(cells, "load_kw", now):
+        earlier_kw, earlier_feeders = sums.get(start, (0.0, 0))
+        sums[start] = earlier_kw + load_kw, earlier_feeders + feeders
+    return [(start, round(load_kw, 1), feeders) for start, (load_kw, feeders) in sums.items()]
+
+
 def real_time_prices(cells: dict[str, str], now: int) -> list[Any]:
     """Settlement prices, and dispatch prices from where those end."""
     settled = recent(cells, "settlement", now)
@@ -94,8 +105,9 @@ class Views(Protocol):
 class MemoryViews:
     """Views within one process. ``runtime.views.redis`` does the same in Redis.
 
-    ``keep`` holds the greater text, and ``keep_briefly`` also lets an idle view expire. ``add`` sums lists of
-    whole numbers, once for each rising rank. ``put`` overwrites, and ``drop`` deletes a view.
+    ``keep`` holds the greater text, ``put`` overwrites, and ``remove`` deletes a cell. ``keep_rows`` holds
+    each slot's latest row, ``add_rows`` sums its revisions, and ``erase_rows`` takes the slot that it names
+    out of all the view's blocks. What is written ``briefly`` lets an idle view expire.
     """
 
     def __init__(self) -> None:
@@ -105,14 +117,45 @@ class MemoryViews:
         return [dict(self.views.get(view, {})) for view in views]
 
     def write(self, writes: Iterable[Write]) -> None:
-        for how, view, name, cell in writes:
-            if how == "drop":
-                self.views.pop(view, None)
-                continue
+        for how, view, name, cell, _ in as_cells(writes, self.views):
             cells = self.views.setdefault(view, {})
-            old = cells.get(name)
-            if old is None or how == "put" or (how != "add" and cell > old):
+            if how == "remove":
+                cells.pop(name, None)
+            elif how != "keep" or name not in cells or cell > cells[name]:
                 cells[name] = cell
-            elif how == "add" and (new_rank := cell.partition("|")[0]) > old.partition("|")[0]:
-                sums = [a + b for a, b in zip(content(old), content(cell), strict=True)]
-                cells[name] = f"{new_rank}|{msgspec.json.encode(sums).decode()}"
+            if not cells:
+                del self.views[view]
+
+
+def as_cells(writes: Iterable[Write], held: Mapping[str, Mapping[str, str]]) -> list[Write]:
+    """Turn writes of rows into writes of whole blocks. ``held`` has the blocks that they change, by view."""
+    plain: list[Write] = []
+    changed: dict[tuple[str, str], list[Table]] = {}
+    hows: dict[tuple[str, str], str] = {}
+
+    def tables(view: str, name: str) -> list[Table]:
+        if (view, name) in changed:
+            return changed[view, name]
+        cell = held.get(view, {}).get(name)
+        return blocks.unpack(cell) if cell else []
+
+    for write in writes:
+        view = write.view
+        if write.table is not None:
+            changed[view, write.name] = tables(view, write.name)
+            changed[view, write.name].append(write.table)
+            hows[view, write.name] = write.how
+        elif write.how == "erase_rows":
+            for name in sorted({*held.get(view, ()), *(name for other, name in changed if other == view)}):
+                changed[view, name] = blocks.without(tables(view, name), int(write.name))
+        else:
+            plain.append(write)
+    for (view, name), parts in changed.items():
+        how = hows.get((view, name))
+        if not parts:
+            plain.append(Write("remove", view, name))
+            continue
+        merge = blocks.summed if how == "add_rows" else blocks.latest
+        cell = blocks.pack(merge(parts) if how else parts)
+        plain.append(Write("put_briefly" if how == "keep_rows_briefly" else "put", view, name, cell))
+    return plain

@@ -1,7 +1,7 @@
-"""The live views in Redis, beside the monitor's place in the topics: whatever loses one loses the other."""
+"""The live views in Redis, beside the monitors' places in the topics: whatever loses one loses the other."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,18 +11,26 @@ from redis.asyncio import BlockingConnectionPool, Redis
 
 from gridloop.contracts.errors import InputError
 from gridloop.runtime.live.settings import Secret
-from gridloop.runtime.views.layout import VIEWS_FORMAT, ViewsUnavailable, Write
-
-PROGRESS = "progress"
-"""The view that holds the offsets, the name of this filling, and whether it has ever caught up."""
-FILLING, FILLED = "filling", "filled"
+from gridloop.runtime.views.layout import (
+    FILLED,
+    FILLING,
+    PROGRESS,
+    VIEWS_FORMAT,
+    ViewsUnavailable,
+    Write,
+    as_cells,
+)
 
 BRIEFLY_S = 3 * 86_400
-_WRITES_AT_ONCE = 5000
+_WRITES_AT_ONCE = 2000
+_KEYS_SWEPT_AT_ONCE = 10_000
 _PATIENCE_S = 10
 
 _WRITE = f"""
 if redis.call('HGET', KEYS[1], '{FILLING}') ~= ARGV[1] then return 0 end
+for _, claim in ipairs(cmsgpack.unpack(ARGV[4])) do
+  if redis.call('HGET', KEYS[1], claim[1]) ~= claim[2] then return -1 end
+end
 -- Lua's own order of texts follows the server's locale.
 local function after(new, old)
   if new == old then return false end
@@ -34,25 +42,33 @@ local function after(new, old)
 end
 for _, write in ipairs(cmsgpack.unpack(ARGV[3])) do
   local how, key, name, cell = write[1], ARGV[2] .. write[2], write[3], write[4]
-  if how == 'drop' then
-    redis.call('DEL', key)
+  if how == 'remove' then
+    redis.call('HDEL', key, name)
   else
-    local old = how ~= 'put' and redis.call('HGET', key, name)
-    if old and how == 'add' then
-      local rank, numbers = string.match(cell, '^(%d+)|(.*)$')
-      local old_rank, old_numbers = string.match(old, '^(%d+)|(.*)$')
-      if after(rank, old_rank) then
-        local sums, more = cjson.decode(old_numbers), cjson.decode(numbers)
-        for i = 1, #sums do sums[i] = string.format('%.0f', sums[i] + more[i]) end
-        redis.call('HSET', key, name, rank .. '|[' .. table.concat(sums, ',') .. ']')
-      end
-    elseif not old or after(cell, old) then
-      redis.call('HSET', key, name, cell)
-      if how == 'keep_briefly' then redis.call('EXPIRE', key, {BRIEFLY_S}) end
-    end
+    local old = how == 'keep' and redis.call('HGET', key, name)
+    if not old or after(cell, old) then redis.call('HSET', key, name, cell) end
+    if how == 'put_briefly' then redis.call('EXPIRE', key, {BRIEFLY_S}) end
   end
 end
 return 1
+"""
+
+_CELLS = """
+local cells = {}
+for i, place in ipairs(cmsgpack.unpack(ARGV[2])) do
+  cells[i] = redis.call('HGET', ARGV[1] .. place[1], place[2]) or ''
+end
+return table.concat(cells, ' ')
+"""
+
+_ATTEND = """
+local time = redis.call('TIME')
+local now = time[1] + time[2] / 1e6
+redis.call('HSET', KEYS[1], ARGV[1], now + ARGV[2])
+for _, name in ipairs(redis.call('HKEYS', KEYS[1])) do
+  if tonumber(redis.call('HGET', KEYS[1], name)) < now then redis.call('HDEL', KEYS[1], name) end
+end
+return redis.call('HKEYS', KEYS[1])
 """
 
 _EMPTY = "for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('UNLINK', key) end"
@@ -60,6 +76,10 @@ _EMPTY = "for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('UNLIN
 
 class Emptied(Exception):
     """Redis no longer holds the views that were being filled."""
+
+
+class Displaced(Exception):
+    """Another monitor has claimed one of this one's partitions."""
 
 
 class RedisViews:
@@ -72,6 +92,10 @@ class RedisViews:
         self._redis: Any = Redis.from_pool(pool)
         self._prefix = f"{topic_prefix}views-{VIEWS_FORMAT}/"
         self._script = self._redis.register_script(_WRITE)
+        self._monitors = f"{topic_prefix}monitors-{VIEWS_FORMAT}"
+        self._claims: dict[str, str] = {}
+        self._earlier_prefix = f"{topic_prefix}views-{VIEWS_FORMAT - 1}/"
+        self._swept_to: int | None = 0
 
     async def close(self) -> None:
         await self._redis.aclose()
@@ -97,6 +121,35 @@ class RedisViews:
             await self._redis.hsetnx(self._prefix + PROGRESS, FILLING, secrets.token_hex(8))
         return (await self.read_as_they_are(PROGRESS))[0]
 
+    async def attend(self, name: str, for_s: float) -> list[str]:
+        """Count a monitor as running for a while, by Redis's clock. Gives the names of all that are."""
+        with _reaching():
+            names: list[str] = await self._redis.eval(_ATTEND, 1, self._monitors, name, for_s)
+            return names
+
+    async def leave(self, name: str) -> None:
+        with _reaching():
+            await self._redis.hdel(self._monitors, name)
+
+    async def claim(self, partitions: Iterable[int]) -> None:
+        """From now on, whoever had one of them can write nothing, so a block never has two writers."""
+        self._claims = dict.fromkeys((f"owner/{number}" for number in partitions), secrets.token_hex(8))
+        if self._claims:
+            with _reaching():
+                await self._redis.hset(self._prefix + PROGRESS, mapping=self._claims)
+
+    async def sweep(self) -> None:
+        """Delete some more of the views of the format before this one, until none is left."""
+        if self._swept_to is None:
+            return
+        with _reaching():
+            cursor, keys = await self._redis.scan(
+                self._swept_to, f"{self._earlier_prefix}*", _KEYS_SWEPT_AT_ONCE
+            )
+            # Without its progress, an earlier release takes none of what is left for whole.
+            await self._redis.unlink(self._earlier_prefix + PROGRESS, *keys)
+        self._swept_to = cursor or None
+
     async def empty(self) -> None:
         """Drop all views in one step, so that no reader and no other monitor finds only some of them."""
         with _reaching():
@@ -104,10 +157,25 @@ class RedisViews:
 
     async def write(self, filling: str, writes: Sequence[Write]) -> None:
         for first in range(0, len(writes) or 1, _WRITES_AT_ONCE):
-            packed = msgspec.msgpack.encode(writes[first : first + _WRITES_AT_ONCE])
+            some = writes[first : first + _WRITES_AT_ONCE]
+            packed = msgspec.msgpack.encode([write[:4] for write in as_cells(some, await self._blocks(some))])
+            claims = msgspec.msgpack.encode(list(self._claims.items()))
             with _reaching():
-                if not await self._script([self._prefix + PROGRESS], [filling, self._prefix, packed]):
-                    raise Emptied
+                done = await self._script([self._prefix + PROGRESS], [filling, self._prefix, packed, claims])
+            if done != 1:
+                raise Displaced if done else Emptied
+
+    async def _blocks(self, writes: Sequence[Write]) -> dict[str, dict[str, str]]:
+        """The blocks that the writes change, by view and name."""
+        held: dict[str, dict[str, str]] = {}
+        if whole := list({write.view for write in writes if write.how == "erase_rows"}):
+            held = dict(zip(whole, await self.read_as_they_are(*whole), strict=True))
+        if places := list({(write.view, write.name) for write in writes if write.table is not None}):
+            with _reaching():
+                cells = await self._redis.eval(_CELLS, 0, self._prefix, msgspec.msgpack.encode(places))
+            for (view, name), cell in zip(places, cells.split(" "), strict=True):
+                held.setdefault(view, {})[name] = cell
+        return held
 
 
 @contextmanager
