@@ -73,7 +73,8 @@ picture: $(VENV)/.dev
 
 # A colon stands before a benchmark's argument.
 BENCHMARKS ?= clearing dapp forecasts:6 replay devices:year million homes hedge peaks events read kafka \
-	gateway gateway:--devices:20000:--seconds:0 console priority network tariffs thermostats settlement stock exports
+	gateway gateway:--devices:20000:--seconds:0 console priority network tariffs thermostats settlement stock \
+	exports views
 
 bench: $(VENV)/.dev .venv-peers/.ready kafka-jars
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$(echo $$name | tr : " ") || exit; done

@@ -15,7 +15,7 @@ patches:
     target: {labelSelector: "gridloop/kind in (service, command)"}
   - path: token-key.yaml
   - path: settlement.yaml
-# One monitor and one feeds service are enough: no decision waits for them.
+# One feeds service is enough: no decision waits for it.
 replicas:
   - {name: clock, count: 2}
   - {name: forecast, count: 2}
@@ -27,3 +27,4 @@ replicas:
   - {name: priority, count: 2}
   - {name: settlement, count: 2}
   - {name: gateway, count: 2}
+  - {name: monitor, count: 2}

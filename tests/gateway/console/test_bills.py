@@ -7,6 +7,7 @@ import pytest
 from gridloop.contracts.enrolment import Home
 from gridloop.contracts.timegrid import DAY_S, HOUR_S
 from gridloop.gateway.month_bills import home_bill
+from gridloop.runtime.views.homes import Sums
 from tests.gateway.console.scenes import FORMULA, lose_views, read_head, read_meters
 from tests.gateway.site import OAK, START, ok
 
@@ -75,7 +76,7 @@ def test_a_day_is_missing_if_it_has_ended_while_the_home_took_part_and_is_not_re
 ):
     known_at = START - recorded_days_ago * DAY_S
     home = Home(writer="w", known_at=known_at, feeder_id="oak", home_id="1", account="a", active=active)
-    cells = {f"2030-{day}/energy": "|[60000,1000000]" for day in billed_days}
+    cells = {f"2030-{day}/energy": Sums(60_000, 1_000_000) for day in billed_days}
     bill = home_bill(home, cells, date(2030, 8, 1), date(2030, 8, 9), "America/Chicago", read_until)
     assert bill.days_missing == missing
 
@@ -83,9 +84,9 @@ def test_a_day_is_missing_if_it_has_ended_while_the_home_took_part_and_is_not_re
 def test_a_bill_is_net_of_the_credits_of_its_own_month():
     home = Home(writer="w", known_at=START, feeder_id="oak", home_id="1", account="a")
     cells = {
-        "2030-08-09/energy": "|[3000000,50000000]",
-        "2030-08-09/event_credit": "|[-500000,2000000]",
-        "2030-07-31/credit": "|[-9000000,0]",
+        "2030-08-09/energy": Sums(3_000_000, 50_000_000),
+        "2030-08-09/event_credit": Sums(-500_000, 2_000_000),
+        "2030-07-31/credit": Sums(-9_000_000, 0),
     }
     bill = home_bill(home, cells, date(2030, 8, 1), date(2030, 8, 9), "America/Chicago", None)
     assert (bill.energy_kwh, bill.credits_usd, bill.amount_usd) == (50, 0.5, 2.5)
