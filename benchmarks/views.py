@@ -115,8 +115,9 @@ def _days_of_bills(story: list[Message]) -> Iterator[Postings]:
 
 
 def _intervals(story: list[Message]) -> list[tuple[int, list[Message]]]:
+    """The batch of all homes goes first, so that they get their slots copy by copy."""
     by_start: dict[int, list[Message]] = {}
-    for message in story:
+    for message in sorted(story, key=lambda message: -len(getattr(message, "home_ids", ()))):
         if not isinstance(message, Feeder | Home | Postings):
             by_start.setdefault(floor(message.known_at), []).append(message)
     return sorted(by_start.items())

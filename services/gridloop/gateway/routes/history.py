@@ -88,7 +88,7 @@ async def get_bills(request: Call, feeder_id: Id, home_id: Id) -> Bills:
     account = gateway.state.home(feeder_id, home_id).account
     rate_usd_mwh = gateway.state.feeder(feeder_id).tariff.flat_rate_usd_mwh
     by_name = await read_bills(gateway.read, feeder_id, account)
-    lines = [(*name.split("/", 1), *sums) for name, sums in by_name.items()]
+    lines: list[Any] = [(*name.split("/", 1), *sums) for name, sums in by_name.items()]
 
     def bills(length: int) -> list[Bill]:
         periods: dict[str, list[Any]] = {}

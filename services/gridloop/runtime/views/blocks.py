@@ -114,7 +114,7 @@ def without(tables: Sequence[Table], slot: int) -> list[Table]:
 
 def pack(tables: Sequence[Table]) -> str:
     parts = [(heading, len(rows), _planes(rows)) for rows, heading in tables]
-    packed = cramjam.zstd.compress(msgspec.msgpack.encode(parts), level=1)
+    packed = cramjam.zstd.compress(msgspec.msgpack.encode(parts), level=3)
     return binascii.b2a_base64(bytes(packed), newline=False).decode()
 
 

@@ -1,5 +1,6 @@
 """Where homes' histories, bills and devices lie in the views, and how to read them."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 from zlib import crc32
@@ -50,7 +51,9 @@ async def read_history(read: Read, feeder_id: str, home_id: str) -> dict[str, li
     """By type of message and, after a slash, kind of device: the home's rows, oldest first."""
     found: dict[str, list[dict[str, Any]]] = {}
     async for keys, cells in _groups(read, "homes", "rows", feeder_id, [home_key(feeder_id, home_id)]):
-        for _, name, heading, row in sorted(_rows(keys, cells), key=lambda each: each[-1][ABOUT]):
+        # A day is over a thousand blocks, and signals must not wait while they are unpacked.
+        rows = await asyncio.to_thread(list, _rows(keys, cells))
+        for _, name, heading, row in sorted(rows, key=lambda each: each[-1][ABOUT]):
             values = {"interval_start": row[ABOUT], **blocks.named_values(heading, row)}
             found.setdefault(name.rpartition("/")[0].rstrip("/"), []).append(values)
     return found
@@ -67,7 +70,7 @@ async def read_many_bills(
 ) -> AsyncIterator[tuple[str, dict[str, Sums]]]:
     """The accounts that have bills, in the order in which they are stored."""
     async for keys, cells in _groups(read, "accounts", "bills", feeder_id, accounts):
-        for account_and_sums in _bills(keys, cells).items():
+        for account_and_sums in (await asyncio.to_thread(_bills, keys, cells)).items():
             yield account_and_sums
 
 
