@@ -46,6 +46,9 @@ def postings(revision, owed, earned):
 
 
 def filled_views(store, prefix):
+    """Nothing, unless they were filled before the first of them was read."""
+    if not store.client.hexists(f"{prefix}progress", "filled"):
+        return {}
     keys = store.client.keys(f"{prefix}*")
     found = {key.removeprefix(prefix): store.client.hgetall(key) for key in keys}
     return found if "filled" in found.pop("progress", ()) else {}
