@@ -195,10 +195,12 @@ def _check_setpoints(readings: ThermostatReadings, rows: Ints, roster: Roster, t
     moved, matched = np.isfinite(held_c), np.zeros(own_c.shape, dtype=bool)
     named = np.zeros(len(rows), dtype=bool)
     for start in range(readings.end - _SETPOINT_WITHIN_S, readings.end, INTERVAL_S):
-        asked_c, slack_c = _asked_setpoints(told.during(start, roster), own_c, rows, roster)
+        signals = told.during(start, roster)
+        asked_c, slack_c = _asked_setpoints(signals, own_c, rows, roster)
         moved &= np.abs(asked_c - own_c) > slack_c
         matched |= np.abs(held_c - asked_c) <= slack_c
-        named |= (slack_c == _HALF_STEP_C).any(axis=0)
+        # An event's setback needs writes of the gateways' budget, also beside a named setpoint.
+        named |= (slack_c == _HALF_STEP_C).any(axis=0) & ~_held_by_event(signals, rows)
     holding = np.asarray((np.abs(held_c - own_c) > _STEP_C).any(axis=0))
     excused = told.may_lack_writes(roster, rows, holding, readings.end) & ~named
     refuses = (moved & ~matched).any(axis=0)
@@ -234,4 +236,12 @@ def _asked_setpoints(signals: Signals, own_c: Floats, rows: Ints, roster: Roster
     if signals.setpoints_c is None:
         return asked_c, slack_c
     named_c = signals.setpoints_c[:, rows]
-    return np.where(np.isnan(named_c), asked_c, named_c), np.where(np.isnan(named_c), slack_c, _HALF_STEP_C)
+    # In an event the deeper of the two holds. One that is nearly as deep may be passed by a rounded setback.
+    ahead_c = np.stack([asked_c[0] - named_c[0], named_c[1] - asked_c[1]])
+    by_event = _held_by_event(signals, rows) & (ahead_c < _HALF_STEP_C)
+    unnamed = np.isnan(named_c) | by_event
+    return np.where(unnamed, asked_c, named_c), np.where(unnamed, slack_c, _HALF_STEP_C)
+
+
+def _held_by_event(signals: Signals, rows: Ints) -> Bools:
+    return np.zeros(len(rows), dtype=bool) if signals.held_by_event is None else signals.held_by_event[rows]
