@@ -51,7 +51,11 @@ on("new-feeder", "submit", () => tell($("feeder-outcome"), async () => {
     limit_kw: $("limit").value ? $("limit").valueAsNumber : null, tariff: { flat_rate_usd_mwh: $("rate").valueAsNumber },
     settlement_point: $("point").value.trim(), timezone: $("timezone").value.trim(), writers: $("with-hedge").checked ? [...WRITERS, "hedge"] : WRITERS,
   });
-  if ($("watch").checked) await api("PUT", `${path}/mode`, { mode: "shadow" });
+  try {
+    if ($("watch").checked) await api("PUT", `${path}/mode`, { mode: "shadow" });
+  } catch (error) {
+    return [line("alarm", "Feeder ", feederLink(feeder), ` is enrolled, but may be active. Set it to only watch before you enrol homes. ${sentence(cause(error))}`)];
+  }
   $("feeder").value = feeder;
   return [line("well", "Feeder ", feederLink(feeder), " is enrolled."), ...warningLines(warnings)];
 }));

@@ -63,4 +63,6 @@ on("emergency", "submit", async () => {
 on("emergency-end", "click", async () =>
   (await ask({ title: "End the emergency?", text: `Up to ${homes(feeder.homes.hedge)} go back to their own settings in turn.`, yes: "End it" })) &&
   send("DELETE", "emergency", undefined, "The emergency has ended."));
-on("resume", "click", () => send("POST", "resume", undefined, "The feeder is tried again from the next interval."));
+on("resume", "click", async () =>
+  (await ask({ title: "Resume this feeder?", text: `What the fault stopped starts again for ${homes()}.`, yes: "Resume it" })) &&
+  send("POST", "resume", undefined, "The feeder is tried again from the next interval."));
