@@ -91,6 +91,23 @@ def test_one_control_releases_all_homes_and_is_on_record(site):
     assert ok(site.operator.get("/v1/changes"))[0] == change
 
 
+def test_the_end_of_a_release_starts_no_control_on_a_feeder_that_was_in_shadow(site):
+    operator = site.enrol().operator
+    ok(operator.put("/v1/feeders/elm", json={}))
+
+    def after_a_release(*modes_of_oak):
+        for mode in modes_of_oak:
+            ok(operator.put(f"{OAK}/mode", json={"mode": mode}))
+        for _ in range(2):
+            assert {each["mode"] for each in ok(operator.post("/v1/release"))} == {"released"}
+        return {each["feeder_id"]: each["mode"] for each in ok(operator.delete("/v1/release"))}
+
+    assert after_a_release("shadow") == {"oak": "shadow", "elm": "active"}
+    assert after_a_release("released") == {"oak": "shadow", "elm": "active"}
+    assert (cleared(site)["status"], signal_of(site)["devices"]) == ("shadow", {})
+    assert after_a_release("released", "active") == {"oak": "active", "elm": "active"}
+
+
 def test_a_lower_limit_raises_the_price_until_it_is_reset(site):
     ok(site.enrol().operator.put(f"{OAK}/limit", json={"limit_kw": 1}))
     signal = cleared(site)

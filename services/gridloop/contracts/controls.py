@@ -92,3 +92,6 @@ class FeederMode(Control, frozen=True, kw_only=True):
     topic = topics.CONTROLS
 
     mode: Mode
+    was_shadow: Added[
+        Annotated[bool, Meta(description="Of a release, whose end then brings back `shadow`.")]
+    ] = False

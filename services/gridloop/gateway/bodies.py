@@ -63,7 +63,7 @@ HomeEnrolment = _body("HomeEnrolment", Home, [*_fields(Home), ("warnings", Warni
 FeederEnrolment = _body("FeederEnrolment", Feeder, [*_FEEDER_FIELDS, ("warnings", Warnings, UNSET)])
 HomeRow = _body("HomeRow", Home, [("home_id", Name, NODEFAULT), *_fields(Home)])
 ComfortBody, OptOutBody = control_body(ComfortSetting), control_body(OptOut, without=["by_hand"])
-LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode)
+LimitBody, ModeBody = control_body(OperatorLimit), control_body(FeederMode, without=["was_shadow"])
 
 
 def as_body(record: Message, body: Any) -> Any:

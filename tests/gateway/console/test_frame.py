@@ -92,7 +92,7 @@ def test_all_homes_are_released_and_brought_back_and_the_order_is_listed_once(si
     ok(site.operator.put(f"{elm}/mode", json={"mode": "shadow"}))
     page.get_by_role("button", name="Make released feeders active").click()
     page.get_by_role("button", name="Make them active").click()
-    expect(page.locator("#notice")).to_have_text("The feeders are active.")
+    expect(page.locator("#notice")).to_have_text("The feeders are back as they were.")
     assert [ok(site.operator.get(f"{path}/status"))["mode"] for path in (OAK, elm)] == ["active", "shadow"]
 
 

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from gridloop.contracts import topics
 from gridloop.contracts.audit import Change
-from gridloop.contracts.controls import FeederMode, OperatorLimit
+from gridloop.contracts.controls import FeederMode, Mode, OperatorLimit
 from gridloop.contracts.credentials import ALL_FEEDERS
 from gridloop.contracts.events import EventOrder
 from gridloop.events.schedule import cancel_unheard
@@ -19,6 +19,7 @@ from gridloop.gateway.privacy import without_erased
 from gridloop.gateway.routes.history import Series
 from gridloop.gateway.state import RECENT_CHANGES
 from gridloop.gateway.status import FeederStatus
+from gridloop.runtime.homes.roster import Roster
 from gridloop.runtime.views import layout as views
 
 TAGS = ["operator"]
@@ -77,8 +78,10 @@ async def put_limit(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
 @typed(data=ModeBody)
 async def put_mode(request: Call, feeder_id: Id, data: Any) -> FeederStatus:
     """In `shadow` all is decided and reported, but no device is told to act. `released` frees every home."""
+    roster = gateway_of(request).state.signals(feeder_id).roster
+    was_shadow = data.mode == "released" and _unreleased_mode(roster) == "shadow"
     unheard = _unheard(request, [feeder_id])
-    status = await give_orders(request, feeder_id, FeederMode, {"mode": data.mode})
+    status = await give_orders(request, feeder_id, FeederMode, {"mode": data.mode, "was_shadow": was_shadow})
     await gateway_of(request).change(client_of(request), unheard)
     return status
 
@@ -91,13 +94,26 @@ def _unheard(request: Call, names: list[str]) -> list[EventOrder]:
     return [order for each in rosters for order in cancel_unheard(each, now, topics.GATEWAY, changed_by)]
 
 
+def _unreleased_mode(roster: Roster) -> Mode:
+    """The feeder's mode, or the one that it had before it was released."""
+    in_shadow = any(order.mode == "shadow" or order.was_shadow for order in roster.controls(FeederMode))
+    return "shadow" if in_shadow else "active"
+
+
 @route("POST", "/v1/release", OPERATORS, tags=TAGS)
 async def release_all(request: Call) -> list[FeederStatus]:
     """Release every home of every feeder. Each feeder stays released until its mode is set again."""
     gateway, client = gateway_of(request), client_of(request)
     names = list(gateway.state.directory.feeders)
+    in_effect = gateway.state.in_effect()
     orders = [
-        FeederMode(**gateway.header(name), changed_by=client.client_id, mode="released") for name in names
+        FeederMode(
+            **gateway.header(name),
+            changed_by=client.client_id,
+            mode="released",
+            was_shadow=name in in_effect and _unreleased_mode(in_effect[name].roster) == "shadow",
+        )
+        for name in names
     ]
     await gateway.change(client, [*orders, *_unheard(request, names)])
     return [
@@ -108,15 +124,18 @@ async def release_all(request: Call) -> list[FeederStatus]:
 
 @route("DELETE", "/v1/release", OPERATORS, tags=TAGS)
 async def end_release(request: Call) -> list[FeederStatus]:
-    """Make every released feeder active, also one that was in `shadow` before. Gives those feeders."""
+    """Put every released feeder back in the mode that it had, `active` or `shadow`. Gives those feeders."""
     gateway, client = gateway_of(request), client_of(request)
     state = gateway.state
-    names = [name for name, signals in state.in_effect().items() if signals.roster.mode == "released"]
+    released = {
+        name: each.roster for name, each in state.in_effect().items() if each.roster.mode == "released"
+    }
     orders = [
-        FeederMode(**gateway.header(name), changed_by=client.client_id, mode="active") for name in names
+        FeederMode(**gateway.header(name), changed_by=client.client_id, mode=_unreleased_mode(roster))
+        for name, roster in released.items()
     ]
-    await gateway.change(client, [*orders, *_unheard(request, names)])
-    return [gateway.parts.statuses.of(state.signals(name).roster, state.time.now()) for name in names]
+    await gateway.change(client, [*orders, *_unheard(request, list(released))])
+    return [gateway.parts.statuses.of(state.signals(name).roster, state.time.now()) for name in released]
 
 
 @route("GET", "/v1/changes", OPERATORS, tags=TAGS)

@@ -87,9 +87,9 @@ on("release", "click", async () => {
   return (await ask({ title: "Release all homes?", text, yes: "Release them" })) && order("POST", "/v1/release", undefined, "All homes are released.");
 });
 on("restore", "click", async () => {
-  const text = "Their homes get signals again. That includes any feeder that was only watching before it was released.";
+  const text = "Their homes get signals again. A feeder that was only watching goes back to only watching.";
   return (await ask({ title: `Make ${count(released(), "released feeder")} active?`, text, yes: "Make them active" })) &&
-    order("DELETE", "/v1/release", undefined, "The feeders are active.");
+    order("DELETE", "/v1/release", undefined, "The feeders are back as they were.");
 });
 $("recent").open = !onPhone();
 $("range").append(range.control);
