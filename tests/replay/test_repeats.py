@@ -58,6 +58,12 @@ def test_houses_with_more_mass_save_more():
     assert heavy["welfare_gain_usd"] > light["welfare_gain_usd"]
 
 
+def test_three_repeats_of_the_preset_reach_the_mass_that_ochres_houses_act_like():
+    scenario = read_scenario(options={"preset": "recommended"})
+    assert varied(scenario, 0) == scenario
+    assert [varied(scenario, number).stock.mass_factor for number in (1, 2)] == [0.5, 4.0]
+
+
 def test_repeats_keep_within_the_bounds_of_a_scenario():
     stock = {"mass_factor": 4.0, "override_rate": 0.9, "thermostat": "setpoint"}
     scenario = read_scenario(options={"seed": 2**32 - 1, "stock": stock})

@@ -20,8 +20,8 @@ from gridloop.replay.scenario import Scenario
 from gridloop.replay.sources import Progress
 from gridloop.replay.verdict import Caution
 
-_MASS_RATIO = 2.0
-"""Thermal mass goes from the scenario's divided by this to the scenario's multiplied by it."""
+_LEAST_MASS, _MOST_MASS = 0.5, {"paper": 2.0, "texas": 4.0}
+"""As multiples of the scenario's. OCHRE's houses wait about as long as Texas ones with 4 (docs/ochre.md)."""
 _MASS_BOUNDS = (0.25, 4.0)
 _HIGH_OVERRIDE_RATE = 0.3
 _GOLDEN_STEP, _ROOT_TWO_STEP = 0.6180339887, 0.4142135624
@@ -61,7 +61,7 @@ def varied(scenario: Scenario, number: int) -> Scenario:
     else:
         heavy, restless = (number - 2) * _GOLDEN_STEP % 1, (number - 2) * _ROOT_TWO_STEP % 1
     stock = scenario.stock
-    mass_factor = stock.mass_factor * _MASS_RATIO ** (2 * heavy - 1)
+    mass_factor = stock.mass_factor * _LEAST_MASS ** (1 - heavy) * _MOST_MASS[stock.kind] ** heavy
     override_rate = restless * min(max(2 * stock.override_rate, _HIGH_OVERRIDE_RATE), 1.0)
     stock = replace(
         stock,
