@@ -192,6 +192,18 @@ def test_a_replay_in_which_no_home_responds_has_a_report(cli, tmp_path):
     assert len({figures["energy_kwh"] for figures in programs.values()}) == 1
 
 
+@pytest.mark.parametrize(
+    ("homes", "options", "shown"), [(14, (), False), (15, (), True), (1, ("--show-readings",), True)]
+)
+def test_the_load_of_a_few_customers_stays_out_of_the_report(cli, tmp_path, homes, options, shown):
+    town = Town(days=5)
+    meters = town.street(homes)
+    town.write(tmp_path, meters)
+    assert cli("replay", *FILES, *ON_DAY, "--out", "o", *options).code == 0
+    page = (tmp_path / "o/report.html").read_text(encoding="utf-8")
+    assert ('"text":"kW"' in page, "--show-readings" in page) == (shown, not shown)
+
+
 def test_asking_for_the_default_number_of_homes_draws_them():
     assert not read_scenario(options={"meters": "m.csv"}).draws_homes
     assert read_scenario(options={"meters": "m.csv", "homes": 437}).draws_homes

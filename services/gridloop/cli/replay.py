@@ -27,6 +27,9 @@ def replay(
         _option("--meters", "FILE", "Replay these homes; with --homes, others like them. Can be repeated."),
     ] = None,
     meter: options.Meter = None,
+    show_readings: Annotated[
+        bool, typer.Option("--show-readings", help="Chart the load even of fewer than 15 meters.")
+    ] = False,
     dispatch_prices: options.DispatchPrices = None,
     system_load: options.SystemLoad = None,
     load_forecast: options.LoadForecast = None,
@@ -145,7 +148,7 @@ def replay(
     with output.progress() as progress:
         result = replays.replay(scenario, host=host, progress=progress, processes=usable_cores())
     with output.waiting("Writing the report"):
-        write_replay(result, folder)
+        write_replay(result, folder, show_readings=show_readings)
     if result.inputs.history.synthetic:
         output.remark(
             "These prices and this weather are synthetic. For real ones: --prices and --weather, or --point."

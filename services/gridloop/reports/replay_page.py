@@ -37,7 +37,7 @@ class ReportedProgram(Protocol):
     def network_remarks(self, result: Result) -> Sequence[str]: ...
 
 
-def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
+def replay_page(result: Result, programs: Iterable[ReportedProgram], show_readings: bool = False) -> Page:
     inputs, summary = result.inputs, result.summary
     first, last = (local_date(int(inputs.interval_start[row]), inputs.timezone) for row in (0, -1))
     timeline = Timeline(result)
@@ -53,6 +53,8 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
             if inputs.network:
                 on_the_network += program.network_remarks(result)
     sections += [*network_sections(result, timeline, on_the_network), _knowledge(result)]
+    if inputs.measured and inputs.measured.private and not show_readings:
+        sections = [_without_load(section) for section in sections]
     synthetic = ["The prices and the weather are synthetic: made up to show how Gridloop works."]
     verdict, chart = summary["verdict"], comparison_chart(result)
     names = [f"{run.name} is {in_words[run.name]}" for run in result.programs if run.name != "flat"]
@@ -73,6 +75,15 @@ def replay_page(result: Result, programs: Iterable[ReportedProgram]) -> Page:
         sections=sections,
         warnings=[*(synthetic if inputs.history.synthetic else ()), *result.warnings],
     )
+
+
+def _without_load(section: Section) -> Section:
+    kept = [block for block in section.blocks if not (isinstance(block, Chart) and block.y_title == "kW")]
+    private = (
+        "Load is not charted, for the total of so few meters tells too much of each household. "
+        "To see it, add --show-readings."
+    )
+    return section if len(kept) == len(section.blocks) else Section(section.title, [*kept, private])
 
 
 def _kind_of_homes(result: Result) -> str:

@@ -40,6 +40,8 @@ class MeasuredHomes:
         copies = self._copies(fit) if scenario.draws_homes else None
         self.homes = self._by_feeder(self._drawn(fit, copies) if copies else self._as_measured(fit))
         """For each feeder."""
+        self.private = min(map(len, self.homes)) < FEWEST_IN_A_TOTAL
+        """Whether a feeder's load would show much of one household's readings."""
         grid = Grid(
             int(fit.hours.start[self._hours.start]), fit.grid.step_s, self._hours.stop - self._hours.start
         )
@@ -149,11 +151,6 @@ class MeasuredHomes:
         if any(scenario.stock.shares.values()):
             self.warnings.append(
                 "the devices in stock.shares are added to the meters' load, also in the flat run"
-            )
-        if not scenario.draws_homes and min(map(len, self.homes)) < FEWEST_IN_A_TOTAL:
-            self.warnings.append(
-                f"with fewer than {FEWEST_IN_A_TOTAL} meters on a feeder, the report's charts of load "
-                "show much of each household's readings"
             )
         for remark in self.warnings:
             warn(remark)
