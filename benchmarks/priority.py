@@ -1,7 +1,7 @@
 """Priority service on real data: its speed, its promise in the year after its menu's, and what it costs.
 
 Run as ``python -m benchmarks.priority [PART...]``, with GRIDLOOP_TEST_DATA naming the folder of real data.
-The parts are week, choose, promise, design, replay and months; ``equipped`` is slow and runs only if named.
+The parts are week, choose, promise, design and replay; ``equipped`` is slow and runs only if named.
 """
 
 import logging
@@ -37,11 +37,6 @@ APPLIANCES = (
 )
 YEAR_PAIRS = [*(("HB_HOUSTON", y, y + 1) for y in range(2011, 2021)), ("LZ_NORTH", 2020, 2021)]
 YEAR_PAIRS += [("HB_SOUTH", 2016, 2018), ("HB_HOUSTON", 2021, 2023), ("LZ_NORTH", 2021, 2023)]
-MONTHS = (
-    ("HB_SOUTH", "austin", "2016-08-01", "2016-08-31"),
-    ("LZ_NORTH", "dallas_era5", "2023-08-01", "2023-08-31"),
-    ("LZ_NORTH", "dallas_era5", "2021-02-01", "2021-02-28"),
-)
 
 
 def prices(point: str, year: int) -> PriceSeries:
@@ -145,32 +140,9 @@ def year() -> None:
         print(f"  {name}", figures)
 
 
-def months() -> None:
-    """The preset's margin and its worth to households, at the break-even rate and at 110 USD/MWh."""
-    for (point, place, first, last), flat_rate in product(MONTHS, (None, 110)):
-        options = {
-            "prices": [DATA / f"prices/prices_rtm_{point}_{first[:4]}.csv.gz"],
-            "weather": [DATA / f"weather/weather_{place}_{first[:4]}.csv.gz"],
-            "from": first,
-            "to": last,
-            "flat_rate": flat_rate,
-        }
-        options |= {"preset": "recommended", "homes": 100, "programs": ["priority"]}
-        result = replay(read_scenario(None, options))
-        flat, own = result.summary["programs"].values()
-        margins = [round(each["bills_usd"] - each["procurement_usd"]) for each in (flat, own)]
-        highest = (result.runs["priority"].bill_usd / result.runs["flat"].bill_usd).max()
-        print(
-            f"  {first[:7]} at {result.inputs.flat_rate_usd_mwh:.0f} USD/MWh: margins {margins}, "
-            f"welfare {own['welfare_gain_usd']:.0f}, {own['homes_better_off']} better off, "
-            f"bills at most {highest:.2f} of flat, peak {own['peak_kw'] / flat['peak_kw']:.2f} of flat"
-        )
-
-
 def main() -> None:
     logging.getLogger("gridloop").setLevel(logging.ERROR)
     parts = {"week": week, "choose": choose, "promise": promise, "design": design, "replay": year}
-    parts["months"] = months
     for name in sys.argv[1:] or parts:
         (parts | {"equipped": equipped})[name]()
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

@@ -63,7 +63,7 @@ def show(month: str, result: Result) -> None:
         measured_usd, error_usd = said["measured_value_usd"], said["measured_value_error_usd"]
         print(f"  measured {measured_usd:,.0f} ± {error_usd:,.0f}, true {true_usd:,.0f}")
         ignorers = ignoring(market.feeders[0].roster)
-        if ignorers.any():
+        if ignorers.any() and market.credit_usd.any():
             share = market.credit_usd[ignorers].mean() / market.credit_usd[~ignorers].mean()
             print(f"  homes that ignore signals get {share:.1%} of the others' credit", flush=True)
 

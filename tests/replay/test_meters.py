@@ -68,7 +68,7 @@ def test_every_program_changes_only_what_the_meters_allow(thermostat):
     town = Town()
     meters = awkward_street(town)
     programs = ["market", "hedge", "dapp", "priority"]
-    hedge = {"policy": "strike", "strike_usd_mwh": 30}
+    hedge = {"policy": "strike", "strike_usd_mwh": 30, "setback_c": 3}
     options = {"stock": {"thermostat": thermostat}, "hedge": hedge, "price_timing": "hindsight"}
     result, kwh = run(town, meters, programs=programs, to="2018-07-04", **options)
     flat, measured = result.summary["programs"]["flat"], kwh["flat-1"]

@@ -137,6 +137,7 @@ def judged(margins_usd, loads_kw=None, limit_kw=np.inf):
             inputs=SimpleNamespace(flat_rate_usd_mwh=50.0),
             procurement_usd=lambda run: 1000.0,
             margin_usd=lambda run: margins_usd[run.name],
+            transmission_saving_usd=lambda run: 0.0,
             margin_gain_usd=lambda run: margins_usd[run.name] - margins_usd["flat"],
             gain_usd=lambda run: np.array([1.0, 2.0, -1.5]),
         )
