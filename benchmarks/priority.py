@@ -12,7 +12,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 from gridloop.contracts.devices import Battery
@@ -25,7 +24,7 @@ from gridloop.programs.priority.studies.appliances import Appliance, Car
 from gridloop.programs.priority.studies.design import Brief, compare
 from gridloop.programs.priority.studies.menu import operate
 from gridloop.programs.priority.studies.population import SupplyFiles, gather
-from gridloop.replay import Scenario, read_scenario, replay
+from gridloop.replay import Scenario, replay
 
 DATA = Path(os.environ.get("GRIDLOOP_TEST_DATA", "../shared/data"))
 TEXAS = DATA / "homes/meters_smt_one_texas_home.csv.gz"

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from gridloop.contracts.market import Bids, LocalPrice
+from gridloop.contracts.market import Bids, LocalPrice, SetpointBids
 from gridloop.contracts.message import Message
 from gridloop.contracts.timegrid import INTERVAL_S
 from gridloop.monitor.cells import text
@@ -51,7 +51,9 @@ _HELP = {
 class MarketMonitor(MonitorPart):
     help = _HELP
     sheds = ("market",)
-    home_history_s: ClassVar[Mapping[type[Message], int]] = {Bids: 2 * INTERVAL_S}
+    home_history_s: ClassVar[Mapping[type[Message], int]] = dict.fromkeys(
+        (Bids, SetpointBids), 2 * INTERVAL_S
+    )
 
     def __init__(self) -> None:
         self._open: dict[str, dict[int, OpenBook]] = {}
