@@ -15,7 +15,8 @@ def warnings(reply):
 
 
 def writers(*without):
-    return {"writers": [name for name in ("gateway", *SERVICES) if name not in without]}
+    listed = [name for name in ("gateway", *SERVICES) if name not in without]
+    return {"writers": listed, "tariff": {"post_every_s": 300, "open_days": 1}}
 
 
 def test_the_oldest_reading_that_is_taken_is_billed_and_an_older_one_is_refused(site):

@@ -15,6 +15,7 @@ from gridloop.contracts.outside import Weather, WholesalePrices
 from gridloop.contracts.readings import MeterReadings
 from gridloop.contracts.rejection import Rejection
 from gridloop.runtime.live.clock import ClockSettings, Schedule
+from gridloop.runtime.views.homes import home_key, slot_view
 from tests.gateway.site import OAK, START, WARM, next_signal, ok, signed_in
 from tests.system.brokers import PATIENCE_S, ROOT, wait_until
 from tests.system.servers import mosquitto, mqtt_client, redis_server
@@ -78,6 +79,12 @@ def heard(client, topic, condition=lambda _: True):
         assert on.split("/")[-2] == client.username, "it heard another home"
         if on.endswith(topic) and condition(content := json.loads(payload or "null")):
             return content
+
+
+def has_a_slot(store, home_id):
+    """Its rows stand in the views under that number, and are erased before it is taken back."""
+    view = slot_view("homes", "oak", key := home_key("oak", home_id))
+    return any(store.client.hexists(name, key) for name in store.client.keys(f"*{view}"))
 
 
 def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the_ledger(
@@ -169,13 +176,14 @@ def test_readings_over_http_and_mqtt_come_back_as_awards_on_both_and_show_in_the
             )
             assert ok(operator.get(f"{paths['m']}/export"))["records"]["meter-readings"][0]["energy_kwh"] == 2
 
-            assert store.client.keys("*by mqtt*")
+            assert has_a_slot(store, "by mqtt #+")
             assert "by mqtt" in operator.get(f"{OAK}/changes").text
             ok(operator.delete(paths["m"]))
             for path in (f"{OAK}/changes", "/v1/changes"):
                 assert "by mqtt" not in repr(ok(operator.get(path)))
             assert heard(speaker, "signal", lambda signal: signal is None) is None
-        wait_until(lambda: not store.client.keys("*by mqtt*"), "the home to leave Redis")
+        wait_until(lambda: not has_a_slot(store, "by mqtt #+"), "the home to leave Redis")
+        assert not store.client.keys("*by mqtt*")
         last = {
             (r.topic, r.key): r.value
             for r in system.records(*(t for t in topics.TOPICS.values() if t.compacted))

@@ -9,7 +9,7 @@ from tests.system.replays import Replay, hours_of_history
 
 def test_hedge_gives_the_embedded_digest_on_kafka_and_its_ledger_exports(system, cli):
     calm = hours_of_history(first_hour=14)
-    spiked = replace(calm.prices, price_usd_mwh=np.repeat([30.0, 2000.0, 30.0], [2, 4, 6]))
+    spiked = replace(calm.prices, price_usd_mwh=np.repeat([30.0, 2000.0, 30.0], [2, 4, 2]))
     replay = Replay(
         system, Scenario(homes=12, programs=("hedge",)), replace(calm, prices=spiked), partitions=1
     )

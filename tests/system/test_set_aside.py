@@ -1,5 +1,7 @@
 """One feeder's fault on Kafka, from the exception to the bill."""
 
+from functools import partial
+
 import pytest
 
 from gridloop.contracts import topics
@@ -35,9 +37,10 @@ def test_a_failing_feeder_is_set_aside_across_restarts_and_billed_whole_once_it_
         system.publish([Home(**header, home_id=f"h{n}", account=f"a{n}") for n in range(3)])
 
     def run_intervals(first, last):
-        for number in range(first, last + 1):
-            tick(system, START + 300 * number)
-        wait_until(lambda: has_marked(system, topics.LEDGER, START + 300 * last), "settlement", every_s=0.5)
+        """One at a time, for the next tick would force settlement on without the simulator's readings."""
+        for start in range(START + 300 * first, START + 300 * last + 1, 300):
+            tick(system, start)
+            wait_until(partial(has_marked, system, topics.LEDGER, start), "settlement", every_s=0.2)
 
     def assert_billed(feeder_id, intervals):
         bills = [p for p in system.messages(Postings) if (p.feeder_id, p.kind) == (feeder_id, "energy")]
