@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,7 @@ import polars as pl
 import psutil
 from polars.io.plugins import register_io_source
 
-from benchmarks.measuring import DATA, verdict
+from benchmarks.measuring import DATA, peak_mb_until_exit, verdict
 from gridloop.contracts.series import MeterSeries
 from gridloop.feeds import read_weather
 from gridloop.feeds.tables.export import utc_column
@@ -139,15 +138,11 @@ def write_meters(file: Path, homes: int, by_time: bool) -> float:
 
 def command(folder: Path, most_s: float, *arguments: object) -> dict:
     """Runs ``gridloop``, and prints the time and the peak memory of all its processes together."""
-    before, start, peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0.0
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     with (printed := folder / "printed.json").open("w") as out:
         words = [*map(str, arguments), "--out", str(folder / "out"), "--json"]
         process = psutil.Popen([sys.executable, "-m", "gridloop", *words], stdout=out)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak_mb = max(peak_mb, sum(member.memory_info().rss for member in family) / 2**20)
-        time.sleep(0.2)
+    peak_mb = peak_mb_until_exit(process, every_s=0.2)
     if process.returncode:
         sys.exit(f"gridloop {' '.join(words)} failed")
     wall_s, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)

@@ -6,11 +6,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import psutil
 
 T = TypeVar("T")
 
@@ -34,6 +36,17 @@ def timed(work: Callable[[], T], repeats: int = 1) -> Timing[T]:
         result = work()
         runs.append((time.perf_counter() - wall, time.process_time() - cpu))
     return Timing(result, *min(runs))
+
+
+def peak_mb_until_exit(process: psutil.Popen, every_s: float) -> float:
+    """Waits for a process, and gives the most memory that it and its children held together."""
+    peak_mb = 0.0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak_mb = max(peak_mb, sum(member.memory_info().rss for member in family) / 2**20)
+        time.sleep(every_s)
+    return peak_mb
 
 
 def verdict(holds: bool) -> str:

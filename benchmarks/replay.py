@@ -9,14 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import psutil
 
 from benchmarks.bare_loop import bare_loop
-from benchmarks.measuring import DATA, timed, verdict
+from benchmarks.measuring import DATA, peak_mb_until_exit, timed, verdict
 from gridloop.replay import Scenario, replay
 
 PRICES, WEATHER = DATA / "prices/prices_rtm_HB_SOUTH_2016.csv.gz", DATA / "weather/weather_austin_2016.csv.gz"
@@ -28,14 +27,10 @@ def command(*options: object) -> tuple[dict, float, float]:
     """The summary, the seconds and the peak megabytes of the whole command, with all its processes."""
     with tempfile.TemporaryDirectory() as folder:
         arguments = [sys.executable, "-m", "gridloop", "replay", "--out", folder, *map(str, options)]
-        start, peak_mb = time.perf_counter(), 0.0
+        start = time.perf_counter()
         with (log := Path(folder, "log")).open("w") as errors:
             process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=errors)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak_mb = max(peak_mb, sum(member.memory_info().rss for member in family) / 2**20)
-            time.sleep(0.1)
+        peak_mb = peak_mb_until_exit(process, every_s=0.1)
         if process.returncode:
             sys.exit(f"{' '.join(arguments)} failed:\n{log.read_text()}")
         return json.loads(Path(folder, "summary.json").read_text()), time.perf_counter() - start, peak_mb
